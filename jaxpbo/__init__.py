@@ -1,0 +1,1 @@
+"""Preferential Bayesian optimization in pure JAX."""

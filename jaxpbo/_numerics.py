@@ -1,0 +1,80 @@
+"""Small array helpers that several layers share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+
+
+def dot(a: Array, b: Array) -> Array:
+    """`a @ b` at full precision. GPUs and TPUs otherwise round float32 operands to 8-11 bits."""
+    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
+
+
+def epsilon(x: Array) -> float:
+    return float(jnp.finfo(x.dtype).eps)
+
+
+def safe_sqrt(x: Array) -> Array:
+    """sqrt(max(x, 0)), but for a floor far below rounding that keeps the gradient finite."""
+    floor = float(jnp.finfo(x.dtype).tiny) ** 0.5
+    return jnp.sqrt(jnp.where(x < floor, floor, x))
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor of a symmetric matrix."""
+    return lax.linalg.cholesky(matrix, symmetrize_input=False)
+
+
+def invert_lower(lower: Array) -> Array:
+    return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
+
+
+def each(name: str, function: Callable[[Array], Any], x: Array) -> Array:
+    """Apply a function of one point to points (..., d), keeping their dtype."""
+
+    def one(point: Array) -> Array:
+        value = jnp.asarray(function(point))
+        if value.size != 1:
+            raise ValueError(f"{name} must give one number for a point, got shape {value.shape}")
+        return value.reshape(()).astype(x.dtype)
+
+    return jax.vmap(one)(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
+
+
+@jax.custom_jvp
+def squared_distances(x: Array, y: Array) -> Array:  # (n, d), (p, d) -> (n, p)
+    """Exact for close points, which |x|² + |y|² - 2 x·y is not.
+
+    The sum is unrolled over d so that the long axis is the one that a CPU vectorises.
+    """
+    columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
+    first, *rest = (jnp.square(a[:, None] - b) for a, b in columns)
+    return sum(rest, first)
+
+
+def _distance_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
+    """2 (x - y)·(dx - dy) as matrix products, so that reverse mode holds no (n, p, d) array."""
+    value = squared_distances(*primals)
+    origin = lax.stop_gradient(primals[0][:1])  # nearby, so that little cancels
+    x, y = (points - origin for points in primals)
+    dx, dy = tangents
+
+    def moved(a: Array, da: Array, b: Array) -> tuple[Array, Array]:
+        along = jnp.concatenate([jnp.sum(a * da, axis=1, keepdims=True), da], axis=1)
+        return along, 2 * jnp.concatenate([jnp.ones_like(b[:, :1]), -b], axis=1)
+
+    terms = []
+    if not isinstance(dx, jax.custom_derivatives.SymbolicZero):
+        along, other = moved(x, dx, y)
+        terms.append(dot(along, other.T))
+    if not isinstance(dy, jax.custom_derivatives.SymbolicZero):
+        along, other = moved(y, dy, x)
+        terms.append(dot(other, along.T))
+    return value, sum(terms[1:], terms[0])
+
+
+squared_distances.defjvp(_distance_tangent, symbolic_zeros=True)

@@ -1,0 +1,147 @@
+"""Noise maps n(x): how unreliable a person's judgement of an option is.
+
+n(x) is a variance under the probit likelihood and the scale λ under the logistic. Any function
+from one point to a positive number can stand in for the maps here.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import logsumexp
+from jax.typing import ArrayLike
+
+from jaxpbo import _checks
+from jaxpbo._numerics import squared_distances
+from jaxpbo._pytree import as_part, assign, cast, part, static
+
+__all__ = ["AnchorKDE", "Constant", "loo_bandwidth"]
+
+_SMALLEST_SPREAD = 0.2  # of the fallback bandwidth, in widths of the bounds
+_TWINS = 1e-6  # anchors closer than this, in the same units, count as one point
+
+
+@part
+class Constant:
+    """The same noise everywhere."""
+
+    level: Any
+
+    def __post_init__(self) -> None:
+        assign(self, level=_checks.positive("noise level", self.level))
+
+    def __call__(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
+        x = _checks.batch("x", x)
+        return jnp.full(x.shape[:-1], self.level, x.dtype)
+
+
+@part
+class AnchorKDE:
+    """n(x) = scale * max(exp(-q(x)), floor): low near the anchors (Sinaga et al., Eqs. 6-8).
+
+    Attributes:
+        anchors: (a, d) options that the person judges reliably, in the user's units.
+        bandwidth: h, measured with `bounds` as the unit cube. See `loo_bandwidth`.
+        scale: the noise far from every anchor.
+        bounds: (2, d), or None for the unit cube.
+        normalized: whether q is a density. Otherwise its Gaussian kernel has k(0) = 1.
+        floor: the least noise, as a share of `scale`.
+    """
+
+    anchors: Any
+    bandwidth: Any
+    scale: Any = 1.0
+    bounds: Any = None
+    normalized: bool = static(default=True)
+    floor: Any = 1e-4
+
+    def __post_init__(self) -> None:
+        anchors, bounds = _checked(self.anchors, self.bounds)
+        assign(
+            self,
+            anchors=anchors,
+            bounds=bounds,
+            bandwidth=_checks.positive("bandwidth", self.bandwidth),
+            scale=_checks.positive("noise scale", self.scale),
+            normalized=_checks.flag("normalized", self.normalized),
+            floor=_checks.positive("floor", self.floor),
+        )
+
+    def __call__(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
+        dim = self.anchors.shape[-1]
+        x = _checks.batch("x", x, dim)
+        kde = cast(self, x.dtype)
+        points, anchors = (_unit(a, kde.bounds) for a in (x.reshape(-1, dim), kde.anchors))
+        log_height = -dim * jnp.log(kde.bandwidth) - math.log(len(anchors))
+        if self.normalized:
+            log_height -= dim / 2 * math.log(2 * math.pi)
+        log_terms = log_height - squared_distances(points, anchors) / (2 * kde.bandwidth**2)
+        density = jnp.exp(jnp.minimum(log_terms, 20.0)).sum(axis=1)  # e^20 is past every floor
+        return kde.scale * jnp.maximum(jnp.exp(-density), kde.floor).reshape(x.shape[:-1])
+
+
+def loo_bandwidth(
+    anchors: ArrayLike, bounds: ArrayLike | None = None, limits: ArrayLike | None = None
+) -> Array:
+    """The bandwidth with the highest leave-one-out log density, within `limits` if given.
+
+    That maximum does not exist for one anchor, and is zero if every anchor has a twin. Only then
+    the result is Scott's rule, s * a^(-1 / (d + 4)) for a anchors, where s is their standard
+    deviation in the unit cube but at least 0.2.
+    """
+    anchors, bounds = _checked(anchors, bounds)
+    limits = (0.0, math.inf) if limits is None else _checks.interval("limits", limits)
+    anchors = jnp.asarray(anchors)
+    return _loo_bandwidth(_unit(anchors, cast(bounds, anchors.dtype)), *limits)
+
+
+@jax.jit
+def _loo_bandwidth(anchors: Array, lowest: Array, highest: Array) -> Array:
+    size, dim = anchors.shape
+    spread = jnp.sqrt(jnp.maximum(anchors.var(axis=0).mean(), _SMALLEST_SPREAD**2))
+    fallback = jnp.clip(spread * size ** (-1 / (dim + 4)), lowest, highest)
+    if size == 1:
+        return fallback
+    squares = squared_distances(anchors, anchors)
+    others = ~jnp.eye(size, dtype=bool)
+    nearest = squares.min(axis=1, where=others, initial=jnp.inf)
+    twins = nearest.max() < _TWINS**2
+    squares = jnp.where(twins, 1.0, squares)
+
+    def log_terms(h: Array) -> Array:
+        return jnp.where(others, -squares / (2 * h**2), -jnp.inf)
+
+    def score(h: Array) -> Array:
+        return logsumexp(log_terms(h), axis=1).mean() - dim * jnp.log(h)
+
+    def improve(_: Array, h: Array) -> Array:  # an EM step, whose fixed points are the score's peaks
+        mean_square = jnp.sum(jax.nn.softmax(log_terms(h), axis=1) * squares) / (size * dim)
+        return jnp.clip(jnp.sqrt(mean_square), lowest, highest)
+
+    # Every peak lies between the bandwidths that the nearest and the farthest neighbours give.
+    ends = jnp.sqrt(jnp.stack([jnp.where(twins, 1.0, nearest.mean()), squares.max()]) / dim)
+    low, high = lax.stop_gradient(jnp.clip(ends, lowest, highest))
+    grid = low * (high / low) ** jnp.linspace(0, 1, 64, dtype=anchors.dtype)
+    best = lax.fori_loop(0, 200, improve, grid[jnp.argmax(lax.map(score, grid))])
+    return jnp.where(twins, fallback, best)
+
+
+def _checked(anchors: Any, bounds: Any) -> tuple[Any, Any]:
+    anchors = _checks.points("anchors", anchors)
+    if not len(anchors):
+        raise ValueError("anchors must hold at least one point")
+    if bounds is not None:
+        bounds = _checks.box(bounds)
+        _checks.points("anchors", anchors, bounds.shape[1])
+    return anchors, bounds
+
+
+def _unit(x: Array, bounds: Any) -> Array:
+    return x if bounds is None else (x - bounds[0]) / (bounds[1] - bounds[0])
+
+
+def as_noise(noise: Any) -> Any:
+    """A noise map from a map, a function of one point, or a number."""
+    return as_part("noise", noise) if callable(noise) else Constant(noise)
