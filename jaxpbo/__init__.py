@@ -1,1 +1,55 @@
 """Preferential Bayesian optimization in pure JAX."""
+
+from jaxpbo import (
+    acquisitions,
+    inference,
+    judges,
+    kernels,
+    likelihoods,
+    methods,
+    noise,
+    priors,
+    problems,
+)
+from jaxpbo.domain import Candidates
+from jaxpbo.duels import Duels
+from jaxpbo.inference._condition import condition
+from jaxpbo.inference._fit import fit
+from jaxpbo.loop._method import Method
+from jaxpbo.loop._scan import Trace, optimize
+from jaxpbo.loop._seeds import optimize_seeds
+from jaxpbo.loop._state import State
+from jaxpbo.loop._steps import ask, init, recommend, tell
+from jaxpbo.model import Model
+from jaxpbo.posterior import Posterior
+from jaxpbo.search import Search
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Candidates",
+    "Duels",
+    "Method",
+    "Model",
+    "Posterior",
+    "Search",
+    "State",
+    "Trace",
+    "acquisitions",
+    "ask",
+    "condition",
+    "fit",
+    "inference",
+    "init",
+    "judges",
+    "kernels",
+    "likelihoods",
+    "methods",
+    "noise",
+    "optimize",
+    "optimize_seeds",
+    "priors",
+    "problems",
+    "recommend",
+    "tell",
+]

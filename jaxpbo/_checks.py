@@ -88,7 +88,12 @@ def points(name: str, value: Any, dim: int | None = None, rows: int | None = Non
     """Points as an (n, d) array."""
     value = floats(name, value)
     shape = np.shape(value)
-    if len(shape) != 2 or not shape[1] or dim not in (None, shape[1]) or rows not in (None, shape[0]):
+    if (
+        len(shape) != 2
+        or not shape[1]
+        or dim not in (None, shape[1])
+        or rows not in (None, shape[0])
+    ):
         raise ValueError(f"{name} must have shape ({rows or 'n'}, {dim or 'd'}), got {shape}")
     return value
 
@@ -134,3 +139,36 @@ def choice(what: str, name: Any, valid: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(name).lower(), valid)
     hint = f"did you mean {' or '.join(map(repr, near))}?" if near else f"choose from {valid}"
     raise ValueError(f"unknown {what} {name!r}; {hint}")
+
+
+def instance(name: str, value: Any, kind: Any, wanted: str) -> None:
+    if not isinstance(value, kind):
+        got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise TypeError(f"{name} must be {wanted}, got {got}")
+
+
+def key(name: str, value: Any, ndim: int = 0) -> jax.Array:
+    """Random keys of either style, as typed keys with `ndim` axes."""
+    dtype = getattr(value, "dtype", None)
+    if dtype == np.uint32 and np.ndim(value):
+        value = jax.random.wrap_key_data(value)
+    elif dtype is None or not jnp.issubdtype(dtype, jax.dtypes.prng_key):
+        raise TypeError(f"{name} must come from jax.random.key(seed), got {value!r}")
+    if value.ndim != ndim or not value.size:
+        wanted = "a row of keys, such as jax.random.split(key, n)" if ndim else "one key"
+        raise ValueError(f"{name} must be {wanted}, got keys of shape {value.shape}")
+    return value
+
+
+def share(name: str, value: Any, highest: float = 1.0) -> Any:
+    """A number strictly between 0 and `highest`."""
+    value = positive(name, value)
+    known = concrete(value)
+    if known is not None and known >= highest:
+        raise ValueError(f"{name} must be below {highest}, got {known}")
+    return value
+
+
+def cap(name: str, value: Any) -> Any:
+    """The most steps of a loop. It fixes no shape, so it may be traced."""
+    return value if isinstance(value, jax.core.Tracer) else count(name, value)

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -29,8 +28,23 @@ def cholesky(matrix: Array) -> Array:
     return lax.linalg.cholesky(matrix, symmetrize_input=False)
 
 
+def jittered_cholesky(matrix: Array, scale: Array) -> Array:
+    """The factor of a covariance that rounding errors, relative to `scale`, may leave indefinite."""
+    eye = jnp.eye(len(matrix), dtype=matrix.dtype)
+    fixed, scale = lax.stop_gradient((matrix, scale))
+
+    def fails(jitter: Array) -> Array:
+        return jnp.isnan(cholesky(fixed + jitter * scale * eye)[-1, -1]) & (jitter < 0.1)
+
+    least = jnp.asarray(16 * epsilon(matrix), matrix.dtype)
+    jitter = lax.while_loop(fails, lambda jitter: 10 * jitter, least)
+    return cholesky(matrix + 2 * jitter * scale * eye)
+
+
 def invert_lower(lower: Array) -> Array:
-    return solve_triangular(lower, jnp.eye(len(lower), dtype=lower.dtype), lower=True)
+    eye = jnp.eye(len(lower), dtype=lower.dtype)
+    # OpenBLAS solves from the right almost twice as fast as from the left.
+    return lax.linalg.triangular_solve(lower, eye, lower=True, transpose_a=True).T
 
 
 def each(name: str, function: Callable[[Array], Any], x: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import DTypeLike
 
 T = TypeVar("T")
@@ -86,9 +87,13 @@ def as_part(name: str, function: Any) -> Any:
     """`function` itself if it is a pytree of numbers, else wrapped as a `Function`."""
     if not callable(function):
         raise TypeError(f"{name} must be callable, got {function!r}")
-    if any(callable(leaf) or isinstance(leaf, str) for leaf in jax.tree.leaves(function)):
-        return Function(function)
-    return function
+    return function if is_numeric(function) else Function(function)
+
+
+def is_numeric(tree: Any) -> bool:
+    """Whether `jit` can trace every leaf."""
+    numbers = jax.Array | np.ndarray | np.number | np.bool_ | int | float
+    return all(isinstance(leaf, numbers) for leaf in jax.tree.leaves(tree))
 
 
 def cast(tree: T, dtype: DTypeLike) -> T:

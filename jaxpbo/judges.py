@@ -51,7 +51,9 @@ class Probit(_Noisy):
 
     def __call__(self, key: Array, options: ArrayLike) -> Array:
         value, variance = self._look(options)
-        return _winner(value + jnp.sqrt(variance) * jax.random.normal(key, value.shape, value.dtype))
+        return _winner(
+            value + jnp.sqrt(variance) * jax.random.normal(key, value.shape, value.dtype)
+        )
 
 
 @part

@@ -116,7 +116,9 @@ def _loo_bandwidth(anchors: Array, lowest: Array, highest: Array) -> Array:
     def score(h: Array) -> Array:
         return logsumexp(log_terms(h), axis=1).mean() - dim * jnp.log(h)
 
-    def improve(_: Array, h: Array) -> Array:  # an EM step, whose fixed points are the score's peaks
+    def improve(
+        _: Array, h: Array
+    ) -> Array:  # an EM step, whose fixed points are the score's peaks
         mean_square = jnp.sum(jax.nn.softmax(log_terms(h), axis=1) * squares) / (size * dim)
         return jnp.clip(jnp.sqrt(mean_square), lowest, highest)
 

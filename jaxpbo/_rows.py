@@ -1,0 +1,80 @@
+"""Answers as noisy linear measurements of the utility, which is all that inference sees.
+
+An answer about q options becomes q - 1 rows: each ranked option against the one ranked before it,
+and each unranked option against the last ranked one. Row (a, i) of question i measures
+
+    z = sum_j weights[a, j, i] * f(option j) + shared noise,
+
+scaled so that the noise left to the link has unit size. Flat arrays order rows as (q - 1, m) and
+points as (q, m), which keeps the long axis last.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpbo._numerics import epsilon
+from jaxpbo._pytree import part
+from jaxpbo.duels import Duels
+
+
+@part
+class Rows:
+    weights: Array  # (q - 1, q, m); zero in a row that is not active
+    active: Array  # (r,)
+    tie: Array | None  # (r,) whether the row is |z| < margin rather than z > margin
+    margin: Array  # (r,)
+    shared: Array | None  # (q - 1, q - 1, m) covariance of noise that a question's rows share
+
+
+def points(duels: Duels) -> Array:  # (q m, d)
+    return duels.options.swapaxes(0, 1).reshape(-1, duels.options.shape[-1])
+
+
+def contrasts(duels: Duels) -> tuple[Array, Array, Array | None]:
+    """Each row's +1 and -1, (q - 1, q, m); and whether it is active and a tie, both (r,)."""
+    keys, ranked = duels._keys().T, (duels.ranks >= 0).sum(axis=1)
+    index = jnp.arange(len(keys))
+    earlier = (index[:, None] < index)[..., None]
+    position = jnp.sum((keys[:, None] < keys) | ((keys[:, None] == keys) & earlier), axis=0)
+    row = index[:-1, None, None]
+    active = jnp.broadcast_to(ranked > 0, (len(row), len(ranked)))
+    better = position == jnp.minimum(row, ranked - 1)
+    worse = (position == row + 1) & (ranked > 0)
+    signs = better.astype(duels.options.dtype) - worse.astype(duels.options.dtype)
+    if not duels._ties:
+        return signs, active.ravel(), None
+    level = jnp.sum(better * keys, axis=1) == jnp.sum(worse * keys, axis=1)
+    return signs, active.ravel(), (level & active).ravel()
+
+
+def measure(weights: Array, values: Array) -> Array:
+    """Apply the rows to values at the points: (..., q m) -> (..., r)."""
+    _, options, size = weights.shape
+    blocks = jnp.split(values[..., None, :], options, axis=-1)
+    terms = [weights[:, j] * block for j, block in enumerate(blocks)]
+    return sum(terms[1:], terms[0]).reshape(*values.shape[:-1], len(weights) * size)
+
+
+def spread(weights: Array, values: Array) -> Array:
+    """The transpose of `measure`: (r,) -> (q m,)."""
+    return jnp.sum(weights * values.reshape(len(weights), 1, -1), axis=0).ravel()
+
+
+def covariance(rows: Rows, gram: Array) -> Array:
+    """S = Cov(z), (r, r), from the kernel matrix of the points."""
+    count, options, size = rows.weights.shape
+    blocks = jnp.split(measure(rows.weights, gram), options)
+    terms = [rows.weights[:, j, :, None] * block for j, block in enumerate(blocks)]
+    matrix = sum(terms[1:], terms[0]).reshape(count * size, -1)
+    if rows.shared is not None:
+        same_question = jnp.eye(size, dtype=gram.dtype)[:, None, :]
+        matrix += (rows.shared.swapaxes(1, 2)[..., None] * same_question).reshape(matrix.shape)
+    # Differences of kernel values carry rounding errors of this size. Adding it to the noise
+    # keeps I + √W S √W positive definite at any ratio of signal to noise.
+    rounding = 16 * epsilon(gram) * measure(rows.weights**2, jnp.diagonal(gram))
+    return matrix + jnp.eye(len(matrix), dtype=gram.dtype) * rounding
+
+
+def answered(duels: Duels) -> Array:
+    """(q m,) whether each point is an option of a question that has an answer."""
+    return jnp.tile((duels.ranks >= 0).any(axis=1), duels.ranks.shape[1])

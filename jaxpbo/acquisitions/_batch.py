@@ -1,0 +1,122 @@
+"""Quasi-Monte Carlo rules for questions of q options, on the posterior's mean and covariance."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import logsumexp, ndtri
+
+from jaxpbo import _checks, _sobol, kernels
+from jaxpbo._normal import cdf, expected_gain
+from jaxpbo._numerics import dot, epsilon, safe_sqrt
+from jaxpbo._pytree import assign, part, static
+from jaxpbo.acquisitions._base import Acquisition, Score, best, differ
+from jaxpbo.acquisitions._eubo import best_pairs
+from jaxpbo.posterior import Posterior
+
+_SOFT_GAIN, _SOFT_MAX = 1e-6, 1e-2  # the temperatures of Ament et al. (2023)
+
+
+@part
+class _Batch(Acquisition):
+    q: int = static(default=2)
+    num_samples: int = static(default=128)
+
+    def __post_init__(self) -> None:
+        samples = _checks.count("num_samples", self.num_samples)
+        assign(self, q=_checks.count("q", self.q, 2), num_samples=samples)
+
+    @property
+    def _size(self) -> int:
+        return self.q
+
+    def _sampler(self, posterior: Posterior, key: Array | None) -> Score:
+        """query -> (q, num_samples) draws, from the same Sobol normals at every query."""
+        dtype = posterior._alpha.dtype
+        if key is None:
+            uniform = jnp.asarray(_sobol.fixed(self.num_samples, self.q), dtype)
+        else:
+            uniform = _sobol.first(
+                self.num_samples, jax.random.bits(key, (self.q,), "uint32"), dtype
+            )
+        normal = ndtri(jnp.clip(uniform, 1e-7, 1 - 1e-7)).T
+
+        def draw(query: Array) -> Array:
+            at = posterior._moments(query)
+            floor = 16 * epsilon(query) * kernels.diagonal(posterior.model.kernel, query).max()
+            return at.mean[:, None] + dot(
+                _small_cholesky(posterior._between(at, at), floor), normal
+            )
+
+        return draw
+
+
+@part
+class QEUBO(_Batch):
+    """E[max f] over q options (Astudillo et al., 2023). For two, `EUBO` is exact."""
+
+    q: int = static(default=3)
+
+    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+        draw = self._sampler(posterior, key)
+        return lambda query: draw(query).max(axis=0).mean()
+
+    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        """Extend the best pairs greedily, taking the running maximum as normal (Clark, 1961)."""
+        at = posterior._moments(points)
+        first, pick = best_pairs(posterior, at, 16, count)
+        chosen, row = [first, pick], jnp.arange(count)
+        mean, variance = at.mean[first], at.variance[first]
+        covariance = posterior._between(at.take(first), at)
+        while len(chosen) < self.q:
+            lead = mean - at.mean[pick]
+            gap = variance + at.variance[pick] - 2 * covariance[row, pick]
+            stays, gain = cdf(lead / safe_sqrt(gap)), expected_gain(lead, gap)
+            mean = at.mean[pick] + gain
+            variance = stays * variance + (1 - stays) * at.variance[pick] - gain * (gain - lead)
+            other = posterior._between(at.take(pick), at)
+            covariance = other + stays[:, None] * (covariance - other)
+            gaps = variance[:, None] + at.variance - 2 * covariance
+            fresh = differ(points[jnp.stack(chosen)][:, :, None], points).all(axis=0)
+            pick = best(expected_gain(at.mean - mean[:, None], gaps), fresh)
+            chosen.append(pick)
+        return points[jnp.stack(chosen, axis=1)]
+
+
+@part
+class QLogEI(_Batch):
+    """The log of the best of q options' expected improvement (Ament et al., 2023).
+
+    The maximum and the positive part are smoothed with heavy tails, so that a gradient remains
+    where no draw improves.
+    """
+
+    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+        draw, incumbent = self._sampler(posterior, key), posterior._incumbent()
+
+        def score(query: Array) -> Array:
+            return logsumexp(log_best_gain(draw(query) - incumbent)) - math.log(self.num_samples)
+
+        return score
+
+
+def log_best_gain(gains: Array) -> Array:
+    """log max(0, max over axis 0), smoothed."""
+    x = gains / _SOFT_GAIN
+    # (x + √(x² + 1)) / 2 is the positive part with a 1 / |x| tail; its log is asinh(x) - log 2.
+    logs = jnp.arcsinh(x) + math.log(_SOFT_GAIN / 2)
+    top = logs.max(axis=0)
+    below = (top - logs) / _SOFT_MAX
+    return top + _SOFT_MAX * jnp.log(jnp.sum(1 / (1 + below + below**2 / 2), axis=0))
+
+
+def _small_cholesky(matrix: Array, floor: Array) -> Array:
+    """The factor of a few rows, unrolled. A row that repeats earlier ones adds no new direction."""
+    columns = []
+    for j in range(len(matrix)):
+        pivot, new = matrix[j, j], matrix[j, j] > floor
+        column = matrix[j] * jnp.where(new, jax.lax.rsqrt(jnp.where(new, pivot, 1)), 0)
+        matrix -= column[:, None] * column
+        columns.append(column)
+    return jnp.stack(columns, axis=1)

@@ -1,0 +1,166 @@
+"""The expected utility of the best option, and the knowledge gradient that it approximates."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpbo._normal import expected_gain
+from jaxpbo._pytree import part
+from jaxpbo.acquisitions._base import (
+    Acquisition,
+    Score,
+    best,
+    best_of_groups,
+    check_weights,
+    differ,
+)
+from jaxpbo.posterior import Moments, Posterior
+
+_SHORTLIST = 16  # points that are paired with every candidate when a search starts
+_ALL_PAIRS = 1024  # up to this many candidates, every pair is scored
+_ALL_LOOK_AHEADS = 128  # and up to this many, every pair with every recommendation
+_LOOK_AHEADS = 4  # per restart, pairs whose knowledge gradient is computed
+
+
+@part
+class EUBO(Acquisition):
+    """E[max(f(x1), f(x2))] (Lin et al., 2022), for a query (2, d)."""
+
+    @property
+    def _size(self) -> int:
+        return 2
+
+    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+        def score(query: Array) -> Array:
+            at = penalised(self, posterior, query)
+            gap = jnp.sum(jnp.array([[1, -1], [-1, 1]], query.dtype) * posterior._between(at, at))
+            return at.mean[1] + expected_gain(at.mean[0] - at.mean[1], gap)
+
+        return score
+
+    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        at = penalised(self, posterior, points)
+        return points[jnp.stack(best_pairs(posterior, at, _SHORTLIST, count), axis=1)]
+
+    def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
+        at = penalised(self, posterior, points)
+        return points[jnp.concatenate(best_pairs(posterior, at, _ALL_PAIRS, 1))]
+
+
+@part
+class RAEUBO(EUBO):
+    """EUBO of f(x) - α n(x) (Sinaga et al., Eq. 11)."""
+
+    alpha: Any = 10.0
+
+    def __post_init__(self) -> None:
+        check_weights(self, "alpha")
+
+    def _penalty(self, posterior: Posterior, x: Array) -> Array:
+        return self.alpha * posterior._noise(x)
+
+
+@part
+class KnowledgeGradient(Acquisition):
+    """The expected value of the recommendation after one more duel (Wu and Gardner, Sec. 3.1).
+
+    The query (4, d) is x1, x2, then what would be recommended if x1 won and if it lost: x+ and x-.
+    The look-ahead uses the duel's own noise, and values a recommendation as f - ρ n. With a tie
+    margin, a tie is counted with the losses of x1.
+    """
+
+    rho: Any = 0.0
+
+    def __post_init__(self) -> None:
+        check_weights(self, "rho")
+
+    @property
+    def _size(self) -> int:
+        return 4
+
+    @property
+    def _options(self) -> int:
+        return 2
+
+    def _penalty(self, posterior: Posterior, x: Array) -> Array:
+        return self.rho * posterior._noise(x)
+
+    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+        likelihood = posterior.model.likelihood
+
+        def score(query: Array) -> Array:
+            at, noise = posterior._moments(query), posterior._noise(query)
+            first, second, margin = likelihood._duel(noise[0], noise[1])
+            weights = jnp.stack([first, -second])
+            with_z = jnp.sum(posterior._between(at, at.take(slice(2))) * weights, axis=1)
+            mean, variance = jnp.sum(weights * at.mean[:2]), jnp.sum(weights * with_z[:2])
+            win, slope = likelihood._win(mean - margin, jnp.maximum(variance, 0))
+            value = at.mean - self.rho * noise
+            # By Stein's lemma, E[f(x) link(z)] = E[f(x)] E[link(z)] + Cov(f(x), z) E[link'(z)].
+            return value[3] + win * (value[2] - value[3]) + slope * (with_z[2] - with_z[3])
+
+        return score
+
+    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        at = posterior._moments(points)
+        pairs = best_pairs(posterior, self._valued(posterior, at), _SHORTLIST, _LOOK_AHEADS * count)
+        return self._look_ahead(posterior, at, *pairs, count)
+
+    def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
+        at = posterior._moments(points)
+        if len(points) <= _ALL_LOOK_AHEADS:
+            pairs = jnp.triu_indices(len(points), 1)
+        else:
+            count = min(len(points), _ALL_PAIRS)
+            pairs = best_pairs(posterior, self._valued(posterior, at), _ALL_PAIRS, count)
+        return self._look_ahead(posterior, at, *pairs, 1)[0]
+
+    def _valued(self, posterior: Posterior, at: Moments) -> Moments:
+        return at._replace(mean=at.mean - self._penalty(posterior, at.x))
+
+    def _look_ahead(
+        self, posterior: Posterior, at: Moments, i: Array, j: Array, count: int
+    ) -> Array:
+        """Give each pair (i, j) its best x+ and x- among the points, and keep `count` of them."""
+        likelihood, noise = posterior.model.likelihood, posterior._noise(at.x)
+        first, second, margin = likelihood._duel(noise[i], noise[j])
+        both = jnp.concatenate([i, j])
+        if len(both) < len(at.x):
+            with_i, with_j = jnp.split(posterior._between(at.take(both), at), 2)
+        else:
+            with_i, with_j = jnp.split(posterior._between(at, at)[both], 2)
+        with_z, row = first[:, None] * with_i - second[:, None] * with_j, jnp.arange(len(i))
+        variance = jnp.maximum(first * with_z[row, i] - second * with_z[row, j], 0)
+        win, slope = likelihood._win(first * at.mean[i] - second * at.mean[j] - margin, variance)
+        value, moved = self._valued(posterior, at).mean, slope[:, None] * with_z
+        outcomes = jnp.stack([win[:, None] * value + moved, (1 - win[:, None]) * value - moved])
+        total = jnp.where(differ(at.x[i], at.x[j]), outcomes.max(axis=2).sum(axis=0), -jnp.inf)
+        kept = best_of_groups(total, count)
+        return at.x[jnp.stack([i[kept], j[kept], *best(outcomes[:, kept])], axis=1)]
+
+
+def penalised(acquisition: Acquisition, posterior: Posterior, x: Array) -> Moments:
+    at = posterior._moments(x)
+    return at._replace(mean=at.mean - acquisition._penalty(posterior, x))
+
+
+def best_pairs(
+    posterior: Posterior, at: Moments, shortlist: int, count: int
+) -> tuple[Array, Array]:
+    """Indices of `count` pairs of distinct points with a high EUBO, from one joint posterior.
+
+    The first of a pair is from a shortlist: half by mean, half by upper confidence bound.
+    """
+    leaders = jnp.arange(len(at.x))
+    if len(leaders) > shortlist:
+        merits = jnp.stack([at.mean, at.mean + 2 * jnp.sqrt(at.variance)])
+        leaders = lax.top_k(merits.astype(jnp.float32), shortlist // 2)[
+            1
+        ].ravel()  # fast in float32
+    lead = at.take(leaders)
+    gap = lead.variance[:, None] + at.variance - 2 * posterior._between(lead, at)
+    table = at.mean + expected_gain(lead.mean[:, None] - at.mean, gap)
+    distinct = differ(lead.x[:, None], at.x)
+    second = best_of_groups(table.max(axis=0, where=distinct, initial=-jnp.inf), count)
+    return leaders[best(table[:, second].T, distinct[:, second].T)], second

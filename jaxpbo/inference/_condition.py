@@ -1,0 +1,66 @@
+"""From a model and answers to a posterior."""
+
+from typing import Any
+
+import jax
+from jax import Array, lax
+
+from jaxpbo import _checks
+from jaxpbo._pytree import Function, cast
+from jaxpbo.duels import Duels
+from jaxpbo.inference._sampling import Sampler
+from jaxpbo.inference._solver import Solver, differentiable, no_sites
+from jaxpbo.likelihoods import levels
+from jaxpbo.model import Model, check_dimension
+from jaxpbo.posterior import Posterior
+
+Inference = Solver | Sampler
+
+
+def condition(
+    model: Model, duels: Duels, inference: Inference, key: Array | None = None
+) -> Posterior:
+    """The posterior of the utility, in the dtype of `duels`. Samplers need a `key`.
+
+    The result can be differentiated by anything in `model` and `duels`.
+    """
+    duels = prepared(model, duels, inference)
+    if isinstance(inference, Sampler):
+        if key is None:
+            raise ValueError(f"{type(inference).__name__} draws at random, so it needs a key")
+        key = _checks.key("key", key)
+    return _condition(model, duels, inference, key if isinstance(inference, Sampler) else None)
+
+
+@jax.jit
+def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Posterior:
+    model, inference = cast((model, inference), duels.options.dtype)
+    solver = solver_of(inference)
+    system = solver._system(model, duels, solver._gram(model, duels))
+    found, converged = lax.stop_gradient(solver)._solve(lax.stop_gradient(system), no_sites(duels))
+    solution = solver._gaussian(system, differentiable(solver, system, found.sites))
+    posterior = solver._posterior(system, solution, converged)
+    if isinstance(inference, Sampler):
+        return inference._draw(key, system, solution, posterior)
+    return posterior
+
+
+def solver_of(inference: Inference) -> Solver:
+    return inference._solver if isinstance(inference, Sampler) else inference
+
+
+def check_inference(model: Model, inference: Inference) -> None:
+    _checks.instance("model", model, Model, "a jaxpbo.Model")
+    _checks.instance("inference", inference, Inference, "an instance such as jaxpbo.inference.EP()")
+    inference._check(model)
+
+
+def prepared(model: Model, duels: Duels, inference: Inference) -> Duels:
+    """Check the three against each other, and give the duels at least one row."""
+    check_inference(model, inference)
+    _checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
+    check_dimension(model, duels.options.shape[-1], "the duels")
+    size = _checks.concrete(duels.size)
+    if size and isinstance(model.likelihood.noise, Function):
+        levels(model.likelihood.noise, duels.options[: int(size)])  # raises on a bad level
+    return duels if duels.capacity else duels.with_capacity(1)

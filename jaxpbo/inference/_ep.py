@@ -1,0 +1,52 @@
+"""Expectation propagation: a Gaussian that matches each duel's exact marginal moments."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpbo._normal import Truncated
+from jaxpbo._pytree import part
+from jaxpbo.inference._dense import DenseSolver, System
+from jaxpbo.inference._solver import Solution
+from jaxpbo.likelihoods import Probit, truncate
+from jaxpbo.model import Model
+
+
+@part
+class EP(DenseSolver):
+    """Parallel, damped EP for the probit likelihood.
+
+    Attributes:
+        tolerance: stop once a sweep moves no duel's mean by more than this many standard
+            deviations, nor its variance by more than this share.
+        max_steps: the most sweeps.
+    """
+
+    def _check(self, model: Model) -> None:
+        require_probit(self, model)
+
+    def _update(self, system: System, solution: Solution) -> Array:
+        mean, variance, felt = _tilt(system, solution)
+        kept = 1 + variance * felt.variance
+        tau = felt.shrinkage / kept
+        nu = tau * mean + felt.mean * jnp.sqrt(1 + variance) / kept
+        return jnp.where(system.rows.active, jnp.stack([tau, nu]), 0)
+
+    def _evidence(self, system: System, solution: Solution) -> Array:
+        mean, _, felt = _tilt(system, solution)
+        terms = felt.log_mass - (jnp.log(solution.kept) + solution.alpha * mean) / 2
+        return jnp.sum(jnp.where(system.rows.active, terms, 0)) - solution.half_log_det
+
+
+def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Truncated]:
+    """Each row's cavity (its marginal without its own site), and what its answer says of that."""
+    variance = solution.variance / solution.kept
+    mean = solution.mean - variance * solution.alpha
+    return mean, variance, truncate(system.rows, mean, jnp.sqrt(1 + variance))
+
+
+def require_probit(inference: object, model: Model) -> None:
+    if not isinstance(model.likelihood, Probit):
+        raise ValueError(
+            f"{type(inference).__name__} needs the Probit likelihood and cannot take "
+            f"{type(model.likelihood).__name__}; use Laplace or Variational for that"
+        )

@@ -1,0 +1,107 @@
+"""Hyperparameters by maximising the evidence times their priors."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+
+from jaxpbo import _checks
+from jaxpbo._ascent import ascend
+from jaxpbo._pytree import cast, evolve, select
+from jaxpbo.duels import Duels
+from jaxpbo.inference._condition import Inference, prepared, solver_of
+from jaxpbo.inference._solver import Solver, no_sites, warm
+from jaxpbo.model import Model, units
+
+
+class FitInfo(NamedTuple):
+    """How a fit ended."""
+
+    converged: Array  # the search settled within its steps, and did not fail
+    failed: Array  # the evidence could not be computed, so the model is the one passed in
+    num_steps: Array  # evaluations of the evidence
+    log_posterior: Array  # log evidence plus the log prior density of the log hyperparameters
+
+
+def fit(
+    model: Model,
+    duels: Duels,
+    inference: Inference,
+    *,
+    max_steps: int = 100,
+    tolerance: float = 1e-3,
+) -> tuple[Model, FitInfo]:
+    """Fit the kernel's fields that `model.priors` names, within their limits.
+
+    The search starts at the model's values, and stops once it moves no logarithm by `tolerance`.
+    It only accepts improvements. A sampler's evidence is that of its EP. No gradient flows through.
+    """
+    duels = prepared(model, duels, inference)
+    max_steps, tolerance = (
+        _checks.count("max_steps", max_steps),
+        _checks.positive("tolerance", tolerance),
+    )
+    return _fit(model, duels, solver_of(inference), max_steps, tolerance)
+
+
+@jax.jit
+def _fit(
+    model: Model, duels: Duels, solver: Solver, steps: Any, tolerance: Any
+) -> tuple[Model, FitInfo]:
+    model, solver, tolerance = cast((model, solver, tolerance), duels.options.dtype)
+    return refit(model, duels, solver, no_sites(duels), steps, tolerance)[:2]
+
+
+def refit(
+    model: Model, duels: Duels, solver: Solver, sites: Array, steps: Any, tolerance: Any
+) -> tuple[Model, FitInfo, Array]:
+    """`fit` from warm sites, which it returns as well."""
+    fixed, duels, solver, sites = lax.stop_gradient((model, duels, solver, sites))
+    unit = units(fixed, duels.options)
+    logs = {name: jnp.log(getattr(fixed.kernel, name) / unit[name]) for name in unit}
+    # With nothing to fit, one idle variable lets the same code report the evidence.
+    idle = jnp.zeros(0 if logs else 1, sites.dtype)
+    start, unravel = ravel_pytree((logs, idle))
+
+    def limit(end: int) -> Array:
+        ends = {n: jnp.full_like(v, jnp.log(fixed.priors[n].limits[end])) for n, v in logs.items()}
+        return ravel_pytree((ends, idle))[0]
+
+    def kernel_at(x: Array) -> Any:
+        values = {name: jnp.exp(log) * unit[name] for name, log in unravel(x)[0].items()}
+        return evolve(fixed.kernel, **values)
+
+    def log_posterior(x: Array, sites: Array) -> tuple[Array, tuple[Array, Array]]:
+        trial = evolve(fixed, kernel=kernel_at(x))
+        system = solver._system(trial, duels, solver._gram(trial, duels))
+        frozen = lax.stop_gradient(system)
+        solution, converged = solver._solve(frozen, sites)
+        prior = _log_prior(fixed, unravel(x)[0])
+        value = jnp.where(converged, solver._evidence(frozen, solution) + prior, jnp.nan)
+        return solver._tangent(system, solution) + prior, (value, warm(sites, solution))
+
+    def objective(x: Array, sites: Array) -> tuple[Array, Array, Array]:
+        gradient, (value, sites) = jax.grad(log_posterior, has_aux=True)(x[0], sites)
+        return value[None], gradient[None], sites
+
+    limits = limit(0), limit(1)
+    top = ascend(
+        objective, start[None], limits, steps=steps, radius=0.5, tolerance=tolerance, carry=sites
+    )
+    failed = top.value[0] == -jnp.inf
+    info = FitInfo(top.converged[0] & ~failed, failed, top.steps, top.value[0])
+    kernel = select(failed, model.kernel, kernel_at(top.x[0])) if logs else model.kernel
+    return evolve(model, kernel=kernel), info, top.carry
+
+
+def _log_prior(model: Model, logs: dict[str, Array]) -> Any:
+    """The density of the logarithms, whose mode does not depend on how a scale is written."""
+    return sum(
+        jnp.sum(prior.distribution.log_prob(jnp.exp(logs[name])) + logs[name]).astype(
+            logs[name].dtype
+        )
+        for name, prior in model.priors.items()
+        if prior.distribution is not None
+    )

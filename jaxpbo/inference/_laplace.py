@@ -1,0 +1,106 @@
+"""Laplace's approximation: a Gaussian at the posterior's mode (Chu and Ghahramani, 2005)."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve
+
+from jaxpbo._numerics import dot, epsilon
+from jaxpbo._pytree import part
+from jaxpbo.inference._dense import DenseSolver, System, complete, factorise, precision
+from jaxpbo.inference._solver import Solution, rounding
+
+_HALVINGS = 40
+
+
+class _Point(NamedTuple):
+    """A place on the way to the mode, where z = S α."""
+
+    alpha: Array
+    z: Array
+    sites: Array
+    log_posterior: Array
+
+
+class _Newton(NamedTuple):
+    point: _Point
+    sites: Array  # those that `lower` belongs to
+    lower: Array
+    error: Array
+    steps: Any
+
+
+@part
+class Laplace(DenseSolver):
+    """Newton's method with a line search, for either likelihood.
+
+    Attributes:
+        tolerance: stop once a step moves no duel's z by more than this, in units of its noise.
+        max_steps: the most Newton steps.
+    """
+
+    def _solve(self, system: System, sites: Array) -> tuple[Solution, Array]:
+        tolerance = self.tolerance + rounding(system.scale)
+
+        def step(state: _Newton) -> _Newton:
+            point = state.point
+            lower, root = factorise(system, point.sites), jnp.sqrt(precision(point.sites))
+            residual = point.sites[1] - point.sites[0] * point.z - point.alpha
+            direction = root * cho_solve((lower, True), residual / root)
+            move = dot(system.covariance, direction)
+            # The first step uses sites from an earlier mode, so it cannot show convergence.
+            error = jnp.where(state.steps == 0, jnp.inf, jnp.abs(move).max())
+            landed = _line_search(system, point, direction, move)
+            return _Newton(landed, point.sites, lower, error, state.steps + 1)
+
+        def unsettled(state: _Newton) -> Array:
+            return (state.error > tolerance) & (state.steps < self.max_steps)
+
+        zero, infinity = jnp.zeros_like(sites[0]), jnp.asarray(jnp.inf, sites.dtype)
+        origin = _point(system, zero, zero)._replace(sites=sites * system.rows.active)
+        first = _Newton(origin, sites, jnp.zeros_like(system.covariance), infinity, 0)
+        last = lax.while_loop(unsettled, step, first)
+        solution = complete(system, last.sites, last.lower)
+        return solution._replace(alpha=last.point.alpha, mean=last.point.z), last.error <= tolerance
+
+    def _update(self, system: System, solution: Solution) -> Array:
+        return _point(system, solution.alpha, solution.mean).sites
+
+    def _evidence(self, system: System, solution: Solution) -> Array:
+        return _point(system, solution.alpha, solution.mean).log_posterior - solution.half_log_det
+
+    def _pull(self, system: System, solution: Solution, root: Array) -> Array:
+        """The mode moves with S, and the curvature at the mode with it."""
+
+        def curvature(z: Array) -> Array:
+            return _point(system, solution.alpha, z).sites[0]
+
+        _, steepening = jax.jvp(curvature, (solution.mean,), (jnp.ones_like(solution.mean),))
+        push = -solution.variance * steepening
+        scale = jnp.sqrt(precision(solution.sites))
+        # (I + τ S)⁻¹ push, in the form that does not cancel.
+        return solution.alpha + dot(dot(solution.inverse, push / scale), root)
+
+
+def _point(system: System, alpha: Array, z: Array) -> _Point:
+    log_link, slope, curvature = system.model.likelihood._link(system.rows, z)
+    sites = jnp.where(system.rows.active, jnp.stack([curvature, slope + curvature * z]), 0)
+    value = jnp.sum(jnp.where(system.rows.active, log_link, 0) - alpha * z / 2)
+    return _Point(alpha, z, sites, value)
+
+
+def _line_search(system: System, start: _Point, direction: Array, move: Array) -> _Point:
+    """Halve the step until the log posterior has not fallen by more than rounding."""
+    least = start.log_posterior - 1000 * epsilon(move) * (1 + jnp.abs(start.log_posterior))
+
+    def fell(state: tuple[Array, _Point]) -> Array:
+        return ~(state[1].log_posterior >= least) & (state[0] > 0.5**_HALVINGS)
+
+    def shorten(state: tuple[Array, _Point]) -> tuple[Array, _Point]:
+        length = state[0] / 2
+        return length, _point(system, start.alpha + length * direction, start.z + length * move)
+
+    unseen = start._replace(log_posterior=jnp.full_like(least, -jnp.inf))
+    return lax.while_loop(fell, shorten, (jnp.full_like(least, 2), unseen))[1]

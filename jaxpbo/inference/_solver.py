@@ -1,0 +1,158 @@
+"""What the deterministic approximations share.
+
+Each replaces a row's likelihood by a Gaussian site exp(ν z - τ z² / 2), and iterates the sites to
+a fixed point. `sites` is the array [τ, ν] of shape (2, r); it is also the warm start.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpbo import _checks
+from jaxpbo._numerics import epsilon
+from jaxpbo._pytree import assign, part
+from jaxpbo.duels import Duels
+from jaxpbo.model import Model
+from jaxpbo.posterior import Posterior
+
+LEAST_PRECISION = 1e-12  # keeps ν / τ and the derivative of √τ finite
+
+
+class Solution(NamedTuple):
+    """The Gaussian that some sites give."""
+
+    sites: Array  # (2, r)
+    alpha: Array  # (r,) ν - τ mean
+    mean: Array  # (r,) of z
+    variance: Array  # (r,) of z
+    kept: Array  # (r,) 1 - τ variance, accurate when tiny
+    inverse: Array  # the inverse of the lower Cholesky factor
+    half_log_det: Array
+
+
+@part
+class Solver(ABC):
+    """The interface of Laplace, EP and the variational GP."""
+
+    tolerance: Any = 1e-4
+    max_steps: Any = 200
+
+    def __post_init__(self) -> None:
+        assign(self, tolerance=_checks.positive("tolerance", self.tolerance))
+        assign(self, max_steps=_checks.cap("max_steps", self.max_steps))
+
+    def _check(self, model: Model) -> None:
+        """Refuse a likelihood that this inference cannot take."""
+        return
+
+    @abstractmethod
+    def _gram(self, model: Model, duels: Duels) -> Array | None:
+        """The kernel matrix that `_system` needs, if it is worth keeping between rounds."""
+
+    @abstractmethod
+    def _system(self, model: Model, duels: Duels, gram: Array | None) -> Any:
+        """Everything about the prior and the data that the iteration needs, with `.rows`."""
+
+    @abstractmethod
+    def _gaussian(self, system: Any, sites: Array) -> Solution: ...
+
+    @abstractmethod
+    def _update(self, system: Any, solution: Solution) -> Array:
+        """The sites that this Gaussian asks for."""
+
+    @abstractmethod
+    def _evidence(self, system: Any, solution: Solution) -> Array: ...
+
+    @abstractmethod
+    def _tangent(self, system: Any, solution: Solution) -> Array:
+        """With the solution held fixed, this has the evidence's gradient by the kernel."""
+
+    @abstractmethod
+    def _posterior(self, system: Any, solution: Solution, converged: Array) -> Posterior: ...
+
+    def _solve(self, system: Any, sites: Array) -> tuple[Solution, Array]:
+        """Update all sites at once until they settle. Returns whether they did, too."""
+
+        def propose(sites: Array) -> tuple[Array, Array, Solution]:
+            solution = self._gaussian(system, sites)
+            move = self._update(system, solution) - sites
+            # How far the move shifts each marginal's variance and mean, relative to its size.
+            shift = (move[1] - move[0] * solution.mean) * jnp.sqrt(solution.variance)
+            return move, jnp.stack([move[0] * solution.variance, shift]), solution
+
+        return _settle(propose, sites, self.tolerance + rounding(system.scale), self.max_steps)
+
+
+class _Sweep(NamedTuple):
+    x: Array
+    result: Any
+    effect: Array
+    rate: Array
+    steps: Any
+
+
+def _settle(
+    propose: Callable[[Array], tuple[Array, Array, Any]], start: Array, tolerance: Any, cap: Any
+) -> tuple[Any, Array]:
+    """Iterate x += rate * move, slowing down while the moves swing, until their effect is small.
+
+    `propose(x)` gives the move, its effect on a scale fit for `tolerance`, and the result at x.
+    """
+    propose = jax.jit(propose, inline=True)  # traced once for its shapes and for the loop
+
+    def step(state: _Sweep) -> _Sweep:
+        move, effect, result = propose(state.x)
+        # Successive moves that are parallel with ratio c ask for a step 1 / (1 - c) times as long.
+        ratio = jnp.sum(effect * state.effect) / jnp.sum(state.effect**2)
+        rate = jnp.where(ratio < 1, state.rate / (1 - ratio), state.rate)
+        rate = jnp.clip(rate, 0.02, jnp.minimum(1, 2 * state.rate))
+        return _Sweep(state.x + rate * move, result, effect, rate, state.steps + 1)
+
+    def error(state: _Sweep) -> Array:
+        return jnp.abs(state.effect).max()
+
+    def unsettled(state: _Sweep) -> Array:
+        return (state.steps == 0) | ((error(state) > tolerance) & (state.steps < cap))
+
+    _, effect, result = jax.tree.map(jnp.zeros_like, propose.eval_shape(start))
+    first = _Sweep(start, result, effect, jnp.ones((), start.dtype), 0)
+    last = lax.while_loop(unsettled, step, first)
+    return last.result, error(last) <= tolerance
+
+
+def rounding(scale: Array) -> Array:
+    """The least error that can be asked of a solver when z has prior variance up to `scale`."""
+    return jnp.minimum(epsilon(scale) * (64 + 4 * scale), 0.05)
+
+
+def no_sites(duels: Duels) -> Array:
+    capacity, options, _ = duels.options.shape
+    return jnp.zeros((2, (options - 1) * capacity), duels.options.dtype)
+
+
+def warm(previous: Array, solution: Solution) -> Array:
+    """The start for the next solve: this solution, unless it failed."""
+    return jnp.where(jnp.isfinite(solution.alpha.sum()), solution.sites, previous)
+
+
+def differentiable(solver: Solver, system: Any, sites: Array) -> Array:
+    """Solved sites, with the derivatives that follow from their being a fixed point."""
+
+    def residual(sites: Array) -> Array:
+        return solver._update(system, solver._gaussian(system, sites)) - sites
+
+    def solve(operator: Callable[[Array], Array], target: Array) -> Array:
+        def propose(x: Array) -> tuple[Array, Array, Array]:
+            move = operator(x) - target
+            return move, move / (jnp.abs(target).max() + jnp.finfo(x.dtype).tiny), x + move
+
+        return _settle(propose, -target, epsilon(target) ** 0.6, 500)[0]
+
+    def tangent_solve(operator: Callable[[Array], Array], target: Array) -> Array:
+        return lax.custom_linear_solve(operator, target, solve, solve)
+
+    return lax.custom_root(residual, sites, lambda _, sites: sites, tangent_solve)

@@ -1,0 +1,125 @@
+"""Covariance functions of the GP prior on the utility.
+
+Any function `kernel(x, y) -> ()` of two points can stand in for these. A lengthscale of shape (d,)
+gives each input its own (ARD). Lengthscales are in the user's units.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpbo import _checks
+from jaxpbo._numerics import each, safe_sqrt, squared_distances
+from jaxpbo._pytree import assign, part
+
+__all__ = ["RBF", "Matern32", "Matern52"]
+
+
+@part
+class Stationary:
+    """variance * profile(r²), where r is the distance in lengthscales."""
+
+    lengthscale: Any
+    variance: Any = 1.0
+    _degrees: ClassVar[int | None]  # of the Student-t spectrum; None for a Gaussian one
+
+    def __post_init__(self) -> None:
+        assign(
+            self,
+            lengthscale=_checks.positive("lengthscale", self.lengthscale, vector=True),
+            variance=_checks.positive("kernel variance", self.variance),
+        )
+
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:  # (d,), (d,) -> ()
+        x, y = _checks.batch("x", x), _checks.batch("y", y)
+        if x.ndim != 1 or x.shape != y.shape:
+            raise ValueError(f"x and y must both have shape (d,), got {x.shape} and {y.shape}")
+        return self._matrix(x[None], y[None])[0, 0]
+
+    def _matrix(self, x: Array, y: Array) -> Array:
+        lengthscale = jnp.asarray(self.lengthscale, x.dtype)
+        if lengthscale.size not in (1, x.shape[1]):
+            raise ValueError(
+                f"lengthscale has {lengthscale.size} entries, but points have {x.shape[1]} inputs"
+            )
+        squares = squared_distances(x / lengthscale, y / lengthscale)
+        return jnp.asarray(self.variance, x.dtype) * _profile(type(self), squares)
+
+    @staticmethod
+    def _value_and_slope(squares: Array) -> tuple[Array, Array]:
+        """The profile and its derivative by r², which is finite at r = 0."""
+        raise TypeError("use RBF, Matern32 or Matern52")
+
+
+@part
+class RBF(Stationary):
+    """variance * exp(-r² / 2)."""
+
+    _degrees = None
+
+    @staticmethod
+    def _value_and_slope(squares: Array) -> tuple[Array, Array]:
+        value = _decay(squares / 2)
+        return value, -value / 2
+
+
+@part
+class Matern32(Stationary):
+    """variance * (1 + s) exp(-s), with s = √3 r."""
+
+    _degrees = 3
+
+    @staticmethod
+    def _value_and_slope(squares: Array) -> tuple[Array, Array]:
+        s = safe_sqrt(3 * squares)
+        decay = _decay(s)
+        return (1 + s) * decay, -1.5 * decay
+
+
+@part
+class Matern52(Stationary):
+    """variance * (1 + s + s² / 3) exp(-s), with s = √5 r."""
+
+    _degrees = 5
+
+    @staticmethod
+    def _value_and_slope(squares: Array) -> tuple[Array, Array]:
+        s = safe_sqrt(5 * squares)
+        decay = _decay(s)
+        return (1 + s * (1 + s * (1 / 3))) * decay, -5 / 6 * (1 + s) * decay
+
+
+def _decay(x: Array) -> Array:
+    """exp(-x), cut to zero well below rounding, since subnormal products slow LAPACK down."""
+    return jnp.where(x > -math.log(jnp.finfo(x.dtype).eps ** 2), 0.0, jnp.exp(-x))
+
+
+def _profile_value(kind: type[Stationary], squares: Array) -> Array:
+    return kind._value_and_slope(squares)[0]
+
+
+def _profile_tangent(kind: type[Stationary], primals: Any, tangents: Any) -> tuple[Array, Array]:
+    value, slope = kind._value_and_slope(*primals)
+    return value, slope * tangents[0]
+
+
+_profile = jax.custom_jvp(_profile_value, nondiff_argnums=(0,))
+_profile.defjvp(_profile_tangent)
+
+
+def matrix(kernel: Any, x: Array, y: Array) -> Array:  # (n, d), (p, d) -> (n, p)
+    """Any kernel between two sets of points."""
+    if isinstance(kernel, Stationary):
+        return kernel._matrix(x, y)
+    return jax.vmap(lambda a: each("kernel", lambda b: kernel(a, b), y))(x)
+
+
+def diagonal(kernel: Any, x: Array) -> Array:  # (n, d) -> (n,)
+    """Any kernel's prior variance."""
+    if isinstance(kernel, Stationary):
+        return jnp.full(len(x), kernel.variance, x.dtype)
+    return each("kernel", lambda a: kernel(a, a), x)

@@ -1,0 +1,1 @@
+"""The optimisation loop: its settings, its state, its steps, and the scan over them."""

@@ -1,0 +1,147 @@
+"""A whole run as one compiled scan."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxpbo import _checks, _rows, kernels
+from jaxpbo._pytree import as_part, evolve, part
+from jaxpbo.duels import as_ranks
+from jaxpbo.inference._condition import solver_of
+from jaxpbo.loop import _steps
+from jaxpbo.loop._method import Method, check_method
+from jaxpbo.loop._state import State
+
+Judge = Callable[[Array, Array], Any]
+
+_SPARE = 32  # free rows in the final state, to go on by hand
+
+
+@part
+class Trace:
+    """A run. The leading axis is the round; the initial duels are only in `state.duels`.
+
+    Attributes:
+        queries: (rounds, q, d) the questions.
+        ranks: (rounds, q) their answers.
+        recommendations: (rounds, d) the best option after each answer.
+        converged: (rounds,) whether the answer was valid and the inference on it converged.
+        state: the final state, with room for 32 more answers.
+    """
+
+    queries: Array
+    ranks: Array
+    recommendations: Array
+    converged: Array
+    state: State
+
+
+def optimize(
+    key: Array,
+    method: Method,
+    judge: Judge,
+    rounds: int = 100,
+    initial: int = 8,
+    *,
+    stages: int = 1,
+) -> Trace:
+    """Ask `initial` Sobol questions, then `rounds` of the method's own.
+
+    `judge(key, options (q, d))` gives an answer, as `tell` takes it. The arrays grow to their full
+    size in `stages` steps. Each stage is compiled, and saves the earlier rounds some arithmetic.
+    """
+    judge, plan = prepare(method, judge, rounds, initial, stages)
+    return run(_checks.key("key", key), method, judge, plan)
+
+
+def prepare(
+    method: Method, judge: Judge, rounds: int, initial: int, stages: int
+) -> tuple[Judge, tuple[int, ...]]:
+    """The judge as a pytree, and the plan: the initial duels, then each stage's capacity."""
+    check_method(method)
+    rounds, initial = _checks.count("rounds", rounds), _checks.count("initial", initial, 0)
+    stages = min(_checks.count("stages", stages), rounds)
+    total = initial + rounds
+    ends = {max(initial + 1, round(total * ((k + 1) / stages) ** 0.8)) for k in range(stages)}
+    return as_part("judge", judge), (initial, *sorted(ends))
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trace:
+    method, initial, total = method._typed(), plan[0], plan[-1]
+    keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one
+    state = _steps.begin(keys[0, 0], method, plan[1], initial)
+    judge = functools.partial(jax.jit(_answer, inline=True), judge)
+    by_index = jax.eval_shape(judge, key, state.duels.options[0]).ndim == 0
+    state = evolve(state, duels=evolve(state.duels, _ties=not by_index))
+
+    def duel(state: State, options: Array, key: Array) -> State:
+        return _steps.record(state, options, *as_ranks(judge(key, options), len(options)))
+
+    def opening(state: State, key: Array) -> tuple[State, None]:
+        return duel(state, _steps.sobol(method, state), key), None
+
+    def round_(
+        carry: tuple[State, Any], step: tuple[Array, Array]
+    ) -> tuple[tuple[State, Any], Any]:
+        (state, gram), ((ask_key, judge_key), first) = carry, step
+        state, refitted = _steps.refit_if_due(method, state)
+        gram = _renewed(method, state, gram, first | refitted)
+        state, belief = _steps.infer(method, state, gram)
+        best, converged, dropped = (
+            _steps.choose(method, state, belief),
+            state.converged,
+            state.dropped,
+        )
+        options = _steps.propose(ask_key, method, state, belief)
+        # The last step only recommends, so that the loop's body is compiled once.
+        state = lax.cond(state.duels.size < total, duel, lambda s, *_: s, state, options, judge_key)
+        return (state, gram), (best, converged, state.dropped == dropped)
+
+    state, _ = lax.scan(opening, state, keys[1 : 1 + initial, 1])
+    parts = []
+    for start, end in itertools.pairwise(plan):
+        state = state.with_capacity(end)
+        shape = jax.eval_shape(solver_of(method.inference)._gram, state.model, state.duels)
+        steps = keys[1 + start : 1 + end + (end == total)]
+        carry = state, jax.tree.map(jnp.zeros_like, shape)
+        (state, _), outputs = lax.scan(round_, carry, (steps, jnp.arange(len(steps)) == 0))
+        parts.append(outputs)
+    best, converged, valid = (jnp.concatenate(pieces) for pieces in zip(*parts, strict=True))
+    duels = evolve(state.duels, _ties=True)
+    return Trace(
+        queries=duels.options[initial:],
+        ranks=duels.ranks[initial:],
+        recommendations=best[1:],
+        converged=converged[1:] & valid[:-1],
+        state=evolve(state, duels=duels).with_capacity(total + _SPARE),
+    )
+
+
+def _answer(judge: Judge, key: Array, options: Array) -> Array:
+    return jnp.asarray(judge(key, options))
+
+
+def _renewed(method: Method, state: State, gram: Array | None, stale: Array) -> Array | None:
+    """The kernel matrix of the options. Between fits only the latest question's part is new."""
+    if gram is None:
+        return None
+    duels = state.duels
+
+    def extended(gram: Array) -> Array:
+        latest = duels.size - 1
+        new = kernels.matrix(state.model.kernel, duels.options[latest], _rows.points(duels))
+        for j, row in enumerate(new):
+            at = j * duels.capacity + latest
+            gram = lax.dynamic_update_index_in_dim(gram, row, at, 0)
+            gram = lax.dynamic_update_index_in_dim(gram, row, at, 1)
+        return gram
+
+    return lax.cond(
+        stale, lambda _: solver_of(method.inference)._gram(state.model, duels), extended, gram
+    )

@@ -1,0 +1,77 @@
+"""Many runs at once, over the local devices."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxpbo import _checks
+from jaxpbo.loop._method import Method
+from jaxpbo.loop._scan import Judge, Trace, prepare, run
+
+_ACCELERATOR_BATCH = 64
+
+
+def optimize_seeds(
+    keys: Array,
+    method: Method,
+    judge: Judge,
+    rounds: int = 100,
+    initial: int = 8,
+    *,
+    stages: int = 1,
+    batch_size: int | None = None,
+    devices: Sequence[Any] | None = None,
+) -> Trace:
+    """`optimize` for each key. Every array of the trace gains a leading axis of seeds.
+
+    The keys are shared out over `devices`, by default all local ones. Each works through its share
+    `batch_size` at a time, so its working memory does not grow with the seeds. The default is 1 on a
+    CPU, where a batch would only wait for its slowest seed, and 64 elsewhere.
+    """
+    keys = _checks.key("keys", keys, ndim=1)
+    judge, plan = prepare(method, judge, rounds, initial, stages)
+    return map_seeds(run, keys, (method, judge), plan, *layout(len(keys), batch_size, devices))
+
+
+def layout(
+    seeds: int, batch_size: int | None, devices: Sequence[Any] | None
+) -> tuple[int, tuple[Any, ...]]:
+    """The batch size and the devices to use."""
+    devices = tuple(jax.local_devices() if devices is None else devices)[:seeds]
+    if not devices:
+        raise ValueError("devices must hold at least one device")
+    if batch_size is None:
+        batch_size = 1 if devices[0].platform == "cpu" else _ACCELERATOR_BATCH
+    return min(_checks.count("batch_size", batch_size), math.ceil(seeds / len(devices))), devices
+
+
+@functools.partial(jax.jit, static_argnums=(0, 3, 4, 5))
+def map_seeds(
+    function: Callable[..., Any],
+    keys: Array,
+    shared: tuple[Any, ...],
+    plan: Any,
+    batch_size: int,
+    devices: tuple[Any, ...],
+) -> Any:
+    """`function(key, *shared, plan)` for each key."""
+    seeds, width = len(keys), batch_size * len(devices)
+
+    def share(keys: Array, shared: tuple[Any, ...]) -> Any:
+        batches = batch_size if batch_size > 1 else None
+        return lax.map(lambda key: function(key, *shared, plan), keys, batch_size=batches)
+
+    split = PartitionSpec("seeds")
+    mesh = Mesh(np.array(devices), ("seeds",))
+    sharded = jax.shard_map(
+        share, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False
+    )
+    padded = keys[jnp.arange(math.ceil(seeds / width) * width) % seeds]
+    return jax.tree.map(lambda leaf: leaf[:seeds], sharded(padded, shared))

@@ -1,0 +1,96 @@
+"""The model: a GP prior, a likelihood, and what may be learned about the kernel."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpbo import _checks, _sobol
+from jaxpbo._pytree import as_part, assign, part
+from jaxpbo.kernels import Stationary
+from jaxpbo.likelihoods import Logistic, Probit
+from jaxpbo.priors import DEFAULTS, Prior
+
+
+@part
+class Model:
+    """A zero-mean GP prior on the utility, and the likelihood of answers given the utility.
+
+    Attributes:
+        kernel: one of `jaxpbo.kernels`, or any function of two points.
+        likelihood: one of `jaxpbo.likelihoods`.
+        bounds: (2, d), or None for the unit cube. They only set the scale of the priors.
+        priors: the kernel's fields that `fit` may change, each with a `Prior` or a bare
+            distribution. The default is `lengthscale` and `variance`, if the kernel has them, and
+            `{}` fixes the kernel. A lengthscale's prior is on its share of the bounds' width, and
+            a variance's on its ratio to the average noise variance.
+    """
+
+    kernel: Any
+    likelihood: Probit | Logistic
+    bounds: Any = None
+    priors: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.likelihood, Probit | Logistic):
+            raise TypeError(f"likelihood must be a Probit or a Logistic, got {self.likelihood!r}")
+        kernel = as_part("kernel", self.kernel)
+        bounds = None if self.bounds is None else _checks.box(self.bounds)
+        assign(self, kernel=kernel, bounds=bounds, priors=_priors(kernel, self.priors))
+        if bounds is not None:
+            check_dimension(self, bounds.shape[1], "bounds")
+
+
+def _priors(kernel: Any, priors: Any) -> dict[str, Prior]:
+    fields = [name for name in getattr(kernel, "__dict__", ()) if not name.startswith("_")]
+    if priors is None:
+        return {name: prior for name, prior in DEFAULTS.items() if name in fields}
+    if not isinstance(priors, Mapping):
+        raise TypeError(f"priors must map the kernel's field names to priors, got {priors!r}")
+    return {
+        _checks.choice("kernel field in priors", name, fields): prior
+        if isinstance(prior, Prior)
+        else Prior(prior, DEFAULTS.get(name, Prior()).limits)
+        for name, prior in priors.items()
+    }
+
+
+def check_dimension(model: Model, dim: int, source: str) -> None:
+    """Refuse a model whose parts were built for another number of inputs than `source` has."""
+    parts = {"bounds": model.bounds, "anchors": getattr(model.likelihood.noise, "anchors", None)}
+    if isinstance(model.kernel, Stationary) and np.size(model.kernel.lengthscale) > 1:
+        parts["lengthscale"] = model.kernel.lengthscale
+    for name, value in parts.items():
+        if value is not None and np.shape(value)[-1] != dim:
+            raise ValueError(
+                f"the model's {name} has {np.shape(value)[-1]} inputs, but {source} have {dim}"
+            )
+
+
+def box(model: Model, like: Array) -> Array:
+    """The model's bounds, for points such as `like`."""
+    if model.bounds is not None:
+        return jnp.asarray(model.bounds, like.dtype)
+    return jnp.asarray(np.outer([0, 1], np.ones(like.shape[-1])), like.dtype)
+
+
+def spread_points(model: Model, like: Array, size: int) -> Array:
+    """Fixed Sobol points within the model's bounds."""
+    lower, upper = box(model, like)
+    return lower + (upper - lower) * jnp.asarray(_sobol.fixed(size, len(lower)), like.dtype)
+
+
+def units(model: Model, like: Array) -> dict[str, Array]:
+    """What each fitted hyperparameter is divided by before its prior sees it."""
+
+    def unit(name: str) -> Array:
+        if name == "variance":
+            return model.likelihood._variance(spread_points(model, like, 64)).mean()
+        if name != "lengthscale":
+            return jnp.ones((), like.dtype)
+        width = jnp.diff(box(model, like), axis=0)[0]
+        return width if np.size(model.kernel.lengthscale) > 1 else jnp.exp(jnp.log(width).mean())
+
+    return {name: unit(name) for name in model.priors}
