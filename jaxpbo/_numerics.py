@@ -73,7 +73,7 @@ def squared_distances(x: Array, y: Array) -> Array:  # (n, d), (p, d) -> (n, p)
 def _distance_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
     """2 (x - y)·(dx - dy) as matrix products, so that reverse mode holds no (n, p, d) array."""
     value = squared_distances(*primals)
-    origin = lax.stop_gradient(primals[0][:1])  # nearby, so that little cancels
+    origin = lax.stop_gradient(primals[1][:1])  # nearby, so that little cancels
     x, y = (points - origin for points in primals)
     dx, dy = tangents
 

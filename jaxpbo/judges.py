@@ -12,11 +12,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpbo import _checks
+from jaxpbo._normal import cdf
 from jaxpbo._numerics import each
 from jaxpbo._pytree import as_part, assign, part
 from jaxpbo.noise import as_noise
 
-__all__ = ["Logistic", "NoiseFree", "Probit"]
+__all__ = ["Logistic", "NoiseFree", "Probit", "calibrate"]
+
+_BEST = 4096  # points in the best 1% that a calibration pairs up
 
 
 @part
@@ -63,6 +66,45 @@ class Logistic(_Noisy):
     def __call__(self, key: Array, options: ArrayLike) -> Array:
         value, scale = self._look(options)
         return _winner(value / scale + jax.random.gumbel(key, value.shape, value.dtype))
+
+
+def calibrate(
+    key: Array, utility: Callable[[Array], Any], bounds: ArrayLike, error_rate: float
+) -> Probit:
+    """A probit judge who errs in `error_rate` of the duels among the best 1% of the domain.
+
+    As in Wu and Gardner, those duels pair up the best of many uniform points at random.
+    """
+    rate = _checks.share("error_rate", error_rate, 0.5)
+    box = jnp.asarray(_checks.box(bounds))
+    variance = _calibrated(_checks.key("key", key), as_part("utility", utility), box, rate)
+    known = _checks.concrete(variance)
+    if known is not None and not known > 0:
+        raise ValueError(
+            f"no noise gives an error_rate of {rate}: too many of the best utilities are equal or NaN"
+        )
+    return Probit(utility, variance)
+
+
+@jax.jit
+def _calibrated(key: Array, utility: Callable[[Array], Any], bounds: Array, rate: Array) -> Array:
+    def batch(key: Array) -> Array:
+        x = jax.random.uniform(key, (_BEST, bounds.shape[1]), bounds.dtype, *bounds)
+        return each("utility", utility, x)
+
+    values = jax.lax.map(batch, jax.random.split(key, 100)).ravel()
+    best = values[jnp.sort(jnp.argsort(values)[-_BEST:])]  # in the random order they were drawn in
+    gaps = jnp.abs(jnp.stack([best - jnp.roll(best, shift) for shift in (1, 2, 3, 4)]))
+
+    def errors(log_sd: Array) -> Array:
+        return cdf(-gaps / jnp.exp(log_sd)).mean()
+
+    def halve(_: Array, ends: Array) -> Array:
+        return ends.at[(errors(ends.mean()) > rate).astype(int)].set(ends.mean())
+
+    ends = jnp.log(gaps.mean()) + jnp.array([-20, 20], bounds.dtype)
+    log_sd = jax.lax.fori_loop(0, 30, halve, ends).mean()
+    return jnp.where(jnp.abs(errors(log_sd) - rate) < 1e-3, jnp.exp(2 * log_sd) / 2, jnp.nan)
 
 
 def _options(options: ArrayLike) -> Array:

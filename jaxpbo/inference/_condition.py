@@ -5,7 +5,7 @@ from typing import Any
 import jax
 from jax import Array, lax
 
-from jaxpbo import _checks
+from jaxpbo import _checks, _memory
 from jaxpbo._pytree import Function, cast
 from jaxpbo.duels import Duels
 from jaxpbo.inference._sampling import Sampler
@@ -55,11 +55,19 @@ def check_inference(model: Model, inference: Inference) -> None:
     inference._check(model)
 
 
+def check_memory(
+    inference: Inference, capacity: int, options: int, dtype: Any, runs: int = 1
+) -> None:
+    inducing = getattr(inference, "num_inducing", None)
+    _memory.require_inference(capacity, options, inducing, dtype.itemsize, runs)
+
+
 def prepared(model: Model, duels: Duels, inference: Inference) -> Duels:
     """Check the three against each other, and give the duels at least one row."""
     check_inference(model, inference)
     _checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
     check_dimension(model, duels.options.shape[-1], "the duels")
+    check_memory(inference, *duels.options.shape[:2], duels.options.dtype)
     size = _checks.concrete(duels.size)
     if size and isinstance(model.likelihood.noise, Function):
         levels(model.likelihood.noise, duels.options[: int(size)])  # raises on a bad level

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxpbo import _checks, _rows, kernels
 from jaxpbo._pytree import as_part, evolve, part
 from jaxpbo.duels import as_ranks
-from jaxpbo.inference._condition import solver_of
+from jaxpbo.inference._condition import check_memory, solver_of
 from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method, check_method
 from jaxpbo.loop._state import State
@@ -60,13 +60,14 @@ def optimize(
 
 
 def prepare(
-    method: Method, judge: Judge, rounds: int, initial: int, stages: int
+    method: Method, judge: Judge, rounds: int, initial: int, stages: int, runs: int = 1
 ) -> tuple[Judge, tuple[int, ...]]:
     """The judge as a pytree, and the plan: the initial duels, then each stage's capacity."""
     check_method(method)
     rounds, initial = _checks.count("rounds", rounds), _checks.count("initial", initial, 0)
     stages = min(_checks.count("stages", stages), rounds)
     total = initial + rounds
+    check_memory(method.inference, total, method._options, method._dtype, runs)
     ends = {max(initial + 1, round(total * ((k + 1) / stages) ** 0.8)) for k in range(stages)}
     return as_part("judge", judge), (initial, *sorted(ends))
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxpbo import _checks
+from jaxpbo import _checks, _memory
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._scan import Judge, Trace, prepare, run
 
@@ -36,8 +36,13 @@ def optimize_seeds(
     CPU, where a batch would only wait for its slowest seed, and 64 elsewhere.
     """
     keys = _checks.key("keys", keys, ndim=1)
-    judge, plan = prepare(method, judge, rounds, initial, stages)
-    return map_seeds(run, keys, (method, judge), plan, *layout(len(keys), batch_size, devices))
+    batch_size, devices = layout(len(keys), batch_size, devices)
+    judge, plan = prepare(method, judge, rounds, initial, stages, batch_size * len(devices))
+    per_duel = (2 * method._options + 2) * (method._dim + 1) * method._dtype.itemsize
+    _memory.require(
+        f"the traces of {len(keys):,} seeds", len(keys) * plan[-1] * per_duel, "run them in parts"
+    )
+    return map_seeds(run, keys, (method, judge), plan, batch_size, devices)
 
 
 def layout(

@@ -12,7 +12,7 @@ from jaxpbo._pytree import evolve
 from jaxpbo.acquisitions._base import best
 from jaxpbo.acquisitions._single import Thompson
 from jaxpbo.duels import Duels, as_ranks, last_winner
-from jaxpbo.inference._condition import solver_of
+from jaxpbo.inference._condition import check_memory, solver_of
 from jaxpbo.inference._fit import refit
 from jaxpbo.inference._sampling import Sampler
 from jaxpbo.inference._solver import Solution, warm
@@ -28,6 +28,7 @@ def init(key: Array, method: Method, capacity: int, initial: int = 8) -> State:
     """A state with room for `capacity` answers, whose first `initial` questions are Sobol points."""
     check_method(method)
     capacity, initial = _checks.count("capacity", capacity), _checks.count("initial", initial, 0)
+    check_memory(method.inference, capacity, method._options, method._dtype)
     return jax.jit(begin, static_argnums=2)(_checks.key("key", key), method, capacity, initial)
 
 

@@ -1,6 +1,5 @@
 """Loaders of the two human data sets. jaxpbo ships neither."""
 
-import codecs
 import csv
 import io
 import math
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxpbo._text import read_text
 from jaxpbo.problems import _neighbours
 from jaxpbo.problems._problem import Problem
 
@@ -113,16 +113,7 @@ def _download_candy() -> Path:
 
 def _text(path: Path) -> str:
     """Only numbers and column names are read, and those are ASCII in every code page."""
-    if not path.is_file():
-        raise FileNotFoundError(f"{path.parent} has no file {path.name}")
-    data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    if "\0" in text:
-        raise ValueError(
-            f"{path} is not text, or is UTF-16 with no byte-order mark; save it as UTF-8"
-        )
-    return text
+    return read_text(path, strict=False)
 
 
 def _fields(path: Path, count: int, separator: str | None) -> list[tuple[str, list[str]]]:

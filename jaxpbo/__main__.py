@@ -1,0 +1,5 @@
+"""`python -m jaxpbo` is the `jaxpbo` command."""
+
+from jaxpbo.cli import main
+
+main()

@@ -1,0 +1,36 @@
+"""The settings that the command makes for its own process. The library makes none."""
+
+import os
+
+import jax
+import platformdirs
+import threadpoolctl
+
+from jaxpbo.experiment.config import Config
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def configure(config: Config, cache: bool) -> None:
+    """One JAX device and one BLAS thread for each core. Call this before JAX computes anything."""
+    import scipy.linalg  # noqa: F401 (loads the LAPACK that JAX uses, so that it can be limited)
+
+    threadpoolctl.threadpool_limits(1)
+    jax.config.update("jax_enable_x64", config.precision == "float64")
+    if "JAX_NUM_CPU_DEVICES" not in os.environ:
+        jax.config.update("jax_num_cpu_devices", min(cores(), config.seeds))
+    jax.config.update("jax_enable_compilation_cache", cache)
+    if cache and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        _keep_programs()
+
+
+def _keep_programs() -> None:
+    folder = platformdirs.user_cache_path("jaxpbo") / "compiled"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # its files are code that gets run
+    except OSError:
+        return  # a home that cannot be written only costs time
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -1,0 +1,105 @@
+"""What the command prints: progress to standard error, results to standard output."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from jaxpbo import methods, problems
+
+_LOG_SECONDS = 10  # between progress lines when there is no terminal
+
+
+@contextlib.contextmanager
+def progress(title: str, total: int, left: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the number of seeds just saved."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    bar = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    done, start = total - left, time.monotonic()
+    logged = start
+
+    def log(state: str) -> None:
+        nonlocal logged
+        logged = time.monotonic()
+        print(f"{title}: {state}", file=sys.stderr, flush=True)
+
+    def saved(count: int) -> None:
+        nonlocal done
+        done += count
+        bar.update(task, completed=done, description=title)
+        if bar.disable and (not count or time.monotonic() - logged > _LOG_SECONDS):
+            log(f"running, {done}/{total} seeds")
+
+    task = bar.add_task(f"{title}: compiling", total=total, completed=done)
+    with contextlib.nullcontext() if bar.disable else bar:
+        yield saved
+    resumed = f", {total - left} found from an earlier run" if left < total else ""
+    log(f"{done}/{total} seeds in {time.monotonic() - start:.1f} s{resumed}")
+
+
+def table(rows: list[dict[str, Any]]) -> None:
+    def estimate(row: dict[str, Any], name: str) -> str:
+        if f"{name}_mean" not in row:
+            return ""
+        error = f" ± {row[f'{name}_se']:.2g}" if row["seeds"] > 1 else ""
+        return f"{row[f'{name}_mean']:.3g}{error}"
+
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
+    )
+    for problem in dict.fromkeys(row["problem"] for row in rows):
+        own = [row for row in rows if row["problem"] == problem]
+        risk = ["risk_regret"] if "risk_regret_mean" in own[0] else []
+        headers = [
+            "method",
+            *(["risk regret"] * len(risk)),
+            "regret",
+            "median",
+            "compile s",
+            "run s",
+        ]
+        grid = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False)
+        for row in own:
+            figures = [estimate(row, name) for name in (*risk, "regret")]
+            times = (f"{row[name]:.1f}" for name in ("compile_seconds", "run_seconds"))
+            grid.add_row(row["method"], *figures, f"{row['regret_median']:.3g}", *times)
+        console.print(
+            f"\n{problem}: {own[0]['seeds']} seeds, {own[0]['rounds']} rounds, mean ± standard error"
+        )
+        console.print(grid)
+    for row in rows:
+        _warn(row)
+
+
+def _warn(row: dict[str, Any]) -> None:
+    where, total = f"warning: {row['method']} on {row['problem']}:", row["seeds"] * row["rounds"]
+    if row["dropped_answers"]:
+        print(
+            where,
+            f"the utility or noise was NaN in {row['dropped_answers']} duels, which were skipped",
+            file=sys.stderr,
+        )
+    if row["unconverged_rounds"]:
+        print(
+            where,
+            f"{row['unconverged_rounds']} of {total} rounds did not converge",
+            file=sys.stderr,
+        )
+
+
+def names() -> None:
+    for title, listed in (("Problems", problems.names()), ("Methods", methods.names())):
+        print(f"{title}:", *listed, sep="\n  ")

@@ -1,0 +1,160 @@
+"""What to run: the schema of a TOML config, and reading one."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from jaxpbo import _checks
+from jaxpbo._text import read_text
+
+FORMAT = 1
+_LARGEST_FILE = 1_000_000  # bytes
+_LARGEST_OPTION = 1_000_000  # of an integer, most of which are sizes
+
+Name = Annotated[str, Meta(min_length=1, max_length=100)]
+Rounds = Annotated[int, Meta(ge=1, le=60_000)]
+Initial = Annotated[int, Meta(ge=0, le=60_000)]
+
+
+class ProblemEntry(Struct, forbid_unknown_fields=True, frozen=True):
+    name: Name
+    label: Name | None = None
+    judge: Literal["probit", "logistic", "noise-free"] = "probit"
+    noise: Annotated[float, Meta(gt=0)] | None = None
+    error_rate: Annotated[float, Meta(gt=0, lt=0.5)] | None = None
+    anchors: list[list[float]] | None = None
+    rounds: Rounds | None = None
+    initial: Initial | None = None
+
+
+class MethodEntry(Struct, forbid_unknown_fields=True, frozen=True):
+    name: Name
+    label: Name | None = None
+    options: dict[str, Any] = {}
+
+
+class Config(Struct, forbid_unknown_fields=True, frozen=True):
+    """docs/experiments.md describes each key."""
+
+    problems: Annotated[list[ProblemEntry], Meta(min_length=1)]
+    methods: Annotated[list[MethodEntry], Meta(min_length=1)]
+    format: int = FORMAT
+    seeds: Annotated[int, Meta(ge=1, le=100_000)] = 30
+    first_seed: Annotated[int, Meta(ge=0, le=2_000_000_000)] = 0
+    rounds: Rounds = 100
+    initial: Initial = 8
+    precision: Literal["float32", "float64"] = "float64"
+    options: dict[str, Any] = {}
+    data_dir: str | None = None
+    out: str | None = None
+
+    @property
+    def seed_numbers(self) -> range:
+        return range(self.first_seed, self.first_seed + self.seeds)
+
+
+BUILT_IN = {
+    "problems": ["hartmann3-anchors"],
+    "methods": ["hb-ucb", "hb-rahbo", "laplace-eubo", "laplace-raeubo"],
+    "seeds": 20,
+    "rounds": 60,
+}
+
+
+def load(path: Path | None, flags: dict[str, Any]) -> Config:
+    """The file's settings under those of the flags that were given.
+
+    With no file, and no flag that names a problem or a method, they are the built-in comparison's.
+    """
+    flags = {name: value for name, value in flags.items() if value not in (None, [])}
+    if path is not None:
+        settings = _read(path)
+    elif flags.keys() & {"problems", "methods"}:
+        settings = {"problems": BUILT_IN["problems"]}
+    else:
+        settings = BUILT_IN
+    try:
+        return parse({"methods": ["default"], **settings, **flags})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}" if path else str(error)) from None
+
+
+def parse(settings: dict[str, Any]) -> Config:
+    """A checked config in which every entry has its label."""
+    if isinstance(settings.get("format"), int) and settings["format"] != FORMAT:
+        raise ValueError(
+            f"format {settings['format']} is not one that this jaxpbo reads; upgrade it"
+        )
+    _check_keys(settings, Config)
+    entries = {
+        key: [_entry(entry, kind) for entry in settings[key]]
+        for key, kind in (("problems", ProblemEntry), ("methods", MethodEntry))
+        if isinstance(settings.get(key), list)
+    }
+    try:
+        config = msgspec.convert(settings | entries, Config)
+    except msgspec.ValidationError as error:
+        message, _, place = str(error).replace("`", "").partition(" - at $.")
+        raise ValueError(f"{place}: {message}" if place else message) from None
+    for what, labels in (("problem", config.problems), ("method", config.methods)):
+        _check_distinct(what, [str(entry.label) for entry in labels])
+    for options in (config.options, *(method.options for method in config.methods)):
+        for name, value in options.items():
+            if isinstance(value, int) and abs(value) > _LARGEST_OPTION:
+                raise ValueError(
+                    f"option {name} must be at most {_LARGEST_OPTION:,}, got {value:,}"
+                )
+    for entry in config.problems:
+        _check_judge(entry)
+    return config
+
+
+def slug(label: str) -> str:
+    """A label as a folder's name on any system."""
+    return re.sub(r"[^\w=+-]", "_", label)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if path.is_file() and path.stat().st_size > _LARGEST_FILE:
+        raise ValueError(f"{path} is over {_LARGEST_FILE:,} bytes, which no config needs")
+    try:
+        settings = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if isinstance(settings.get("data_dir"), str):
+        settings["data_dir"] = str(path.parent / Path(settings["data_dir"]).expanduser())
+    return settings
+
+
+def _entry(entry: Any, kind: type[Struct]) -> Any:
+    """A bare name is short for a table with only a name."""
+    entry = {"name": entry} if isinstance(entry, str) else entry
+    if not isinstance(entry, dict):
+        return entry
+    _check_keys(entry, kind)
+    return {"label": entry.get("name"), **entry}
+
+
+def _check_keys(table: dict[str, Any], kind: type[Struct]) -> None:
+    for key in table:
+        _checks.choice("key", key, kind.__struct_fields__)
+
+
+def _check_distinct(what: str, labels: list[str]) -> None:
+    folders = [slug(label).casefold() for label in labels]
+    for label, folder in zip(labels, folders, strict=True):
+        if folders.count(folder) > 1:
+            raise ValueError(f"{what} {label!r} is listed twice; give each entry its own label")
+
+
+def _check_judge(entry: ProblemEntry) -> None:
+    if entry.error_rate is not None and (entry.judge != "probit" or entry.noise is not None):
+        raise ValueError(
+            f"{entry.label}: error_rate sets a probit judge's noise, so it stands alone"
+        )
+    if entry.judge == "noise-free" and entry.noise is not None:
+        raise ValueError(f"{entry.label}: a noise-free judge takes no noise")
