@@ -1,14 +1,47 @@
-"""XLA options that suit many small loops on a CPU. They apply per program, and set nothing global."""
+"""XLA options that suit many small loops on a CPU. They set nothing global."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
 
 import jax
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _WANTED = {
     "xla_cpu_use_fusion_emitters": False,  # halves the time to compile; gone from newer JAX
     "xla_cpu_prefer_vector_width": 512,
 }
+
+
+def compiled(*static_argnums: int) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """`jax.jit` with these options, unless a user's transformation is outside and so in charge."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        nested = jax.jit(function, static_argnums=static_argnums)
+
+        @functools.cache
+        def outermost() -> Any:
+            return jax.jit(
+                function, static_argnums=static_argnums, compiler_options=compiler_options()
+            )
+
+        @functools.wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> R:
+            return (nested if _transformed() else outermost())(*args, **kwargs)
+
+        return call
+
+    return decorate
+
+
+def _transformed() -> bool:
+    from jax.extend.core import get_opaque_trace_state
+
+    now = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return now != get_opaque_trace_state()
 
 
 @functools.cache

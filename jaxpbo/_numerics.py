@@ -29,7 +29,7 @@ def cholesky(matrix: Array) -> Array:
 
 
 def jittered_cholesky(matrix: Array, scale: Array) -> Array:
-    """The factor of a covariance that rounding errors, relative to `scale`, may leave indefinite."""
+    """The factor of a covariance that rounding, relative to `scale`, may leave indefinite."""
     eye = jnp.eye(len(matrix), dtype=matrix.dtype)
     fixed, scale = lax.stop_gradient((matrix, scale))
 
@@ -56,6 +56,7 @@ def each(name: str, function: Callable[[Array], Any], x: Array) -> Array:
             raise ValueError(f"{name} must give one number for a point, got shape {value.shape}")
         return value.reshape(()).astype(x.dtype)
 
+    x = jnp.asarray(x)
     return jax.vmap(one)(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
 
 

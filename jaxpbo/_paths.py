@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 from jaxpbo import _checks, kernels
 from jaxpbo._numerics import dot, jittered_cholesky
 from jaxpbo._pytree import part
-from jaxpbo.model import Model, spread_points
+from jaxpbo.domain import spread_points
+from jaxpbo.model import Model, box
 
 
 @part
@@ -53,18 +54,18 @@ class Path:
 
 
 def prior_path(key: Array, model: Model, points: Array, size: int) -> Fourier | Expansion:
-    """A draw of the prior from `size` features. Without a known spectrum it is exact at `points`."""
+    """A draw of the prior from `size` features. With no known spectrum it is exact at `points`."""
     kernel, dim = model.kernel, points.shape[1]
     if not isinstance(kernel, kernels.Stationary):
-        points = jnp.concatenate([points, spread_points(model, points, size)])
+        points = jnp.concatenate([points, spread_points(box(model, points), size)])
         gram = kernels.matrix(kernel, points, points)
         lower = jittered_cholesky(gram, jnp.diagonal(gram).max())
         normal = jax.random.normal(key, (len(points),), points.dtype)
         return Expansion(kernel, points, solve_triangular(lower, normal, lower=True, trans="T"))
-    normal = jax.random.normal(key, (2 + dim + (kernel._degrees or 0), size), points.dtype)
+    normal = jax.random.normal(key, (2 + dim + kernel._degrees, size), points.dtype)
     (cosine, sine), frequencies, extra = jnp.split(normal, [2, 2 + dim])
-    if kernel._degrees:  # a Matern kernel's spectrum is a Student t
-        frequencies /= jnp.sqrt(jnp.mean(extra**2, axis=0))
+    if kernel._degrees:
+        frequencies /= jnp.mean(extra**2, axis=0) ** (kernel._power / 2)
     amplitudes = jnp.hypot(cosine, sine) * jnp.sqrt(kernel.variance) / math.sqrt(size)
     frequencies /= jnp.reshape(kernel.lengthscale, (-1, 1))
     return Fourier(frequencies, jnp.arctan2(sine, cosine), amplitudes)

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 
-_BITS = 16  # the sequence repeats after 2^16 points
+_BITS = 16
+PERIOD = 2**_BITS  # after which the sequence repeats
 _SWAPS = ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0x0000FFFF))
 _EVEN_MULTIPLIERS = (0x6C50B47C, 0xB82F1E52, 0xC7AFE638, 0x8D22F6E6)  # Burley (2020)
 

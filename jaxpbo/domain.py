@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo import _checks
+from jaxpbo import _checks, _sobol
 from jaxpbo._pytree import assign, part
 
 
@@ -51,6 +51,11 @@ def from_unit(bounds: Array, unit: Array) -> Array:
 
 def to_unit(bounds: Array, x: Array) -> Array:
     return (x - bounds[0]) / (bounds[1] - bounds[0])
+
+
+def spread_points(bounds: Array, size: int) -> Array:
+    """Well-spread points within the bounds, the same on every call."""
+    return from_unit(bounds, jnp.asarray(_sobol.fixed(size, bounds.shape[1]), bounds.dtype))
 
 
 def place(domain: Any, unit: Array) -> Array:

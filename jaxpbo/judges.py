@@ -81,7 +81,7 @@ def calibrate(
     known = _checks.concrete(variance)
     if known is not None and not known > 0:
         raise ValueError(
-            f"no noise gives an error_rate of {rate}: too many of the best utilities are equal or NaN"
+            f"no noise gives an error_rate of {rate}: the best utilities are equal or NaN"
         )
     return Probit(utility, variance)
 

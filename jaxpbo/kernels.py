@@ -5,6 +5,7 @@ gives each input its own (ARD). Lengthscales are in the user's units.
 """
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import jax
@@ -16,16 +17,19 @@ from jaxpbo import _checks
 from jaxpbo._numerics import each, safe_sqrt, squared_distances
 from jaxpbo._pytree import assign, part
 
-__all__ = ["RBF", "Matern32", "Matern52"]
+__all__ = ["RBF", "Matern32", "Matern52", "RationalQuadratic"]
 
 
 @part
-class Stationary:
+class Stationary(ABC):
     """variance * profile(r²), where r is the distance in lengthscales."""
 
     lengthscale: Any
     variance: Any = 1.0
-    _degrees: ClassVar[int | None]  # of the Student-t spectrum; None for a Gaussian one
+    # The spectrum is a normal whose precision is the mean square of `_degrees` normals, to the
+    # power `_power`: a Student t for a Matern kernel.
+    _degrees: ClassVar[int] = 0
+    _power: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         assign(
@@ -50,16 +54,14 @@ class Stationary:
         return jnp.asarray(self.variance, x.dtype) * _profile(type(self), squares)
 
     @staticmethod
+    @abstractmethod
     def _value_and_slope(squares: Array) -> tuple[Array, Array]:
         """The profile and its derivative by r², which is finite at r = 0."""
-        raise TypeError("use RBF, Matern32 or Matern52")
 
 
 @part
 class RBF(Stationary):
     """variance * exp(-r² / 2)."""
-
-    _degrees = None
 
     @staticmethod
     def _value_and_slope(squares: Array) -> tuple[Array, Array]:
@@ -91,6 +93,19 @@ class Matern52(Stationary):
         s = safe_sqrt(5 * squares)
         decay = _decay(s)
         return (1 + s * (1 + s * (1 / 3))) * decay, -5 / 6 * (1 + s) * decay
+
+
+@part
+class RationalQuadratic(Stationary):
+    """variance / (1 + r² / 2): the one of shape 1, which is a mixture of RBFs of all scales."""
+
+    _degrees = 2
+    _power = -1
+
+    @staticmethod
+    def _value_and_slope(squares: Array) -> tuple[Array, Array]:
+        value = 1 / (1 + squares / 2)
+        return value, -value * value / 2
 
 
 def _decay(x: Array) -> Array:

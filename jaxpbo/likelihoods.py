@@ -1,6 +1,6 @@
 """How answers depend on the utility. `noise` is a noise map, a function of one point or a number.
 
-A likelihood turns answers into rows (see `_rows`) and supplies the link through which they are seen.
+A likelihood turns answers into rows (see `_rows`) and supplies the link that sees them.
 """
 
 import functools
@@ -65,7 +65,7 @@ class Probit:
         return Rows(signs * scale[:, None], active, tie, margin, shared)
 
     def _duel(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
-        """From two options' noise levels, the weights and margin of the row `first` beats `second`."""
+        """From two options' noise levels, the weights and margin of a win by the first."""
         scale = jax.lax.rsqrt(first + second)
         return scale, scale, self.tie_margin * scale
 

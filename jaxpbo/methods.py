@@ -5,27 +5,31 @@ acquisition. Options restore each paper's own settings.
 """
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpbo import _checks, acquisitions, domain, inference, kernels, likelihoods, noise
-from jaxpbo._pytree import cast
+from jaxpbo._pytree import evolve
 from jaxpbo.loop._method import Method
-from jaxpbo.model import Model, units
-from jaxpbo.priors import DEFAULTS, Gamma, LogNormal, Prior
+from jaxpbo.model import Model, noise_variance
+from jaxpbo.priors import TYPICAL_SIGNAL, Gamma, LogNormal, Prior, defaults, typical_lengthscale
 from jaxpbo.search import Search
 
 __all__ = ["get", "names"]
 
 _TOLERANCE = 0.05  # of solvers inside a loop, where the next round refines their result anyway
-_NOISE = 0.1  # the level of a constant noise; only its ratio to the kernel's variance matters
+_NOISE = 0.1  # the variance of a constant noise
+_LOGISTIC_NOISE = 0.25  # the λ that has about that variance
+_ANCHORED_SIGNAL = _NOISE * TYPICAL_SIGNAL  # so that every recipe expects a utility of one size
 _LOGISTIC_FLOOR = 0.02  # of λ, as a share of the noise scale
-_LENGTHSCALE, _SIGNAL = 0.3, 10.0  # before the first fit: share of the width, and ratio to noise
-_KERNELS = {"matern52": kernels.Matern52, "matern32": kernels.Matern32, "rbf": kernels.RBF}
+_KERNELS = {
+    "rational-quadratic": kernels.RationalQuadratic,
+    "matern52": kernels.Matern52,
+    "matern32": kernels.Matern32,
+    "rbf": kernels.RBF,
+}
 
 
 class _Recipe(NamedTuple):
@@ -67,7 +71,8 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "variational-logei": _Recipe(variational, a.QLogEI()),
         "random": _Recipe(ep, None),
     }
-    return {"default": recipes["ep-rakg" if anchored else "ep-kg"], **recipes}
+    hopeful = a.KnowledgeGradient(10.0 if anchored else 0.0, noise_factor=0.2)
+    return {"default": _Recipe(ep, hopeful, risk_averse=anchored), **recipes}
 
 
 def names() -> list[str]:
@@ -76,7 +81,7 @@ def names() -> list[str]:
 
 
 class _Options:
-    """The caller's options. Each is taken by the part that it belongs to; a leftover is an error."""
+    """The caller's options. Each goes to the part that it belongs to; a leftover is an error."""
 
     def __init__(self, given: dict[str, Any]) -> None:
         self.given, self.known = given, set[str]()
@@ -85,17 +90,17 @@ class _Options:
         self.known.add(name)
         return self.given.get(name, default)
 
-    def pick(self, *names: str, **renamed: str) -> dict[str, Any]:
+    def pick(self, *names: str) -> dict[str, Any]:
         """Keyword arguments for those of the names that were given."""
-        fields = {name: name for name in names} | renamed
-        self.known.update(fields.values())
-        return {field: self.given[name] for field, name in fields.items() if name in self.given}
+        self.known.update(names)
+        return {name: self.given[name] for name in names if name in self.given}
 
-    def apply(self, part: Any) -> Any:
+    def apply(self, part: Any, but: tuple[str, ...] = ()) -> Any:
         """A part with any of its own fields that were given."""
         if not dataclasses.is_dataclass(part) or isinstance(part, type):
             return part
-        return dataclasses.replace(part, **self.pick(*(f.name for f in dataclasses.fields(part))))
+        fields = (field.name for field in dataclasses.fields(part) if field.name not in but)
+        return dataclasses.replace(part, **self.pick(*fields))
 
 
 def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any) -> Method:
@@ -112,19 +117,21 @@ def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any
     space = domain.checked(bounds)
     box = domain.bounds_of(space)
 
+    link = given.take("likelihood", "logistic" if recipe.logistic else "probit")
+    logistic = _checks.choice("likelihood", link, ("probit", "logistic")) == "logistic"
     risk = None if anchors is None else _anchor_map(anchors, box, given)
     if recipe.risk_averse and risk is not None:
         level = risk
     elif recipe.risk_averse and "noise" not in options:
         raise ValueError(f"method {name!r} is risk-averse, so it needs anchors or a noise map")
     else:
-        level = given.take("noise", _NOISE)
+        level = given.take("noise", _LOGISTIC_NOISE if logistic else _NOISE)
         risk = level if recipe.risk_averse else risk
     acquisition = given.take("acquisition", recipe.acquisition)
-    if recipe.risk_averse or not isinstance(acquisition, acquisitions.KnowledgeGradient):
-        acquisition = given.apply(acquisition)  # else `rho` is only for the recommendation
+    # A risk-neutral method's `rho` is only for its recommendation.
+    acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
     method = Method(
-        _model(_likelihood(recipe, level, given), box, given),
+        _model(_likelihood(logistic, level, given), box, given),
         given.apply(given.take("inference", recipe.inference)),
         acquisition,
         space,
@@ -147,9 +154,8 @@ def _anchor_map(anchors: ArrayLike, box: Any, given: _Options) -> noise.AnchorKD
     )
 
 
-def _likelihood(recipe: _Recipe, level: Any, given: _Options) -> Any:
-    kind = given.take("likelihood", "logistic" if recipe.logistic else "probit")
-    if _checks.choice("likelihood", kind, ("probit", "logistic")) == "probit":
+def _likelihood(logistic: bool, level: Any, given: _Options) -> Any:
+    if not logistic:
         return likelihoods.Probit(level, **given.pick("tie_margin"))
     floor = _LOGISTIC_FLOOR * level.scale if isinstance(level, noise.AnchorKDE) else 0.0
     return likelihoods.Logistic(
@@ -158,33 +164,35 @@ def _likelihood(recipe: _Recipe, level: Any, given: _Options) -> Any:
 
 
 def _model(likelihood: Any, box: Any, given: _Options) -> Model:
-    kernel = given.take("kernel", "matern52")
+    kernel = given.take("kernel", "rational-quadratic")
     if not isinstance(kernel, str):
         return Model(kernel, likelihood, box, given.take("priors"))
-    kind = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)]
+    kind, dim = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)], box.shape[1]
+    usual = defaults(dim)
+    signal = TYPICAL_SIGNAL
+    if isinstance(likelihood.noise, noise.AnchorKDE):
+        # Its average is that of unfamiliar options, about which a person can tell far less.
+        signal = _ANCHORED_SIGNAL
+        usual["variance"] = evolve(usual["variance"], distribution=LogNormal(signal, 1.5))
     priors = {
-        "lengthscale": _prior("lengthscale", Gamma, given),
-        "variance": _prior("variance", LogNormal, given),
+        "lengthscale": _prior("lengthscale", Gamma, usual, given),
+        "variance": _prior("variance", LogNormal, usual, given),
     }
-    share = _checks.positive("lengthscale", given.take("lengthscale", _LENGTHSCALE), vector=True)
-    if np.size(share) not in (1, box.shape[1]):
-        raise ValueError(
-            f"lengthscale has {np.size(share)} entries, but bounds have {box.shape[1]}"
-        )
-    model = Model(kind(share * (box[1] - box[0])), likelihood, box, priors)
-    variance = given.take("variance")
+    share = given.take("lengthscale", typical_lengthscale(dim))
+    share = _checks.positive("lengthscale", share, vector=True)
+    if np.size(share) not in (1, dim):
+        raise ValueError(f"lengthscale has {np.size(share)} entries, but bounds have {dim}")
+    lengthscale, variance = share * (box[1] - box[0]), given.take("variance")
     if variance is None:
-        like = jnp.asarray(box)
-        variance = _SIGNAL * units(cast(model, like.dtype), like)["variance"]
-    kernel = kind(model.kernel.lengthscale, variance)
-    return Model(kernel, likelihood, box, given.take("priors", priors))
+        variance = signal * noise_variance(likelihood, box)
+    return Model(kind(lengthscale, variance), likelihood, box, given.take("priors", priors))
 
 
-def _prior(name: str, family: Callable[[Any, Any], Any], given: _Options) -> Prior:
-    """A default prior, with a distribution or its two numbers, and limits, from the options."""
-    distribution = given.take(f"{name}_prior", DEFAULTS[name].distribution)
+def _prior(name: str, family: Any, usual: dict[str, Prior], given: _Options) -> Prior:
+    """The usual prior, with a distribution or its two numbers, and limits, from the options."""
+    distribution = given.take(f"{name}_prior", usual[name].distribution)
     if isinstance(distribution, list | tuple):
         if len(distribution) != 2:
             raise ValueError(f"{name}_prior must be two numbers, got {distribution}")
         distribution = family(*distribution)
-    return Prior(distribution, given.take(f"{name}_limits", DEFAULTS[name].limits))
+    return Prior(distribution, given.take(f"{name}_limits", usual[name].limits))

@@ -1,17 +1,21 @@
 """The model: a GP prior, a likelihood, and what may be learned about the kernel."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo import _checks, _sobol
-from jaxpbo._pytree import as_part, assign, part
+from jaxpbo import _checks, _tfp
+from jaxpbo._compile import compiled
+from jaxpbo._pytree import as_part, assign, cast, part
+from jaxpbo.domain import spread_points
 from jaxpbo.kernels import Stationary
 from jaxpbo.likelihoods import Logistic, Probit
-from jaxpbo.priors import DEFAULTS, Prior
+from jaxpbo.priors import Prior, defaults
 
 
 @part
@@ -19,7 +23,7 @@ class Model:
     """A zero-mean GP prior on the utility, and the likelihood of answers given the utility.
 
     Attributes:
-        kernel: one of `jaxpbo.kernels`, or any function of two points.
+        kernel: one of `jaxpbo.kernels`, a TFP kernel, or any function of two points.
         likelihood: one of `jaxpbo.likelihoods`.
         bounds: (2, d), or None for the unit cube. They only set the scale of the priors.
         priors: the kernel's fields that `fit` may change, each with a `Prior` or a bare
@@ -36,23 +40,26 @@ class Model:
     def __post_init__(self) -> None:
         if not isinstance(self.likelihood, Probit | Logistic):
             raise TypeError(f"likelihood must be a Probit or a Logistic, got {self.likelihood!r}")
-        kernel = as_part("kernel", self.kernel)
+        kernel = as_part("kernel", _tfp.from_kernel(self.kernel))
         bounds = None if self.bounds is None else _checks.box(self.bounds)
-        assign(self, kernel=kernel, bounds=bounds, priors=_priors(kernel, self.priors))
+        assign(self, kernel=kernel, bounds=bounds, priors=_priors(kernel, bounds, self.priors))
         if bounds is not None:
             check_dimension(self, bounds.shape[1], "bounds")
 
 
-def _priors(kernel: Any, priors: Any) -> dict[str, Prior]:
-    fields = [name for name in getattr(kernel, "__dict__", ()) if not name.startswith("_")]
+def _priors(kernel: Any, bounds: Any, priors: Any) -> dict[str, Prior]:
+    dim = np.size(getattr(kernel, "lengthscale", 1)) if bounds is None else bounds.shape[1]
+    usual = defaults(dim)
+    traced = jax.tree.leaves(kernel) and dataclasses.is_dataclass(kernel)
+    fields = [field.name for field in dataclasses.fields(kernel)] if traced else []
     if priors is None:
-        return {name: prior for name, prior in DEFAULTS.items() if name in fields}
+        return {name: prior for name, prior in usual.items() if name in fields}
     if not isinstance(priors, Mapping):
         raise TypeError(f"priors must map the kernel's field names to priors, got {priors!r}")
     return {
         _checks.choice("kernel field in priors", name, fields): prior
         if isinstance(prior, Prior)
-        else Prior(prior, DEFAULTS.get(name, Prior()).limits)
+        else Prior(prior, usual.get(name, Prior()).limits)
         for name, prior in priors.items()
     }
 
@@ -76,10 +83,10 @@ def box(model: Model, like: Array) -> Array:
     return jnp.asarray(np.outer([0, 1], np.ones(like.shape[-1])), like.dtype)
 
 
-def spread_points(model: Model, like: Array, size: int) -> Array:
-    """Fixed Sobol points within the model's bounds."""
-    lower, upper = box(model, like)
-    return lower + (upper - lower) * jnp.asarray(_sobol.fixed(size, len(lower)), like.dtype)
+@compiled()
+def noise_variance(likelihood: Probit | Logistic, bounds: Array) -> Array:
+    """The variance of an option's noise, averaged over the bounds."""
+    return cast(likelihood, bounds.dtype)._variance(spread_points(bounds, 64)).mean()
 
 
 def units(model: Model, like: Array) -> dict[str, Array]:
@@ -87,7 +94,7 @@ def units(model: Model, like: Array) -> dict[str, Array]:
 
     def unit(name: str) -> Array:
         if name == "variance":
-            return model.likelihood._variance(spread_points(model, like, 64)).mean()
+            return noise_variance(model.likelihood, box(model, like))
         if name != "lengthscale":
             return jnp.ones((), like.dtype)
         width = jnp.diff(box(model, like), axis=0)[0]

@@ -92,9 +92,9 @@ def loo_bandwidth(
     deviation in the unit cube but at least 0.2.
     """
     anchors, bounds = _checked(anchors, bounds)
-    limits = (0.0, math.inf) if limits is None else _checks.interval("limits", limits)
+    ends = (0.0, math.inf) if limits is None else _checks.interval("limits", limits)
     anchors = jnp.asarray(anchors)
-    return _loo_bandwidth(_unit(anchors, cast(bounds, anchors.dtype)), *limits)
+    return _loo_bandwidth(_unit(anchors, cast(bounds, anchors.dtype)), *ends)
 
 
 @jax.jit

@@ -16,7 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, _rows, kernels
+from jaxpbo import _checks, _rows, _tfp, kernels
+from jaxpbo._compile import compiled
 from jaxpbo._numerics import dot, jittered_cholesky
 from jaxpbo._paths import Expansion, Path, prior_path
 from jaxpbo._pytree import evolve, part
@@ -33,7 +34,7 @@ class Moments(NamedTuple):
     explained: Array  # (n, r) V k(x)
     uncertain: Array | None  # (n, u) U k(x)
 
-    def take(self, index: Array) -> "Moments":
+    def take(self, index: Array | slice) -> "Moments":
         return jax.tree.map(lambda leaf: leaf[index], self)
 
 
@@ -62,26 +63,22 @@ class Posterior:
     chains: Array | None = None
 
     def mean(self, x: ArrayLike) -> Array:  # (n,)
-        return self._mean(self._checked("x", x))
+        return _call(Posterior._mean, self, self._checked("x", x))
 
     def variance(self, x: ArrayLike) -> Array:  # (n,)
-        return self._moments(self._checked("x", x)).variance
+        return _call(Posterior._variance, self, self._checked("x", x))
 
     def covariance(self, x: ArrayLike) -> Array:  # (n, n)
-        at = self._moments(self._checked("x", x))
-        return jnp.fill_diagonal(self._between(at, at), at.variance, inplace=False)
+        return _call(Posterior._covariance, self, self._checked("x", x))
 
     def sample(self, key: Array, x: ArrayLike, num_samples: int) -> Array:  # (num_samples, n)
         """Joint draws of the utility. A sampler's are skewed, as the exact posterior is."""
-        x, num_samples = self._checked("x", x), _checks.count("num_samples", num_samples)
-        pick_key, normal_key = jax.random.split(key)
-        at = self._components(x)
-        factor = jittered_cholesky(
-            self._between(at, at), kernels.diagonal(self.model.kernel, x).max()
-        )
-        normal = jax.random.normal(normal_key, (num_samples, len(x)), x.dtype)
-        picks = jax.random.randint(pick_key, (num_samples,), 0, at.mean.shape[1])
-        return at.mean.T[picks] + dot(normal, factor.T)
+        size = _checks.count("num_samples", num_samples)
+        return _sample(_checks.key("key", key), *_mixture(self, self._checked("x", x)), size)
+
+    def to_tfp(self, x: ArrayLike) -> Any:
+        """The utility at the points as a TFP distribution: a normal, or a sampler's mixture."""
+        return _tfp.mixture(*_mixture(self, self._checked("x", x)))
 
     def sample_path(self, key: Array, num_features: int = 1000) -> Callable[[ArrayLike], Array]:
         """One draw of the whole utility, as a differentiable function (n, d) -> (n,).
@@ -89,26 +86,11 @@ class Posterior:
         It is a draw g of the prior, moved by the data (Wilson et al., 2020). g has `num_features`
         random Fourier features; for a user's own kernel it interpolates that many Sobol points.
         """
-        size = _checks.count("num_features", num_features)
-        prior_key, pick_key, normal_key = jax.random.split(key, 3)
-        prior = prior_path(prior_key, self.model, self._points, size)
-        normal = jax.random.normal(normal_key, (2, len(self._alpha)), self._alpha.dtype)
-        alpha = self._alpha
-        if self._draws is not None:
-            alpha = jax.random.choice(pick_key, self._draws)
-        elif self._spread is not None:
-            alpha += dot(normal[1], self._spread)
-        # V whitens the rows with their noise, so the noise has whatever covariance the prior leaves.
-        signal = _rows.measure(self._weights, self._cross(self._points).T)
-        left = jnp.eye(len(alpha), dtype=alpha.dtype) - dot(dot(self._root, signal), self._root.T)
-        noise = dot(jittered_cholesky(left, jnp.ones((), alpha.dtype)), normal[0])
-        seen = dot(self._root, _rows.measure(self._weights, prior(self._points))) + noise
-        update = _rows.spread(self._weights, alpha - dot(seen, self._root))
-        return Path(prior, Expansion(self.model.kernel, self._points, update))
+        return _path(_checks.key("key", key), self, _checks.count("num_features", num_features))
 
     def win_probability(self, pair: ArrayLike) -> Array:  # (2, d) -> ()
         """The chance that the person, noise and all, picks the first option over the second."""
-        return self.model.likelihood._win(*self._duel(self._checked("pair", pair, 2)))[0].mean()
+        return _call(Posterior._win_probability, self, self._checked("pair", pair, 2))
 
     def _checked(self, name: str, x: Any, rows: int | None = None) -> Array:
         x = _checks.points(name, x, self._points.shape[-1], rows)
@@ -123,6 +105,16 @@ class Posterior:
     def _mean(self, x: Array) -> Array:
         weights = _rows.spread(self._weights, self._alpha)
         return dot(kernels.matrix(self.model.kernel, x, self._points), weights)
+
+    def _variance(self, x: Array) -> Array:
+        return self._moments(x).variance
+
+    def _covariance(self, x: Array) -> Array:
+        at = self._moments(x)
+        return jnp.where(jnp.eye(len(x), dtype=bool), at.variance, self._between(at, at))
+
+    def _win_probability(self, pair: Array) -> Array:
+        return self.model.likelihood._win(*self._duel(pair))[0].mean()
 
     def _moments(self, x: Array) -> Moments:
         return self._project(x, self._alpha, self._spread)
@@ -187,6 +179,49 @@ class Posterior:
         return evolve(
             believer, _compared_mean=jnp.where(seen, believer._mean(self._compared), -jnp.inf)
         )
+
+
+@compiled(0)
+def _call(method: Callable[[Posterior, Array], Array], posterior: Posterior, x: Array) -> Array:
+    return method(posterior, x)
+
+
+@compiled()
+def _mixture(posterior: Posterior, x: Array) -> tuple[Array, Array]:
+    """The components' means (s, n), and the Cholesky factor of the covariance that they share."""
+    at, scale = posterior._components(x), kernels.diagonal(posterior.model.kernel, x).max()
+    return at.mean.T, jittered_cholesky(posterior._between(at, at), scale)
+
+
+@compiled(3)
+def _sample(key: Array, means: Array, lower: Array, size: int) -> Array:
+    pick_key, normal_key = jax.random.split(key)
+    normal = jax.random.normal(normal_key, (size, len(lower)), lower.dtype)
+    return jax.random.choice(pick_key, means, (size,)) + dot(normal, lower.T)
+
+
+@compiled(2)
+def _path(key: Array, posterior: Posterior, size: int) -> Path:
+    points, weights, root, alpha = (
+        posterior._points,
+        posterior._weights,
+        posterior._root,
+        posterior._alpha,
+    )
+    prior_key, pick_key, normal_key = jax.random.split(key, 3)
+    prior = prior_path(prior_key, posterior.model, points, size)
+    normal = jax.random.normal(normal_key, (2, len(alpha)), alpha.dtype)
+    if posterior._draws is not None:
+        alpha = jax.random.choice(pick_key, posterior._draws)
+    elif posterior._spread is not None:
+        alpha += dot(normal[1], posterior._spread)
+    # V whitens the rows with their noise, so the noise has whatever covariance the prior leaves.
+    signal = _rows.measure(weights, posterior._cross(points).T)
+    left = jnp.eye(len(alpha), dtype=alpha.dtype) - dot(dot(root, signal), root.T)
+    noise = dot(jittered_cholesky(left, jnp.ones((), alpha.dtype)), normal[0])
+    seen = dot(root, _rows.measure(weights, prior(points))) + noise
+    update = _rows.spread(weights, alpha - dot(seen, root))
+    return Path(prior, Expansion(posterior.model.kernel, points, update))
 
 
 def _inner(a: Array, b: Array) -> Array:

@@ -12,6 +12,8 @@ from jaxpbo._pytree import Function, assign, is_numeric, part
 
 __all__ = ["Gamma", "LogNormal", "Prior"]
 
+TYPICAL_SIGNAL = 20.0  # the kernel's variance over the noise variance
+
 
 @part
 class Gamma:
@@ -78,7 +80,14 @@ class Prior:
             assign(self, distribution=_Opaque(Function(self.distribution.log_prob)))
 
 
-DEFAULTS = {
-    "lengthscale": Prior(Gamma(3.0, 6.0), (0.02, 5.0)),
-    "variance": Prior(LogNormal(10.0, 1.5), (1e-2, 1e5)),
-}
+def typical_lengthscale(dim: int) -> float:
+    """As a share of the width. Duels in more dimensions lie further apart, and resolve less."""
+    return 0.2 * dim**0.5
+
+
+def defaults(dim: int) -> dict[str, Prior]:
+    """docs/choosing.md has the measurements behind these numbers."""
+    return {
+        "lengthscale": Prior(Gamma(2.5, 2.5 / typical_lengthscale(dim)), (0.02, 5.0)),
+        "variance": Prior(LogNormal(TYPICAL_SIGNAL, 1.5), (1e-2, 1e5)),
+    }

@@ -9,14 +9,15 @@ from jax import Array
 
 from jaxpbo import _checks, _sobol
 from jaxpbo._ascent import ascend
+from jaxpbo._numerics import epsilon
 from jaxpbo._pytree import assign, part, static
 from jaxpbo.acquisitions._base import Acquisition, Score, best, best_of_groups, differ, scores
-from jaxpbo.domain import Candidates, from_unit, to_unit
+from jaxpbo.domain import Candidates, from_unit, spread_points, to_unit
+from jaxpbo.kernels import Stationary
 from jaxpbo.likelihoods import levels
 from jaxpbo.posterior import Posterior
 
-_TOLERANCE = 1e-4  # a climb ends once it moves less than this share of the box
-_FIRST_STEP = 0.05
+_FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
 _MEAN_CANDIDATES, _MEAN_RESTARTS = 32, 4
 
 
@@ -28,20 +29,26 @@ class Search:
         candidates: points that are scored first. A quarter lie around the best compared point and
             the rest are Sobol points; any anchors are added.
         restarts: how many of the best queries among them climb, by a projected BFGS.
-        steps: the most evaluations of each climb.
+        steps: the most evaluations of each climb. None is 4 k + 2 + d / 2 for a query of k
+            points (at least 2) in d dimensions, which experiments/search_quality.py finds enough.
     """
 
     candidates: int = static(default=256)
     restarts: int = static(default=8)
-    steps: Any = 20
+    steps: Any = None
 
     def __post_init__(self) -> None:
         assign(
             self,
             candidates=_checks.count("candidates", self.candidates, 4),
             restarts=_checks.count("restarts", self.restarts),
-            steps=_checks.cap("steps", self.steps),
+            steps=None if self.steps is None else _checks.cap("steps", self.steps),
         )
+        if not self.restarts <= self.candidates <= _sobol.PERIOD:
+            raise ValueError(
+                f"candidates must be from restarts ({self.restarts}) to {_sobol.PERIOD}, "
+                f"got {self.candidates}"
+            )
 
 
 def best_query(
@@ -52,7 +59,7 @@ def best_query(
     search: Search,
     first: Array | None = None,
 ) -> Array:
-    """The query that maximises the acquisition; or, given the `first` option, its challenger (1, d)."""
+    """The best query; or, given the `first` option, its best challenger, (1, d)."""
     score = whole = acquisition._bind(posterior, jax.random.fold_in(key, 1))
     if first is not None and acquisition._size == 2:
 
@@ -74,7 +81,7 @@ def best_query(
         starts = points[best_of_groups(scores(score, points[:, None]), search.restarts), None]
     else:
         starts = acquisition._starts(posterior, score, points, search.restarts)
-    return climb(score, starts, domain, search.steps)
+    return climb(score, starts, domain, posterior.model.kernel, search.steps)
 
 
 def best_point(posterior: Posterior, domain: Any, search: Search, risk: Any, rho: Array) -> Array:
@@ -89,26 +96,38 @@ def best_point(posterior: Posterior, domain: Any, search: Search, risk: Any, rho
     if isinstance(domain, Candidates):
         return domain.points[best(value(domain.points))]
     # The mean's peaks are near compared points, where it is already known.
-    unit = jnp.asarray(_sobol.fixed(_MEAN_CANDIDATES, domain.shape[1]), domain.dtype)
-    others = _with_anchors(from_unit(domain, unit), risk, domain)
+    others = _with_anchors(spread_points(domain, _MEAN_CANDIDATES), risk, domain)
     merit = posterior._compared_mean - penalty(posterior._compared)
     known = posterior._compared[best_of_groups(merit, _MEAN_RESTARTS - 1)]
     starts = jnp.concatenate([others[best(value(others))][None], known])
-    return climb(lambda query: value(query)[0], starts[:, None], domain, search.steps)[0]
+    return climb(
+        lambda query: value(query)[0], starts[:, None], domain, posterior.model.kernel, search.steps
+    )[0]
 
 
-def climb(score: Score, starts: Array, bounds: Array, steps: Any) -> Array:
-    """The best query that gradient ascent reaches from any of `starts`, (restarts, size, d)."""
+def climb(score: Score, starts: Array, bounds: Array, kernel: Any, steps: Any) -> Array:
+    """The best query that gradient ascent reaches from any of `starts`, (restarts, size, d).
 
-    def in_cube(unit: Array) -> Array:
-        return score(from_unit(bounds, unit.reshape(starts.shape[1:])))
+    The climb measures each input in lengthscales, in which a peak is about round.
+    """
+    _, size, dim = starts.shape
+    steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
+    width = bounds[1] - bounds[0]
+    lengthscale = kernel.lengthscale if isinstance(kernel, Stationary) else width / 3
+    reach = jnp.maximum(width / lengthscale, 1)
 
-    def objective(unit: Array, _: None) -> tuple[Array, Array, None]:
-        return *jax.vmap(jax.value_and_grad(in_cube))(unit), None
+    def scaled(u: Array) -> Array:
+        return score(from_unit(bounds, u / reach))
 
-    unit = to_unit(bounds, starts).reshape(len(starts), -1)
-    top = ascend(objective, unit, (0.0, 1.0), steps=steps, radius=_FIRST_STEP, tolerance=_TOLERANCE)
-    return jnp.clip(from_unit(bounds, top.x[best(top.value)].reshape(starts.shape[1:])), *bounds)
+    def objective(u: Array, _: None) -> tuple[Array, Array, None]:
+        return *jax.vmap(jax.value_and_grad(scaled))(u), None
+
+    u = to_unit(bounds, starts) * reach
+    top = ascend(objective, u, (0.0, reach), steps=steps, radius=_FIRST_STEP, tolerance=_TOLERANCE)
+    # Equal peaks, such as a pair in either order, must not be told apart by rounding.
+    highest = top.value.max()
+    winner = jnp.argmax(top.value >= highest - 32 * epsilon(highest) * jnp.abs(highest))
+    return jnp.clip(from_unit(bounds, top.x[winner] / reach), *bounds)
 
 
 def _candidates(key: Array, bounds: Array, centre: Array, size: int) -> Array:

@@ -1,18 +1,38 @@
 """Settings and fixtures for every test."""
 
 import os
+from importlib.metadata import version
 
-# Before NumPy and JAX load: small matrices are faster on one thread, and the tests are bound by
-# compiling, which a lower optimisation level shortens.
+# These must be set before NumPy and JAX load. The tests spend their time compiling, so they turn
+# LLVM's optimisation off; run them with XLA_FLAGS= (empty) to test with it on.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=0"
+    + " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10."),
+)
 
+import hypothesis
 import jax
 import numpy as np
 import pytest
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 2)
+hypothesis.settings.register_profile(
+    "quick", max_examples=20, deadline=None, derandomize=True, database=None
+)
+hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_once(tmp_path_factory):
+    """Workers and commands share the programs compiled in this run, and never the user's cache."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    os.environ["XDG_CACHE_HOME"] = str(root / "cache")
+    jax.config.update("jax_compilation_cache_dir", str(root / "compiled"))
 
 
 @pytest.fixture(params=[np.float32, np.float64], ids=["float32", "float64"])

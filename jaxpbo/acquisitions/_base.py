@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxpbo import _checks
+from jaxpbo._compile import compiled
 from jaxpbo._pytree import as_part, assign, cast, part, static
 from jaxpbo.posterior import Posterior
 
@@ -26,7 +27,7 @@ class Acquisition(ABC):
     def __call__(self, posterior: Posterior, query: ArrayLike, key: Array | None = None) -> Array:
         _checks.instance("posterior", posterior, Posterior, "the result of jaxpbo.condition")
         query = posterior._checked("query", query, self._size)
-        return cast(self, query.dtype)._bind(posterior, key)(query)
+        return _score(self, posterior, query, None if key is None else _checks.key("key", key))
 
     @property
     @abstractmethod
@@ -55,7 +56,7 @@ class Acquisition(ABC):
         return queries[best_of_groups(scores(score, queries), count)]
 
     def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
-        """The best query of distinct points: exactly for pairs, else by exchanging one at a time."""
+        """The best query of distinct points: exactly for pairs, else by exchanges."""
         if self._size == 2:
             first, second = jnp.divmod(jnp.arange(len(points) ** 2), len(points))
             queries = jnp.stack([points[first], points[second]], axis=1)
@@ -96,6 +97,13 @@ class Custom(Acquisition):
         return score
 
 
+@compiled()
+def _score(
+    acquisition: Acquisition, posterior: Posterior, query: Array, key: Array | None
+) -> Array:
+    return cast(acquisition, query.dtype)._bind(posterior, key)(query)
+
+
 def check_weights(acquisition: Acquisition, *names: str) -> None:
     for name in names:
         assign(acquisition, **{name: _checks.number(name, getattr(acquisition, name), minimum=0)})
@@ -112,7 +120,7 @@ def differ(a: Array, b: Array) -> Array:
 
 
 def best(values: Array, allowed: Array | bool = True) -> Array:
-    """The index of the highest allowed value on the last axis. It is allowed even if all are NaN."""
+    """The index of the highest allowed value on the last axis. NaN counts as lowest."""
     lowest = jnp.finfo(values.dtype).min
     return jnp.argmax(jnp.where(allowed, jnp.where(values > lowest, values, lowest), -jnp.inf), -1)
 

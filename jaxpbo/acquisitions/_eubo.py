@@ -5,8 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxpbo import _checks
 from jaxpbo._normal import expected_gain
-from jaxpbo._pytree import part
+from jaxpbo._pytree import assign, part
 from jaxpbo.acquisitions._base import (
     Acquisition,
     Score,
@@ -68,12 +69,18 @@ class KnowledgeGradient(Acquisition):
     The query (4, d) is x1, x2, then what would be recommended if x1 won and if it lost: x+ and x-.
     The look-ahead uses the duel's own noise, and values a recommendation as f - ρ n. With a tie
     margin, a tie is counted with the losses of x1.
+
+    A `noise_factor` below 1 looks ahead to a quieter duel, as if it were to be asked several times.
+    One noisy answer seldom changes the recommendation, so the exact rule undervalues a line of
+    enquiry that needs a few. The limit of 0 is EUBO.
     """
 
     rho: Any = 0.0
+    noise_factor: Any = 1.0
 
     def __post_init__(self) -> None:
         check_weights(self, "rho")
+        assign(self, noise_factor=_checks.positive("noise_factor", self.noise_factor))
 
     @property
     def _size(self) -> int:
@@ -91,7 +98,7 @@ class KnowledgeGradient(Acquisition):
 
         def score(query: Array) -> Array:
             at, noise = posterior._moments(query), posterior._noise(query)
-            first, second, margin = likelihood._duel(noise[0], noise[1])
+            first, second, margin = likelihood._duel(*self.noise_factor * noise[:2])
             weights = jnp.stack([first, -second])
             with_z = jnp.sum(posterior._between(at, at.take(slice(2))) * weights, axis=1)
             mean, variance = jnp.sum(weights * at.mean[:2]), jnp.sum(weights * with_z[:2])
@@ -124,7 +131,7 @@ class KnowledgeGradient(Acquisition):
     ) -> Array:
         """Give each pair (i, j) its best x+ and x- among the points, and keep `count` of them."""
         likelihood, noise = posterior.model.likelihood, posterior._noise(at.x)
-        first, second, margin = likelihood._duel(noise[i], noise[j])
+        first, second, margin = likelihood._duel(*self.noise_factor * noise[jnp.stack([i, j])])
         both = jnp.concatenate([i, j])
         if len(both) < len(at.x):
             with_i, with_j = jnp.split(posterior._between(at.take(both), at), 2)

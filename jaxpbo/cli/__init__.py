@@ -1,13 +1,14 @@
 """The `jaxpbo` command."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import jaxpbo
-from jaxpbo.cli import _process, _report, _run
+from jaxpbo.cli import _cluster, _process, _report, _run
 from jaxpbo.experiment import config as configs
 from jaxpbo.experiment.store import Store
 
@@ -54,6 +55,16 @@ def run(
         str | None, typer.Option(help="The folder with the candy or sushi files.", metavar="DIR")
     ] = None,
     cache: Annotated[bool, typer.Option(help="Keep compiled programs for the next run.")] = True,
+    distributed: Annotated[
+        bool,
+        typer.Option("--distributed", help="Share the seeds among hosts with one --out folder."),
+    ] = False,
+    coordinator: Annotated[
+        str | None,
+        typer.Option(help="Where process 0 listens. Slurm needs none.", metavar="HOST:PORT"),
+    ] = None,
+    num_processes: Annotated[int | None, typer.Option(help="With --coordinator.")] = None,
+    process_id: Annotated[int | None, typer.Option(help="With --coordinator; from 0.")] = None,
 ) -> None:
     """Compare methods on problems over many seeds.
 
@@ -64,8 +75,17 @@ def run(
     settings = configs.load(
         config, flags | {"initial": initial, "precision": precision, "data_dir": data_dir}
     )
-    _process.configure(settings, cache)
-    _run.experiment(settings)
+    if not distributed and (coordinator, num_processes, process_id) != (None, None, None):
+        raise ValueError("--coordinator, --num-processes and --process-id need --distributed")
+    cluster = _cluster.Cluster(coordinator, num_processes, process_id) if distributed else None
+
+    def work() -> None:
+        _process.configure(settings, cache)
+        if cluster:
+            cluster.join()
+        _run.experiment(settings)
+
+    raise typer.Exit(_cluster.supervised(lambda: _reported(work)) if cluster else _reported(work))
 
 
 @app.command("list")
@@ -83,9 +103,16 @@ def plot(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 def main() -> None:
-    """Run the command. A fault of the input or the machine ends it with one line."""
+    sys.exit(_reported(lambda: app(prog_name="jaxpbo")))
+
+
+def _reported(work: Callable[[], object]) -> int:
+    """The exit code of some work. A fault of the input or the machine ends it with one line."""
     try:
-        app(prog_name="jaxpbo")
+        work()
     except (ValueError, OSError) as error:
         print("jaxpbo: error:", " ".join(str(error).split()), file=sys.stderr)
-        sys.exit(1)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

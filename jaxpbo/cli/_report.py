@@ -77,7 +77,7 @@ def table(rows: list[dict[str, Any]]) -> None:
             times = (f"{row[name]:.1f}" for name in ("compile_seconds", "run_seconds"))
             grid.add_row(row["method"], *figures, f"{row['regret_median']:.3g}", *times)
         console.print(
-            f"\n{problem}: {own[0]['seeds']} seeds, {own[0]['rounds']} rounds, mean ± standard error"
+            f"\n{problem}: {own[0]['seeds']} seeds, {own[0]['rounds']} rounds, mean ± s.e."
         )
         console.print(grid)
     for row in rows:

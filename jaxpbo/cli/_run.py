@@ -1,36 +1,60 @@
 """`jaxpbo run`, from a checked config to its report."""
 
 import sys
+import time
 from pathlib import Path
+from typing import Any
+
+import jax
 
 from jaxpbo.cli import _report
 from jaxpbo.experiment import jobs, runner, summary
 from jaxpbo.experiment.config import Config
-from jaxpbo.experiment.store import Store, default_folder, locked
+from jaxpbo.experiment.store import MANIFEST, Store, default_folder, locked
+
+_MANIFEST_SECONDS = 120  # that other processes wait for process 0 to start the folder
 
 
 def experiment(config: Config) -> None:
+    """Run this process's share of the seeds. Process 0 owns the folder and reports."""
     folder = default_folder(config) if config.out is None else Path(config.out).expanduser()
     work, problems = jobs.build(config)
+    if jax.process_index():
+        _run_share(work, _joined(folder, config, problems))
+        return
     methods = {f"{job.task.label}/{job.label}": jobs.describe(job.method) for job in work}
     with locked(folder):
         store = Store.create(folder, config, problems, methods)
-        try:
-            for job in work:
-                _run(job, store)
-        except KeyboardInterrupt:
-            print(f"Interrupted. Run the same command to resume from {folder}.", file=sys.stderr)
-            sys.exit(130)
+        _run_share(work, store)
         _report.table(summary.summarise(store))
         from jaxpbo.experiment.figure import draw  # slow to import
 
         print(f"Results are in {folder}; the figure is {draw(store)}.")
 
 
-def _run(job: jobs.Job, store: Store) -> None:
-    seeds = store.missing(job.task.label, job.label)
-    with _report.progress(
-        f"{job.label} on {job.task.label}", store.config.seeds, len(seeds)
-    ) as saved:
-        if seeds:
-            runner.run(job, store, seeds, saved)
+def _joined(folder: Path, config: Config, problems: dict[str, Any]) -> Store:
+    deadline = time.monotonic() + _MANIFEST_SECONDS
+    while not (folder / MANIFEST).exists():
+        if time.monotonic() > deadline:
+            raise OSError(f"{folder} must be on a file system that every process shares")
+        time.sleep(0.1)
+    store = Store(folder)
+    store.require_same(config, problems)
+    return store
+
+
+def _run_share(work: list[jobs.Job], store: Store) -> None:
+    share = store.config.seed_numbers[jax.process_index() :: jax.process_count()]
+    try:
+        for job in work:
+            seeds = store.missing(job.task.label, job.label, share)
+            with _report.progress(
+                f"{job.label} on {job.task.label}", len(share), len(seeds)
+            ) as saved:
+                if seeds:
+                    runner.run(job, store, seeds, saved)
+    except KeyboardInterrupt:
+        print(f"Interrupted. Run the same command to resume from {store.folder}.", file=sys.stderr)
+        raise
+    if jax.distributed.is_initialized():
+        jax.distributed.shutdown()  # waits for every process

@@ -42,14 +42,15 @@ def draw(store: Store) -> Path:
         _decorate(row, panels, problem, facts)
     if not lines:
         raise ValueError(f"no seed in {store.folder} has finished yet, so there is nothing to draw")
-    legend = figure.legend(
+    figure.legend(
         lines.values(),
         [_plain(label) for label in lines],
+        title="Mean ± one standard error over seeds; dotted: the best possible",
+        title_fontsize=9,
         loc="outside lower center",
         ncols=min(len(lines), _LEGEND_COLUMNS),
         frameon=False,
     )
-    legend.set_title("Mean ± one standard error over seeds; dotted: the best possible", {"size": 9})
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110, metadata={"Software": "jaxpbo"})
     write(store.folder / FIGURE, image.getvalue())

@@ -81,8 +81,8 @@ def build(config: Config) -> tuple[list[Job], dict[str, Any]]:
             described[task.label] = task.describe()
         except jax.errors.JAXTypeError as error:
             raise ValueError(
-                f"problem {entry.label}: its functions must be written with jax.numpy, so that they "
-                f"can be compiled ({type(error).__name__})"
+                f"problem {entry.label}: its functions must be written with jax.numpy, so "
+                f"that they can be compiled ({type(error).__name__})"
             ) from None
         except (TypeError, ValueError) as error:
             raise ValueError(f"problem {entry.label}: {error}") from None
@@ -94,7 +94,7 @@ def _task(entry: ProblemEntry, config: Config) -> Task:
     problem = (
         _imported(entry.name) if ":" in entry.name else problems.get(entry.name, config.data_dir)
     )
-    changes = {"noise": entry.noise, "anchors": entry.anchors}
+    changes: dict[str, Any] = {"noise": entry.noise, "anchors": entry.anchors}
     problem = dataclasses.replace(problem, **{k: v for k, v in changes.items() if v is not None})
     judge: Any = problem.judge
     if entry.error_rate is not None:

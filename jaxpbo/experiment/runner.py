@@ -59,7 +59,7 @@ def run(job: Job, store: Store, seeds: Sequence[int], saved: Callable[[int], Non
     queue: collections.deque[tuple[Sequence[int], Any]] = collections.deque()
     for first in range(0, len(seeds), width):
         numbers = seeds[first : first + width]
-        queue.append((numbers, program(np.resize(np.int32(numbers), width), *parts)))
+        queue.append((numbers, program(np.resize(np.array(numbers, np.int32), width), *parts)))
         if len(queue) == _IN_FLIGHT:
             finish(*queue.popleft())
     while queue:

@@ -1,4 +1,4 @@
-"""A results folder. Every file is written whole or not at all; docs/experiments.md has the formats."""
+"""A results folder. Files are written whole or not at all; docs/experiments.md has formats."""
 
 import contextlib
 import hashlib
@@ -122,9 +122,9 @@ class Store:
         seeds = self.config.seed_numbers
         return all(self._path(*pair, seed).exists() for pair in self.pairs() for seed in seeds)
 
-    def missing(self, problem: str, method: str) -> list[int]:
-        """The seeds with no trace, or with a damaged one."""
-        return [seed for seed in self.config.seed_numbers if not self._load(problem, method, seed)]
+    def missing(self, problem: str, method: str, seeds: range) -> list[int]:
+        """Those of the seeds with no trace, or with a damaged one."""
+        return [seed for seed in seeds if not self._load(problem, method, seed)]
 
     def save(self, problem: str, method: str, seed: int, arrays: dict[str, Any]) -> None:
         buffer = io.BytesIO()
@@ -159,9 +159,9 @@ def locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with filelock.FileLock(folder / ".lock", timeout=0):
-            for partial in folder.rglob(".*.????????.partial"):  # left by a killed run
-                partial.unlink()
             yield
+            for partial in folder.glob(f"{TRACES}/*/*/.*.partial"):  # left by a killed run
+                partial.unlink()
     except filelock.Timeout:
         raise ValueError(f"another run is writing to {folder}") from None
 

@@ -30,7 +30,7 @@ def summarise(store: Store) -> list[dict[str, Any]]:
     """Write summary.csv, and return its rows."""
     rows = [_row(store, *pair) for pair in store.pairs()]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(max(rows, key=len)), lineterminator="\n")
+    writer = csv.DictWriter(text, max((list(row) for row in rows), key=len), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     write(store.folder / SUMMARY, text.getvalue().encode())
@@ -39,6 +39,10 @@ def summarise(store: Store) -> list[dict[str, Any]]:
 
 def _row(store: Store, problem: str, method: str) -> dict[str, Any]:
     facts, traces = store.problems[problem], store.column(problem, method, *_NEEDED)
+    if len(traces.get("value", ())) < store.config.seeds:
+        raise ValueError(
+            f"{store.folder} lacks seeds of {method} on {problem}; run again to add them"
+        )
     seeds, rounds = traces["value"].shape
     row = {"problem": problem, "method": method, "seeds": seeds, "rounds": rounds}
     row |= _statistics("regret", facts["optimum"] - traces["value"][:, -1])

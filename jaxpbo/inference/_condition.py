@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import jax
 from jax import Array, lax
 
 from jaxpbo import _checks, _memory
+from jaxpbo._compile import compiled
 from jaxpbo._pytree import Function, cast
 from jaxpbo.duels import Duels
 from jaxpbo.inference._sampling import Sampler
@@ -32,7 +32,7 @@ def condition(
     return _condition(model, duels, inference, key if isinstance(inference, Sampler) else None)
 
 
-@jax.jit
+@compiled()
 def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Posterior:
     model, inference = cast((model, inference), duels.options.dtype)
     solver = solver_of(inference)
@@ -67,7 +67,7 @@ def prepared(model: Model, duels: Duels, inference: Inference) -> Duels:
     check_inference(model, inference)
     _checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
     check_dimension(model, duels.options.shape[-1], "the duels")
-    check_memory(inference, *duels.options.shape[:2], duels.options.dtype)
+    check_memory(inference, duels.capacity, duels.ranks.shape[1], duels.options.dtype)
     size = _checks.concrete(duels.size)
     if size and isinstance(model.likelihood.noise, Function):
         levels(model.likelihood.noise, duels.options[: int(size)])  # raises on a bad level

@@ -9,6 +9,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxpbo import _checks
 from jaxpbo._ascent import ascend
+from jaxpbo._compile import compiled
 from jaxpbo._pytree import cast, evolve, select
 from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import Inference, prepared, solver_of
@@ -46,7 +47,7 @@ def fit(
     return _fit(model, duels, solver_of(inference), max_steps, tolerance)
 
 
-@jax.jit
+@compiled()
 def _fit(
     model: Model, duels: Duels, solver: Solver, steps: Any, tolerance: Any
 ) -> tuple[Model, FitInfo]:
@@ -83,16 +84,22 @@ def refit(
         return solver._tangent(system, solution) + prior, (value, warm(sites, solution))
 
     def objective(x: Array, sites: Array) -> tuple[Array, Array, Array]:
-        gradient, (value, sites) = jax.grad(log_posterior, has_aux=True)(x[0], sites)
-        return value[None], gradient[None], sites
+        gradient, (value, sites) = jax.grad(log_posterior, has_aux=True)(x[0, 0], sites)
+        return value[None], gradient[None, None], sites
 
     limits = limit(0), limit(1)
     top = ascend(
-        objective, start[None], limits, steps=steps, radius=0.5, tolerance=tolerance, carry=sites
+        objective,
+        start[None, None],
+        limits,
+        steps=steps,
+        radius=0.5,
+        tolerance=tolerance,
+        carry=sites,
     )
     failed = top.value[0] == -jnp.inf
     info = FitInfo(top.converged[0] & ~failed, failed, top.steps, top.value[0])
-    kernel = select(failed, model.kernel, kernel_at(top.x[0])) if logs else model.kernel
+    kernel = select(failed, model.kernel, kernel_at(top.x[0, 0])) if logs else model.kernel
     return evolve(model, kernel=kernel), info, top.carry
 
 

@@ -1,8 +1,8 @@
 """The exact posterior, a skew GP, by sampling (Takeno et al.).
 
-The answers say only where the felt differences v = z + noise ~ N(0, S + I) lie. Given v, the utility
-is an ordinary GP. So each sampler draws v from a truncated normal, and every chain starts from its
-own draw of EP's approximation: from zero, a chain takes thousands of sweeps when the noise is low.
+The answers say only where the felt differences v = z + noise ~ N(0, S + I) lie. Given v, the
+utility is an ordinary GP. So each sampler draws v from a truncated normal. Every chain starts from
+its own draw of EP's approximation: from zero, it takes thousands of sweeps when the noise is low.
 """
 
 import math
@@ -56,7 +56,7 @@ class _Chains(Sampler):
     num_chains: int = static(default=100)
     burn_in: int = static(default=100)
     thinning: int = static(default=5)
-    start: EP = EP()  # noqa: RUF009 (it is frozen)
+    start: EP = EP()
 
     def __post_init__(self) -> None:
         for name in ("num_samples", "num_chains", "thinning"):
@@ -139,7 +139,7 @@ class Hallucination(Sampler):
 
     sweeps: int = static(default=20)
     observe_winner: bool = static(default=False)
-    start: EP = EP()  # noqa: RUF009 (it is frozen)
+    start: EP = EP()
 
     def __post_init__(self) -> None:
         assign(

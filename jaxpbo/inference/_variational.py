@@ -16,9 +16,10 @@ from jaxpbo import _checks, _rows, kernels
 from jaxpbo._numerics import cholesky, dot, epsilon, invert_lower, safe_sqrt
 from jaxpbo._pytree import assign, part, static
 from jaxpbo._rows import Rows
+from jaxpbo.domain import spread_points
 from jaxpbo.duels import Duels
 from jaxpbo.inference._solver import Solution, Solver
-from jaxpbo.model import Model, spread_points
+from jaxpbo.model import Model, box
 from jaxpbo.posterior import Posterior
 
 _NODES = 20  # of Gauss-Hermite quadrature
@@ -62,7 +63,7 @@ class Variational(Solver):
 
     def _system(self, model: Model, duels: Duels, gram: Array | None) -> _System:
         kernel, points = model.kernel, _rows.points(duels)
-        inducing = jnp.concatenate([spread_points(model, points, self.num_sobol), points])
+        inducing = jnp.concatenate([spread_points(box(model, points), self.num_sobol), points])
         used = jnp.concatenate([jnp.ones(self.num_sobol, bool), _rows.answered(duels)])
         if len(inducing) > self.num_inducing:
             picks, used = _greedy(*lax.stop_gradient((model, inducing)), used, self.num_inducing)
@@ -154,7 +155,7 @@ def _expected(system: _System, solution: Solution) -> tuple[Array, Array, Array]
 
 
 def _greedy(model: Model, pool: Array, allowed: Array, size: int) -> tuple[Array, Array]:
-    """Pivoted Cholesky: indices of the points of most remaining variance, and which had any left."""
+    """Pivoted Cholesky: the points of most remaining variance, and which had any left."""
     prior = kernels.diagonal(model.kernel, pool)
 
     def pick(

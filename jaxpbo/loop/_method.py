@@ -23,7 +23,7 @@ class Method:
         inference: one of `jaxpbo.inference`.
         acquisition: one of `jaxpbo.acquisitions`; a function `(posterior, pair, key) -> ()`; or
             None for Sobol questions throughout.
-        domain: bounds (2, d) or `Candidates`; by default the model's bounds. Its dtype is the run's.
+        domain: bounds (2, d) or `Candidates`; by default the model's bounds. It sets the dtype.
         first: fixes the first option, leaving the acquisition to choose its challenger. "winner"
             is the last winner, which one-point rules get by default; "incumbent" is the compared
             point with the best mean; "thompson" is the maximiser of a sample path.
@@ -39,7 +39,7 @@ class Method:
     acquisition: Any
     domain: Any = None
     first: str | None = static(default=None)
-    search: Search = Search()  # noqa: RUF009 (it is frozen)
+    search: Search = Search()
     refit_every: Any = 10
     fit_steps: Any = 8
     risk: Any = None

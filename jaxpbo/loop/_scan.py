@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpbo import _checks, _rows, kernels
+from jaxpbo._compile import compiled
 from jaxpbo._pytree import as_part, evolve, part
 from jaxpbo.duels import as_ranks
 from jaxpbo.inference._condition import check_memory, solver_of
@@ -72,7 +73,7 @@ def prepare(
     return as_part("judge", judge), (initial, *sorted(ends))
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@compiled(3)
 def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trace:
     method, initial, total = method._typed(), plan[0], plan[-1]
     keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one

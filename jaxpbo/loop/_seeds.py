@@ -1,6 +1,5 @@
 """Many runs at once, over the local devices."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxpbo import _checks, _memory
+from jaxpbo._compile import compiled
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._scan import Judge, Trace, prepare, run
 
@@ -32,8 +32,8 @@ def optimize_seeds(
     """`optimize` for each key. Every array of the trace gains a leading axis of seeds.
 
     The keys are shared out over `devices`, by default all local ones. Each works through its share
-    `batch_size` at a time, so its working memory does not grow with the seeds. The default is 1 on a
-    CPU, where a batch would only wait for its slowest seed, and 64 elsewhere.
+    `batch_size` at a time, so its working memory does not grow with the seeds. The default is 1 on
+    a CPU, where a batch would only wait for its slowest seed, and 64 elsewhere.
     """
     keys = _checks.key("keys", keys, ndim=1)
     batch_size, devices = layout(len(keys), batch_size, devices)
@@ -57,7 +57,7 @@ def layout(
     return min(_checks.count("batch_size", batch_size), math.ceil(seeds / len(devices))), devices
 
 
-@functools.partial(jax.jit, static_argnums=(0, 3, 4, 5))
+@compiled(0, 3, 4, 5)
 def map_seeds(
     function: Callable[..., Any],
     keys: Array,

@@ -1,4 +1,4 @@
-"""The four pure steps. `optimize` scans over the same `update`, `propose`, `record` and `choose`."""
+"""The four pure steps. `optimize` scans over the same functions that they are made of."""
 
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxpbo import _checks, _sobol, domain
+from jaxpbo._compile import compiled
 from jaxpbo._pytree import evolve
 from jaxpbo.acquisitions._base import best
 from jaxpbo.acquisitions._single import Thompson
@@ -25,11 +26,11 @@ _FIT_TOLERANCE = 0.03  # in the logarithm of a hyperparameter
 
 
 def init(key: Array, method: Method, capacity: int, initial: int = 8) -> State:
-    """A state with room for `capacity` answers, whose first `initial` questions are Sobol points."""
+    """A state with room for `capacity` answers, whose first `initial` questions are Sobol's."""
     check_method(method)
     capacity, initial = _checks.count("capacity", capacity), _checks.count("initial", initial, 0)
     check_memory(method.inference, capacity, method._options, method._dtype)
-    return jax.jit(begin, static_argnums=2)(_checks.key("key", key), method, capacity, initial)
+    return begin(_checks.key("key", key), method, capacity, initial)
 
 
 def ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
@@ -54,7 +55,7 @@ def tell(state: State, options: ArrayLike, answer: Any) -> State:
         raise ValueError(
             f"the state is full: its capacity is {capacity}. Make room with state.with_capacity(n)"
         )
-    return jax.jit(record)(state, options, ranks, valid)
+    return record(state, options, ranks, valid)
 
 
 def recommend(key: Array, method: Method, state: State) -> Array:
@@ -79,7 +80,7 @@ def check_state(method: Method, state: State) -> None:
         )
 
 
-@jax.jit
+@compiled()
 def _ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
     method = method._typed()
 
@@ -92,12 +93,13 @@ def _ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
     )
 
 
-@jax.jit
+@compiled()
 def _recommend(method: Method, state: State) -> Array:
     method = method._typed()
     return choose(method, *update(method, state))
 
 
+@compiled(2)
 def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
     method = method._typed()
     count, dim, dtype = method._options, method._dim, method._dtype
@@ -116,6 +118,7 @@ def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
     )
 
 
+@compiled()
 def record(state: State, options: Array, ranks: Array, valid: Array) -> State:
     """An invalid answer still takes its row, as a skip, so `size` stays unbatched under `vmap`."""
     duels, row = state.duels, state.duels.size

@@ -59,7 +59,7 @@ def candy(folder: Path | None) -> Problem:
 
 
 def sushi(folder: Path | None) -> Problem:
-    """Four traits of each item against the share of items that it beats. The anchors are the maki."""
+    """Four traits of each item against the share that it beats. The anchors are the maki."""
     if folder is None:
         raise ValueError(
             f"sushi needs data_dir (--data-dir): a folder with {_SUSHI_ITEMS} and {_SUSHI_SCORES} "

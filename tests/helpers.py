@@ -1,0 +1,60 @@
+"""The reference case, and oracles in NumPy that share no code with the library."""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxpbo as pbo
+
+FIXTURES = Path(__file__).parent / "fixtures"
+REFERENCE = json.loads((FIXTURES / "posteriors.json").read_text())
+X = np.array(REFERENCE["test_points"])
+KEY = np.array([0, 0], np.uint32)  # an old-style key, which is valid in both precisions
+
+
+def reference_noise(anchors=None):
+    given = REFERENCE["noise"]
+    anchors = given["anchors"] if anchors is None else anchors
+    return pbo.noise.AnchorKDE(anchors, given["bandwidth"], given["scale"])
+
+
+def reference_model(likelihood=None):
+    given = REFERENCE["kernel"]
+    kernel = pbo.kernels.Matern52(given["lengthscale"], given["variance"])
+    return pbo.Model(kernel, likelihood or pbo.likelihoods.Probit(reference_noise()))
+
+
+def reference_duels(capacity=None):
+    return pbo.Duels.from_pairs(REFERENCE["winners"], REFERENCE["losers"], capacity)
+
+
+def reference_posterior(inference=None, likelihood=None):
+    inference = inference or pbo.inference.EP()
+    return pbo.condition(reference_model(likelihood), reference_duels(), inference, KEY)
+
+
+def matern52(x, y, lengthscale, variance=1.0):
+    s = np.sqrt(5) * np.linalg.norm((x[:, None] - y) / lengthscale, axis=-1)
+    return variance * (1 + s + s**2 / 3) * np.exp(-s)
+
+
+def assert_mean(draws, expected, sigmas=5, slack=0.0):
+    """The mean over axis 0 of independent draws is `expected`, within standard errors."""
+    draws = np.asarray(draws, float)
+    error = draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
+    np.testing.assert_array_less(
+        np.abs(draws.mean(axis=0) - expected), sigmas * error + slack + 1e-12
+    )
+
+
+def assert_finite(tree):
+    for leaf in jax.tree.leaves(tree):
+        assert np.isfinite(leaf).all()
+
+
+def finite_difference(function, x, step=1e-5):
+    x = np.asarray(x, float)
+    moves = step * np.eye(x.size).reshape(-1, *x.shape)
+    return np.reshape([(function(x + h) - function(x - h)) / (2 * step) for h in moves], x.shape)
