@@ -1,9 +1,10 @@
 # Each target makes the virtual environment that it needs. PYTHON must be 3.11 or newer.
 PYTHON ?= python3
 VENV ?= .venv
+PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(VENV)/core
 	$(BIN)/jaxpbo run
@@ -15,6 +16,15 @@ lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: $(VENV)/core $(PEERS)/ready
+	$(BIN)/python experiments/bench.py --peers $(PEERS)/bin/python
+
+$(PEERS)/ready:
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet torch==2.13.0
+	$(PEERS)/bin/pip install --quiet botorch optuna-dashboard
+	touch $@
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -5,6 +5,7 @@ acquisition. Options restore each paper's own settings.
 """
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ _KERNELS = {
     "matern52": kernels.Matern52,
     "matern32": kernels.Matern32,
     "rbf": kernels.RBF,
+}
+_DISTRIBUTIONS: dict[frozenset[str], Callable[..., Any]] = {
+    frozenset({"shape", "rate"}): Gamma,
+    frozenset({"median", "sd"}): LogNormal,
+    frozenset(): lambda: None,
 }
 
 
@@ -63,7 +69,7 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "muc": _Recipe(laplace, a.MUC(), "incumbent"),
         "ts-muc": _Recipe(laplace, a.MUC(), "thompson"),
         "kss": _Recipe(laplace, a.Thompson(), "thompson"),
-        "duel-ts": _Recipe(inference.Gibbs(1, 1, 19, 1, ep), a.Thompson()),
+        "duel-ts": _Recipe(inference.Gibbs(1, 1, 19, 1, start=ep), a.Thompson()),
         "duel-ucb": _Recipe(gibbs, a.DuelUCB(), "winner"),
         "eiig": _Recipe(gibbs, a.EIIG(), "winner"),
         "variational-kg": _Recipe(variational, a.KnowledgeGradient()),
@@ -72,7 +78,10 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "random": _Recipe(ep, None),
     }
     hopeful = a.KnowledgeGradient(10.0 if anchored else 0.0, noise_factor=0.2)
-    return {"default": _Recipe(ep, hopeful, risk_averse=anchored), **recipes}
+    return {
+        "default": _Recipe(inference.Sharpened(start=ep), hopeful, risk_averse=anchored),
+        **recipes,
+    }
 
 
 def names() -> list[str]:
@@ -174,10 +183,7 @@ def _model(likelihood: Any, box: Any, given: _Options) -> Model:
         # Its average is that of unfamiliar options, about which a person can tell far less.
         signal = _ANCHORED_SIGNAL
         usual["variance"] = evolve(usual["variance"], distribution=LogNormal(signal, 1.5))
-    priors = {
-        "lengthscale": _prior("lengthscale", Gamma, usual, given),
-        "variance": _prior("variance", LogNormal, usual, given),
-    }
+    priors = {name: _prior(name, prior, given) for name, prior in usual.items()}
     share = given.take("lengthscale", typical_lengthscale(dim))
     share = _checks.positive("lengthscale", share, vector=True)
     if np.size(share) not in (1, dim):
@@ -188,11 +194,15 @@ def _model(likelihood: Any, box: Any, given: _Options) -> Model:
     return Model(kind(lengthscale, variance), likelihood, box, given.take("priors", priors))
 
 
-def _prior(name: str, family: Any, usual: dict[str, Prior], given: _Options) -> Prior:
-    """The usual prior, with a distribution or its two numbers, and limits, from the options."""
-    distribution = given.take(f"{name}_prior", usual[name].distribution)
-    if isinstance(distribution, list | tuple):
-        if len(distribution) != 2:
-            raise ValueError(f"{name}_prior must be two numbers, got {distribution}")
-        distribution = family(*distribution)
-    return Prior(distribution, given.take(f"{name}_limits", usual[name].limits))
+def _prior(name: str, usual: Prior, given: _Options) -> Prior:
+    """The usual prior, with any distribution and limits from the options."""
+    distribution = given.take(f"{name}_prior", usual.distribution)
+    if isinstance(distribution, Mapping):  # as a config writes one
+        kind = _DISTRIBUTIONS.get(frozenset(distribution))
+        if kind is None:
+            raise ValueError(
+                f"{name}_prior must have the keys shape and rate, or median and sd, "
+                f"or none for a flat prior; got {list(distribution)}"
+            )
+        distribution = kind(**distribution)
+    return Prior(distribution, given.take(f"{name}_limits", usual.limits))

@@ -88,6 +88,6 @@ def typical_lengthscale(dim: int) -> float:
 def defaults(dim: int) -> dict[str, Prior]:
     """docs/choosing.md has the measurements behind these numbers."""
     return {
-        "lengthscale": Prior(Gamma(2.5, 2.5 / typical_lengthscale(dim)), (0.02, 5.0)),
+        "lengthscale": Prior(LogNormal(typical_lengthscale(dim), 0.8), (0.02, 5.0)),
         "variance": Prior(LogNormal(TYPICAL_SIGNAL, 1.5), (1e-2, 1e5)),
     }

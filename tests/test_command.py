@@ -81,6 +81,7 @@ def test_run_resume_refuse_and_plot(tmp_path):
 
 
 def test_interrupt_and_list(tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
     process = start(own_experiment(tmp_path), "run", "own.toml", "--seeds", 5000, "--out", "out")
     wait_for_a_trace(tmp_path / "out", process)
     process.send_signal(signal.SIGINT)

@@ -65,6 +65,19 @@ def test_elbo_is_just_below_the_exact_evidence(dtype):
     assert_matches(posterior, EXACT, 0.02)
 
 
+def test_sharpening_moves_ep_off_the_wrong_side_of_a_lopsided_duel():
+    model, duels = (
+        pbo.Model(pbo.kernels.RBF(0.01), Probit(1e-6)),
+        pbo.Duels.from_pairs(X[:1], X[1:2]),
+    )
+    plain, sharp = (pbo.condition(model, duels, pbo.inference.Sharpened(k)) for k in (1.0, 4.0))
+    np.testing.assert_array_equal(sharp.mean(X), plain.mean(X))
+    precision = 1 / stats.halfnorm.var() - 1  # of EP's site, for a gap of prior variance 1
+    for posterior, factor in ((plain, 1), (sharp, 4)):
+        upset = stats.norm.cdf(-stats.halfnorm.mean() * np.sqrt(1 + factor * precision))
+        assert posterior.win_probability(X[[1, 0]]) == pytest.approx(upset, rel=1e-3)
+
+
 def test_fewer_inducing_points_lower_the_bound():
     few, full = (reference_posterior(Variational(num_inducing=size)) for size in (20, 200))
     assert full.log_evidence - 0.3 < few.log_evidence < full.log_evidence

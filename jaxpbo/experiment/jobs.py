@@ -15,7 +15,7 @@ from jaxpbo._numerics import each
 from jaxpbo.experiment.config import Config, MethodEntry, ProblemEntry
 from jaxpbo.likelihoods import levels
 from jaxpbo.loop._method import Method
-from jaxpbo.loop._scan import Trace, prepare
+from jaxpbo.loop._scan import prepare
 from jaxpbo.problems import Problem
 
 
@@ -29,12 +29,11 @@ class Task:
     rounds: int
     initial: int
 
-    def measure(self, trace: Trace) -> dict[str, jax.Array]:
-        """Each round's metrics."""
-        best = trace.recommendations
+    def measure(self, queries: jax.Array, best: jax.Array) -> dict[str, jax.Array]:
+        """Each round's metrics, from its question and its recommendation."""
         metrics = {
             "value": each("utility", self.problem.utility, best),
-            "query_noise": self._noise(trace.queries).mean(axis=-1),
+            "query_noise": self._noise(queries).mean(axis=-1),
         }
         if self.problem.anchors is not None:
             metrics["risk_value"] = self.problem.risk_adjusted(best)

@@ -7,24 +7,55 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxpbo import _memory
 from jaxpbo._compile import compiler_options
+from jaxpbo.experiment import programs
 from jaxpbo.experiment.jobs import Job
 from jaxpbo.experiment.store import Store
 from jaxpbo.loop._seeds import layout, optimize_seeds
 
 _IN_FLIGHT = 4  # batches queued ahead, so that no device waits for another or for the disk
 
+Arrays = dict[str, jax.Array]
+
 
 def run(job: Job, store: Store, seeds: Sequence[int], saved: Callable[[int], None]) -> None:
     """`saved(n)` is called with 0 once the job is compiled, then as each n seeds are saved."""
-    task = job.task
-    batch_size, devices = layout(store.config.seeds, None, None)
-    width = batch_size * len(devices)
+    start = time.perf_counter()
+    program, width = _compile(job, store.config.seeds)
+    clock = time.perf_counter()
+    compile_seconds = (clock - start) / len(seeds)
+    saved(0)
 
-    def batch(numbers: jax.Array, method: Any, judge: Any) -> dict[str, jax.Array]:
-        keys = jax.vmap(jax.random.key)(numbers)
+    def finish(numbers: Sequence[int], pending: Arrays) -> None:
+        nonlocal clock
+        arrays, before = jax.device_get(pending), clock
+        clock = time.perf_counter()
+        times = {"compile_seconds": compile_seconds, "run_seconds": (clock - before) / len(numbers)}
+        for i, seed in enumerate(numbers):
+            trace = {name: array[i] for name, array in arrays.items()}
+            store.save(job.task.label, job.label, seed, trace | times)
+        saved(len(numbers))
+
+    queue: collections.deque[tuple[Sequence[int], Arrays]] = collections.deque()
+    for first in range(0, len(seeds), width):
+        numbers = seeds[first : first + width]
+        queue.append((numbers, program(np.resize(np.array(numbers, np.int32), width))))
+        if len(queue) == _IN_FLIGHT:
+            finish(*queue.popleft())
+    while queue:
+        finish(*queue.popleft())
+
+
+def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]:
+    """A function from seed numbers to their traces and metrics, and how many it takes at once."""
+    task, (batch_size, devices) = job.task, layout(seeds, None, None)
+    leaves, structure = jax.tree.flatten((job.method, task.judge))
+
+    def batch(numbers: jax.Array, *leaves: Any) -> Arrays:
+        keys, (method, judge) = jax.vmap(jax.random.key)(numbers), structure.unflatten(leaves)
         trace = optimize_seeds(keys, method, judge, task.rounds, task.initial)
         return {
             "queries": trace.queries,
@@ -34,33 +65,33 @@ def run(job: Job, store: Store, seeds: Sequence[int], saved: Callable[[int], Non
             "initial_queries": trace.state.duels.options[:, : task.initial],
             "initial_ranks": trace.state.duels.ranks[:, : task.initial],
             "dropped": trace.state.dropped,
-            **task.measure(trace),
         }
 
-    start = time.perf_counter()
-    parts = jax.tree.map(np.asarray, (job.method, task.judge))
-    program = jax.jit(batch).lower(np.zeros(width, np.int32), *parts).compile(compiler_options())
+    def measured(numbers: jax.Array, *leaves: Any) -> Arrays:
+        arrays = kept(numbers, *leaves)
+        return arrays | task.measure(arrays["queries"], arrays["recommendations"])
+
+    # The judge may be a user's code, so it is known by what it computes.
+    options = np.zeros((job.method._options, job.method._dim), job.method._dtype)
+    judge = jax.jit(type(task.judge).__call__).lower(task.judge, np.zeros(2, np.uint32), options)
+    identity = (
+        jax.tree.structure(job.method),
+        task.rounds,
+        task.initial,
+        len(devices),
+        judge.as_text(),
+    )
+    first = np.zeros(batch_size * len(devices), np.int32)
+    mesh = Mesh(np.array(devices), ("seeds",))
+    leaves = jax.device_put(
+        [np.asarray(leaf) for leaf in leaves], NamedSharding(mesh, PartitionSpec())
+    )
+    kept = programs.lowered(batch, [first, *leaves], repr(identity))
+    split = NamedSharding(mesh, PartitionSpec("seeds"))
+    program = (
+        jax.jit(measured, out_shardings=split).lower(first, *leaves).compile(compiler_options())
+    )
     if (needs := program.memory_analysis()) is not None:
         size = needs.temp_size_in_bytes * len(devices)
         _memory.require(f"{job.label} on {task.label}", size, "lower its sizes")
-    clock = time.perf_counter()
-    compile_seconds = (clock - start) / len(seeds)
-    saved(0)
-
-    def finish(numbers: Sequence[int], pending: dict[str, jax.Array]) -> None:
-        nonlocal clock
-        arrays, before = jax.device_get(pending), clock
-        clock = time.perf_counter()
-        times = {"compile_seconds": compile_seconds, "run_seconds": (clock - before) / len(numbers)}
-        for i, seed in enumerate(numbers):
-            store.save(task.label, job.label, seed, {k: v[i] for k, v in arrays.items()} | times)
-        saved(len(numbers))
-
-    queue: collections.deque[tuple[Sequence[int], Any]] = collections.deque()
-    for first in range(0, len(seeds), width):
-        numbers = seeds[first : first + width]
-        queue.append((numbers, program(np.resize(np.array(numbers, np.int32), width), *parts)))
-        if len(queue) == _IN_FLIGHT:
-            finish(*queue.popleft())
-    while queue:
-        finish(*queue.popleft())
+    return lambda numbers: program(numbers, *leaves), len(first)

@@ -8,13 +8,13 @@ from jaxpbo import _checks, _memory
 from jaxpbo._compile import compiled
 from jaxpbo._pytree import Function, cast
 from jaxpbo.duels import Duels
-from jaxpbo.inference._sampling import Sampler
+from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solver, differentiable, no_sites
 from jaxpbo.likelihoods import levels
 from jaxpbo.model import Model, check_dimension
 from jaxpbo.posterior import Posterior
 
-Inference = Solver | Sampler
+Inference = Solver | Refinement
 
 
 def condition(
@@ -25,11 +25,11 @@ def condition(
     The result can be differentiated by anything in `model` and `duels`.
     """
     duels = prepared(model, duels, inference)
-    if isinstance(inference, Sampler):
-        if key is None:
-            raise ValueError(f"{type(inference).__name__} draws at random, so it needs a key")
-        key = _checks.key("key", key)
-    return _condition(model, duels, inference, key if isinstance(inference, Sampler) else None)
+    if not (isinstance(inference, Refinement) and inference._random):
+        return _condition(model, duels, inference, None)
+    if key is None:
+        raise ValueError(f"{type(inference).__name__} draws at random, so it needs a key")
+    return _condition(model, duels, inference, _checks.key("key", key))
 
 
 @compiled()
@@ -40,13 +40,13 @@ def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Po
     found, converged = lax.stop_gradient(solver)._solve(lax.stop_gradient(system), no_sites(duels))
     solution = solver._gaussian(system, differentiable(solver, system, found.sites))
     posterior = solver._posterior(system, solution, converged)
-    if isinstance(inference, Sampler):
-        return inference._draw(key, system, solution, posterior)
+    if isinstance(inference, Refinement):
+        return inference._refine(key, system, solution, posterior)
     return posterior
 
 
 def solver_of(inference: Inference) -> Solver:
-    return inference._solver if isinstance(inference, Sampler) else inference
+    return inference.start if isinstance(inference, Refinement) else inference
 
 
 def check_inference(model: Model, inference: Inference) -> None:

@@ -6,7 +6,7 @@ its own draw of EP's approximation: from zero, it takes thousands of sweeps when
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import NamedTuple
 
 import jax
@@ -20,9 +20,8 @@ from jaxpbo._pytree import assign, evolve, part, static
 from jaxpbo._rows import Rows
 from jaxpbo.duels import last_winner
 from jaxpbo.inference._dense import System, compared_mean, precision
-from jaxpbo.inference._ep import EP, require_probit
+from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solution
-from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
 
 
@@ -35,42 +34,22 @@ class _Target(NamedTuple):
 
 
 @part
-class Sampler(ABC):
-    """An inference that draws from the exact posterior. Its `start` also fits and recommends."""
-
-    def _check(self, model: Model) -> None:
-        require_probit(self, model)
-
-    @property
-    @abstractmethod
-    def _solver(self) -> EP: ...
-
-    @abstractmethod
-    def _draw(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
-        """The sampled posterior, given EP's."""
-
-
-@part
-class _Chains(Sampler):
+class _Chains(Refinement):
     num_samples: int = static(default=1000)
     num_chains: int = static(default=100)
     burn_in: int = static(default=100)
     thinning: int = static(default=5)
-    start: EP = EP()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name in ("num_samples", "num_chains", "thinning"):
             assign(self, **{name: _checks.count(name, getattr(self, name))})
-        assign(self, burn_in=_checks.count("burn_in", self.burn_in, 0), start=_checked(self.start))
-
-    @property
-    def _solver(self) -> EP:
-        return self.start
+        assign(self, burn_in=_checks.count("burn_in", self.burn_in, 0))
 
     @abstractmethod
     def _step(self, key: Array, target: _Target, v: Array) -> Array: ...
 
-    def _draw(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
         chains = min(self.num_chains, self.num_samples)
         draws = math.ceil(self.num_samples / chains)
         target, root = _target(system)
@@ -125,7 +104,7 @@ class LinESS(_Chains):
 
 
 @part
-class Hallucination(Sampler):
+class Hallucination(Refinement):
     """The GP given one draw of the felt differences: the hallucination believer (Takeno et al.).
 
     Its mean is random, so it is for choosing queries. `recommend` uses the mean of `start`.
@@ -139,21 +118,16 @@ class Hallucination(Sampler):
 
     sweeps: int = static(default=20)
     observe_winner: bool = static(default=False)
-    start: EP = EP()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         assign(
             self,
             sweeps=_checks.count("sweeps", self.sweeps),
             observe_winner=_checks.flag("observe_winner", self.observe_winner),
-            start=_checked(self.start),
         )
 
-    @property
-    def _solver(self) -> EP:
-        return self.start
-
-    def _draw(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
         target, root = _target(system)
         keys = jax.random.split(key, 2 + self.sweeps)
         v = _near_posterior(keys[0], target, solution, base, 1)
@@ -165,12 +139,6 @@ class Hallucination(Sampler):
             return posterior
         normal = jax.random.normal(keys[1], (), v.dtype)
         return posterior._believing(last_winner(system.duels)[0], normal)
-
-
-def _checked(start: EP) -> EP:
-    if not isinstance(start, EP):
-        raise TypeError(f"start must be an EP, got {start!r}")
-    return start
 
 
 def _target(system: System) -> tuple[_Target, Array]:

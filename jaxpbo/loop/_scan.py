@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -49,26 +50,37 @@ def optimize(
     rounds: int = 100,
     initial: int = 8,
     *,
-    stages: int = 1,
+    stages: int | None = None,
 ) -> Trace:
     """Ask `initial` Sobol questions, then `rounds` of the method's own.
 
     `judge(key, options (q, d))` gives an answer, as `tell` takes it. The arrays grow to their full
-    size in `stages` steps. Each stage is compiled, and saves the earlier rounds some arithmetic.
+    size in `stages` steps. Each stage is compiled, and saves the earlier rounds some arithmetic. The
+    default is 1 up to 480 duels, and one more each time their number doubles.
     """
     judge, plan = prepare(method, judge, rounds, initial, stages)
     return run(_checks.key("key", key), method, judge, plan)
 
 
 def prepare(
-    method: Method, judge: Judge, rounds: int, initial: int, stages: int, runs: int = 1
+    method: Method,
+    judge: Judge,
+    rounds: int,
+    initial: int,
+    stages: int | None,
+    runs: int | None = None,
 ) -> tuple[Judge, tuple[int, ...]]:
-    """The judge as a pytree, and the plan: the initial duels, then each stage's capacity."""
+    """The judge as a pytree, and the plan: the initial duels, then each stage's capacity.
+
+    `runs` is how many seeds run at once, if there are many.
+    """
     check_method(method)
     rounds, initial = _checks.count("rounds", rounds), _checks.count("initial", initial, 0)
-    stages = min(_checks.count("stages", stages), rounds)
     total = initial + rounds
-    check_memory(method.inference, total, method._options, method._dtype, runs)
+    if stages is None:  # over many seeds, compiling another stage pays off sooner
+        stages = 1 + max(0, math.ceil(math.log2(total / (120 if runs else 480))))
+    stages = min(_checks.count("stages", stages), rounds)
+    check_memory(method.inference, total, method._options, method._dtype, runs or 1)
     ends = {max(initial + 1, round(total * ((k + 1) / stages) ** 0.8)) for k in range(stages)}
     return as_part("judge", judge), (initial, *sorted(ends))
 

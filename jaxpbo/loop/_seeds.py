@@ -25,7 +25,7 @@ def optimize_seeds(
     rounds: int = 100,
     initial: int = 8,
     *,
-    stages: int = 1,
+    stages: int | None = None,
     batch_size: int | None = None,
     devices: Sequence[Any] | None = None,
 ) -> Trace:
@@ -33,7 +33,8 @@ def optimize_seeds(
 
     The keys are shared out over `devices`, by default all local ones. Each works through its share
     `batch_size` at a time, so its working memory does not grow with the seeds. The default is 1 on
-    a CPU, where a batch would only wait for its slowest seed, and 64 elsewhere.
+    a CPU, where a batch would only wait for its slowest seed, and 64 elsewhere. `stages` is 1 up
+    to 120 duels by default, and one more each time their number doubles.
     """
     keys = _checks.key("keys", keys, ndim=1)
     batch_size, devices = layout(len(keys), batch_size, devices)

@@ -15,7 +15,7 @@ from jaxpbo.acquisitions._single import Thompson
 from jaxpbo.duels import Duels, as_ranks, last_winner
 from jaxpbo.inference._condition import check_memory, solver_of
 from jaxpbo.inference._fit import refit
-from jaxpbo.inference._sampling import Sampler
+from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solution, warm
 from jaxpbo.loop._method import Method, check_method
 from jaxpbo.loop._state import State
@@ -135,7 +135,7 @@ def record(state: State, options: Array, ranks: Array, valid: Array) -> State:
 
 
 class Belief(NamedTuple):
-    """The solver's posterior, and what a sampler needs to go on from it."""
+    """The solver's posterior, and what a refinement needs to go on from it."""
 
     posterior: Posterior
     system: Any
@@ -193,9 +193,9 @@ def propose(key: Array, method: Method, state: State, belief: Belief) -> Array:
     if method.acquisition is None:
         return sobol(method, state)
     posterior = belief.posterior
-    if isinstance(method.inference, Sampler):
+    if isinstance(method.inference, Refinement):
         draw_key = jax.random.fold_in(key, 2)
-        posterior = method.inference._draw(draw_key, belief.system, belief.solution, posterior)
+        posterior = method.inference._refine(draw_key, belief.system, belief.solution, posterior)
     first = _first(key, method, state, posterior)
     query = best_query(key, method.acquisition, posterior, method.domain, method.search, first)
     return query[: method._options] if first is None else jnp.concatenate([first[None], query])

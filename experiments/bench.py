@@ -1,0 +1,168 @@
+"""jaxpbo against BoTorch and optuna-dashboard: the same work, on the same core, one after another.
+
+The work is 8 + 150 duels in float64, a refit every 10 rounds, 256 candidates and 8 restarts.
+Every row is a process of its own. Run it on an idle Linux machine, by `make bench`.
+"""
+
+import argparse
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+HERE = Path(__file__).parent
+ROUNDS = 150
+CORES = sorted(os.sched_getaffinity(0))[:2]
+
+
+def pinned(command, cores, **options):
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+    return subprocess.Popen(
+        [str(word) for word in command],
+        env=os.environ | threads | options.pop("env", {}),
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
+        text=True,
+        **options,
+    )
+
+
+def peer(python, name, problem, seeds):
+    command = [python, "-W", "ignore", HERE / "peers.py", name, problem, "--seeds", *range(seeds)]
+    process = pinned(command, CORES[:1], stdout=subprocess.PIPE)
+    rows = [json.loads(line) for line in process.stdout]
+    if process.wait():
+        sys.exit(f"{name} failed on {problem}")
+    regret = [row["regret"] for row in rows]
+    return {
+        "seeds": seeds,
+        "round_ms": 1e3 * np.mean([row["run_seconds"] for row in rows]) / ROUNDS,
+        "compile_seconds": 0.0,
+        "megabytes": rows[-1]["peak_megabytes"],
+        "regret_median": np.median(regret),
+        "regret_mean": np.mean(regret),
+    }
+
+
+def ours(method, problem, seeds, cores, cache=None, flags=()):
+    """One `jaxpbo run`, with an empty cache unless one is given."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "jaxpbo", "run", "--problem", problem, "--method", method]
+        command += ["--seeds", seeds, "--rounds", ROUNDS, "--out", f"{folder}/out", *flags]
+        start, first = time.perf_counter(), None
+        environment = {"XDG_CACHE_HOME": cache or folder}
+        process = pinned(
+            command, cores, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        for line in process.stderr:
+            if first is None and "running" in line:
+                first = time.perf_counter() - start
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            sys.exit(f"{method} failed on {problem}: {line}")
+        with open(f"{folder}/out/summary.csv") as file:
+            (row,) = csv.DictReader(file)
+    return {
+        "seeds": seeds,
+        "round_ms": 1e3 * float(row["run_seconds"]) / seeds / ROUNDS,
+        "megabytes": usage.ru_maxrss / 1024,
+        "process_seconds": seconds,
+        "first_round_seconds": first,
+    } | {name: float(row[name]) for name in ("compile_seconds", "regret_median", "regret_mean")}
+
+
+def show(*cells):
+    def text(cell):
+        return format(cell, ".3g" if cell < 999 else ",.0f") if isinstance(cell, float) else cell
+
+    print("|", " | ".join(str(text(cell)) for cell in cells), "|", flush=True)
+
+
+def header(*titles):
+    print()
+    show(*titles)
+    show(*["---"] * len(titles))
+
+
+def per_core(args):
+    """Returns BoTorch's time per round on Hartmann3."""
+    header(
+        "Problem",
+        "Method",
+        "Seeds",
+        "ms a round",
+        "Times BoTorch",
+        "Compile s",
+        "Peak MB",
+        "Median regret",
+        "Mean regret",
+    )
+    baselines = {}
+    for problem in ("hartmann3", "hartmann6"):
+        rows = {"BoTorch": peer(args.peers, "botorch", problem, args.peer_seeds)}
+        baselines[problem] = rows["BoTorch"]["round_ms"]
+        for method in ("laplace-eubo", "default"):
+            rows[f"`{method}`"] = ours(method, problem, 30, CORES[:1])
+        rows["optuna-dashboard"] = peer(args.peers, "optuna-dashboard", problem, args.optuna_seeds)
+        for name, row in rows.items():
+            rest = (
+                row[k] for k in ("compile_seconds", "megabytes", "regret_median", "regret_mean")
+            )
+            show(
+                problem,
+                name,
+                row["seeds"],
+                row["round_ms"],
+                baselines[problem] / row["round_ms"],
+                *rest,
+            )
+    return baselines["hartmann3"]
+
+
+def whole_process(baseline_ms, many):
+    header(
+        "`laplace-eubo` on Hartmann3",
+        "Process s",
+        "First round at s",
+        "ms a seed and round",
+        "Peak MB",
+        "Times BoTorch",
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        cases = [
+            ("30 seeds, two cores, empty cache", 30, CORES),
+            ("the same, warm cache", 30, CORES),
+        ]
+        cases += [
+            ("30 seeds, one core", 30, CORES[:1]),
+            (f"{many:,} seeds, two cores", many, CORES),
+        ]
+        for title, seeds, cores in cases:
+            row = ours("laplace-eubo", "hartmann3", seeds, cores, cache)
+            theirs = baseline_ms / 1e3 * ROUNDS * seeds / len(cores)  # if it scaled perfectly
+            figures = (
+                row[k] for k in ("process_seconds", "first_round_seconds", "round_ms", "megabytes")
+            )
+            show(title, *figures, theirs / row["process_seconds"])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", required=True, help="the Python of the peers' environment")
+    parser.add_argument("--peer-seeds", type=int, default=2)
+    parser.add_argument("--optuna-seeds", type=int, default=1)
+    parser.add_argument("--many-seeds", type=int, default=1000)
+    args = parser.parse_args()
+    whole_process(per_core(args), args.many_seeds)
+    print(flush=True)
+    sys.exit(pinned([sys.executable, HERE / "arithmetic.py"], CORES[:1]).wait())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""Inferences that go on from EP's solution. That EP, their `start`, also fits and recommends."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpbo import _checks
+from jaxpbo._numerics import invert_lower
+from jaxpbo._pytree import assign, evolve, part
+from jaxpbo.inference._dense import System, factorise, precision
+from jaxpbo.inference._ep import EP, require_probit
+from jaxpbo.inference._solver import Solution
+from jaxpbo.model import Model
+from jaxpbo.posterior import Posterior
+
+_CLOSE = 0.3  # a site of this precision is a close duel's; no site's exceeds 1
+
+
+@part
+class Refinement(ABC):
+    start: EP = dataclasses.field(default=EP(), kw_only=True)
+    _random: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        _checks.instance("start", self.start, EP, "an EP")
+
+    def _check(self, model: Model) -> None:
+        require_probit(self, model)
+
+    @abstractmethod
+    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+        """The posterior, given EP's."""
+
+
+@part
+class Sharpened(Refinement):
+    """EP's mean, with a covariance in which lopsided duels count `factor` times over.
+
+    After a lopsided duel the true posterior of the gap is cut off at zero. EP's Gaussian has the
+    right variance, but leaves up to 9% of its mass on the wrong side, and an acquisition spends
+    questions on that upset. A factor of 4 leaves 1%. Like a hallucination, this is for choosing
+    queries.
+    """
+
+    factor: Any = 4.0
+    _random = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        assign(self, factor=_checks.number("factor", self.factor, minimum=1))
+
+    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+        tau = precision(solution.sites)
+        tau = jnp.maximum(tau, jnp.minimum(self.factor * tau, _CLOSE))
+        return evolve(base, _root=invert_lower(factorise(system, tau[None])) * jnp.sqrt(tau))
