@@ -31,7 +31,7 @@ def multiply_rate():
 
 
 def loop_counts(run):
-    """Per round: Newton steps, evidence evaluations, and points evaluated in climbs of each size."""
+    """Per round: Newton steps, evidence evaluations, and points evaluated in each climb."""
     counts = collections.Counter()
 
     def count(name, amount):

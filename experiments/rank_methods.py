@@ -1,7 +1,7 @@
 """Rank every method that needs no anchors over the whole problem set, after 8 + 100 duels.
 
-`run` prints a line of JSON for each run. `report` reads those lines. Within each problem, error rate
-and seed, the methods are ranked by final regret; a method's mean rank is over all of these.
+`run` prints a line of JSON for each run, and `report` reads those lines. Within each problem, error
+rate and seed, the methods are ranked by final regret; a method's mean rank is over all of these.
 """
 
 import argparse

@@ -52,9 +52,8 @@ def measure(method, duels, anchors, dim):
     )
     assert after.converged and not info.failed
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"| `{method}` | {duels:,} | {anchors} | {dim} | {1e3 * ask:,.1f} | {1e3 * step:,.1f} | {peak:,.0f} |"
-    )
+    size = f"| `{method}` | {duels:,} | {anchors} | {dim}"
+    print(f"{size} | {1e3 * ask:,.1f} | {1e3 * step:,.1f} | {peak:,.0f} |")
 
 
 def main():

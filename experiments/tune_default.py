@@ -19,7 +19,7 @@ LEVELS = {
     "lengthscale": [0.12, 0.2],  # the median of its prior, over √d
     "signal": [20.0, 60.0],  # the median of signal over noise variance
     "noise_factor": [1.0, 0.3, 0.1, 0.03],
-    "factor": [1.0, 4.0, 16.0],
+    "factor": [1.0, 4.0, 16.0, 64.0],
     "refit_every": [4, 10],
 }
 

@@ -1,5 +1,6 @@
 """TensorFlow Probability's kernels and distributions, for those who install the extra `tfp`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jax import Array
 from jaxpbo import kernels
 from jaxpbo._pytree import Function, is_numeric, part
 
-_SAME = {
+_SAME: dict[str, Callable[..., Any]] = {
     "ExponentiatedQuadratic": kernels.RBF,
     "MaternThreeHalves": kernels.Matern32,
     "MaternFiveHalves": kernels.Matern52,

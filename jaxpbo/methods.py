@@ -5,6 +5,7 @@ acquisition. Options restore each paper's own settings.
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,19 +14,27 @@ from jax.typing import ArrayLike
 
 from jaxpbo import _checks, acquisitions, domain, inference, kernels, likelihoods, noise
 from jaxpbo._pytree import evolve
+from jaxpbo.inference._refinement import Refinement
 from jaxpbo.loop._method import Method
 from jaxpbo.model import Model, noise_variance
-from jaxpbo.priors import TYPICAL_SIGNAL, Gamma, LogNormal, Prior, defaults, typical_lengthscale
+from jaxpbo.priors import (
+    SIGNAL_SD,
+    TYPICAL_SIGNAL,
+    Gamma,
+    LogNormal,
+    Prior,
+    defaults,
+    typical_lengthscale,
+)
 from jaxpbo.search import Search
 
 __all__ = ["get", "names"]
 
 _TOLERANCE = 0.05  # of solvers inside a loop, where the next round refines their result anyway
-_NOISE = 0.1  # the variance of a constant noise
-_LOGISTIC_NOISE = 0.25  # the λ that has about that variance
-_ANCHORED_SIGNAL = _NOISE * TYPICAL_SIGNAL  # so that every recipe expects a utility of one size
+_NOISE = 0.1  # the probit's constant variance
+_LOGISTIC_NOISE = 1.0  # the constant λ: Sinaga et al.'s scale. Less makes Laplace stall sooner
 _LOGISTIC_FLOOR = 0.02  # of λ, as a share of the noise scale
-_KERNELS = {
+_KERNELS: dict[str, Callable[..., Any]] = {
     "rational-quadratic": kernels.RationalQuadratic,
     "matern52": kernels.Matern52,
     "matern32": kernels.Matern32,
@@ -77,11 +86,9 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "variational-logei": _Recipe(variational, a.QLogEI()),
         "random": _Recipe(ep, None),
     }
-    hopeful = a.KnowledgeGradient(10.0 if anchored else 0.0, noise_factor=0.2)
-    return {
-        "default": _Recipe(inference.Sharpened(start=ep), hopeful, risk_averse=anchored),
-        **recipes,
-    }
+    # With anchors, sharpening only made runs settle on a lesser quiet peak.
+    sharpened = _Recipe(inference.Sharpened(start=ep), a.KnowledgeGradient())
+    return {"default": recipes["ep-rakg"] if anchored else sharpened, **recipes}
 
 
 def names() -> list[str]:
@@ -108,6 +115,8 @@ class _Options:
         """A part with any of its own fields that were given."""
         if not dataclasses.is_dataclass(part) or isinstance(part, type):
             return part
+        if isinstance(part, Refinement):
+            part = evolve(part, start=self.apply(part.start))
         fields = (field.name for field in dataclasses.fields(part) if field.name not in but)
         return dataclasses.replace(part, **self.pick(*fields))
 
@@ -177,12 +186,8 @@ def _model(likelihood: Any, box: Any, given: _Options) -> Model:
     if not isinstance(kernel, str):
         return Model(kernel, likelihood, box, given.take("priors"))
     kind, dim = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)], box.shape[1]
-    usual = defaults(dim)
-    signal = TYPICAL_SIGNAL
-    if isinstance(likelihood.noise, noise.AnchorKDE):
-        # Its average is that of unfamiliar options, about which a person can tell far less.
-        signal = _ANCHORED_SIGNAL
-        usual["variance"] = evolve(usual["variance"], distribution=LogNormal(signal, 1.5))
+    usual, signal = defaults(dim), _signal(likelihood)
+    usual["variance"] = evolve(usual["variance"], distribution=LogNormal(signal, SIGNAL_SD))
     priors = {name: _prior(name, prior, given) for name, prior in usual.items()}
     share = given.take("lengthscale", typical_lengthscale(dim))
     share = _checks.positive("lengthscale", share, vector=True)
@@ -192,6 +197,18 @@ def _model(likelihood: Any, box: Any, given: _Options) -> Model:
     if variance is None:
         variance = signal * noise_variance(likelihood, box)
     return Model(kind(lengthscale, variance), likelihood, box, given.take("priors", priors))
+
+
+def _signal(likelihood: Any) -> float:
+    """The prior's median ratio of signal to noise variance.
+
+    At its default noise level every recipe expects the same utility, of variance about 2. That
+    level is 1 for the logistic, and for an anchor map away from its anchors.
+    """
+    variance = TYPICAL_SIGNAL * _NOISE
+    if isinstance(likelihood, likelihoods.Logistic):
+        return variance * 6 / math.pi**2
+    return variance if isinstance(likelihood.noise, noise.AnchorKDE) else TYPICAL_SIGNAL
 
 
 def _prior(name: str, usual: Prior, given: _Options) -> Prior:

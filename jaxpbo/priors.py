@@ -13,6 +13,7 @@ from jaxpbo._pytree import Function, assign, is_numeric, part
 __all__ = ["Gamma", "LogNormal", "Prior"]
 
 TYPICAL_SIGNAL = 20.0  # the kernel's variance over the noise variance
+SIGNAL_SD = 1.5  # of its logarithm
 
 
 @part
@@ -89,5 +90,5 @@ def defaults(dim: int) -> dict[str, Prior]:
     """docs/choosing.md has the measurements behind these numbers."""
     return {
         "lengthscale": Prior(LogNormal(typical_lengthscale(dim), 0.8), (0.02, 5.0)),
-        "variance": Prior(LogNormal(TYPICAL_SIGNAL, 1.5), (1e-2, 1e5)),
+        "variance": Prior(LogNormal(TYPICAL_SIGNAL, SIGNAL_SD), (1e-2, 1e5)),
     }

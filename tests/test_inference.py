@@ -70,10 +70,10 @@ def test_sharpening_moves_ep_off_the_wrong_side_of_a_lopsided_duel():
         pbo.Model(pbo.kernels.RBF(0.01), Probit(1e-6)),
         pbo.Duels.from_pairs(X[:1], X[1:2]),
     )
-    plain, sharp = (pbo.condition(model, duels, pbo.inference.Sharpened(k)) for k in (1.0, 4.0))
+    plain, sharp = (pbo.condition(model, duels, pbo.inference.Sharpened(k)) for k in (1.0, 8.0))
     np.testing.assert_array_equal(sharp.mean(X), plain.mean(X))
     precision = 1 / stats.halfnorm.var() - 1  # of EP's site, for a gap of prior variance 1
-    for posterior, factor in ((plain, 1), (sharp, 4)):
+    for posterior, factor in ((plain, 1), (sharp, 8)):
         upset = stats.norm.cdf(-stats.halfnorm.mean() * np.sqrt(1 + factor * precision))
         assert posterior.win_probability(X[[1, 0]]) == pytest.approx(upset, rel=1e-3)
 

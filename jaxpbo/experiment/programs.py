@@ -26,11 +26,12 @@ def lowered(
     `identity` must tell apart all that the function closes over. jaxpbo's own code, the versions
     and the arguments' shapes are added here.
     """
-    folder = jax.config.jax_compilation_cache_dir
-    if not (folder and jax.config.jax_enable_compilation_cache) or "://" in folder:
+    config = jax.config.values
+    folder = config["jax_compilation_cache_dir"]
+    if not (folder and config["jax_enable_compilation_cache"]) or "://" in folder:
         return function
     shapes = [(argument.shape, argument.dtype) for argument in arguments]
-    settings = sorted((k, str(v)) for k, v in jax.config.values.items() if k.startswith("jax_"))
+    settings = sorted((k, str(v)) for k, v in config.items() if k.startswith("jax_"))
     facts = _code_digest(), jax.default_backend(), settings, shapes, identity
     path = Path(folder) / f"jaxpbo-{_digest(repr(facts).encode())}"
     with contextlib.suppress(OSError):

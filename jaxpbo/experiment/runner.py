@@ -55,7 +55,8 @@ def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]
     leaves, structure = jax.tree.flatten((job.method, task.judge))
 
     def batch(numbers: jax.Array, *leaves: Any) -> Arrays:
-        keys, (method, judge) = jax.vmap(jax.random.key)(numbers), structure.unflatten(leaves)
+        method, judge = jax.tree.unflatten(structure, leaves)
+        keys = jax.vmap(jax.random.key)(numbers)
         trace = optimize_seeds(keys, method, judge, task.rounds, task.initial)
         return {
             "queries": trace.queries,

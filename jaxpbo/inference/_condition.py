@@ -22,7 +22,8 @@ def condition(
 ) -> Posterior:
     """The posterior of the utility, in the dtype of `duels`. Samplers need a `key`.
 
-    The result can be differentiated by anything in `model` and `duels`.
+    The result can be differentiated by anything in `model` and `duels`, except through
+    `LinESS`, whose draws jump.
     """
     duels = prepared(model, duels, inference)
     if not (isinstance(inference, Refinement) and inference._random):

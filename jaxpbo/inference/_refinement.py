@@ -41,11 +41,11 @@ class Sharpened(Refinement):
 
     After a lopsided duel the true posterior of the gap is cut off at zero. EP's Gaussian has the
     right variance, but leaves up to 9% of its mass on the wrong side, and an acquisition spends
-    questions on that upset. A factor of 4 leaves 1%. Like a hallucination, this is for choosing
+    questions on that upset. A factor of 8 leaves 0.1%. Like a hallucination, this is for choosing
     queries.
     """
 
-    factor: Any = 4.0
+    factor: Any = 8.0
     _random = False
 
     def __post_init__(self) -> None:

@@ -55,8 +55,8 @@ def optimize(
     """Ask `initial` Sobol questions, then `rounds` of the method's own.
 
     `judge(key, options (q, d))` gives an answer, as `tell` takes it. The arrays grow to their full
-    size in `stages` steps. Each stage is compiled, and saves the earlier rounds some arithmetic. The
-    default is 1 up to 480 duels, and one more each time their number doubles.
+    size in `stages` steps. Each stage is compiled, and saves the earlier rounds some arithmetic.
+    The default is 1 up to 480 duels, and one more each time their number doubles.
     """
     judge, plan = prepare(method, judge, rounds, initial, stages)
     return run(_checks.key("key", key), method, judge, plan)
@@ -107,15 +107,11 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
         state, refitted = _steps.refit_if_due(method, state)
         gram = _renewed(method, state, gram, first | refitted)
         state, belief = _steps.infer(method, state, gram)
-        best, converged, dropped = (
-            _steps.choose(method, state, belief),
-            state.converged,
-            state.dropped,
-        )
+        best, before = _steps.choose(method, state, belief), state
         options = _steps.propose(ask_key, method, state, belief)
         # The last step only recommends, so that the loop's body is compiled once.
         state = lax.cond(state.duels.size < total, duel, lambda s, *_: s, state, options, judge_key)
-        return (state, gram), (best, converged, state.dropped == dropped)
+        return (state, gram), (best, state.converged, state.dropped == before.dropped)
 
     state, _ = lax.scan(opening, state, keys[1 : 1 + initial, 1])
     parts = []
