@@ -54,7 +54,7 @@ def ours(key, method, posterior):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6"])
-    parser.add_argument("--methods", nargs="+", default=["laplace-eubo", "default"])
+    parser.add_argument("--methods", nargs="+", default=["laplace-eubo", "ep-kg"])
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--steps", type=int, nargs="+", help="try these in place of the default")
     args = parser.parse_args()
@@ -75,7 +75,7 @@ def main():
                 value, base = np.array(found).T
                 short = (theirs - value) / (np.maximum(theirs, value) - base)
                 print(
-                    f"| {name} | {recipe} | {steps} | {np.median(short):.2%} | {short.mean():.1%} "
+                    f"| {name} | {recipe} | {steps or 'usual'} | {np.median(short):.2%} | {short.mean():.1%} "
                     f"| {np.mean(short < 0.01):.0%} | {short.max():.0%} |",
                     flush=True,
                 )

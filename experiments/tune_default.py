@@ -18,7 +18,7 @@ LEVELS = {
     "kernel": ["rational-quadratic", "matern52", "rbf"],
     "lengthscale": [0.12, 0.2],  # the median of its prior, over √d
     "signal": [20.0, 60.0],  # the median of signal over noise variance
-    "noise_factor": [1.0, 0.3, 0.1, 0.03],
+    "noise_factor": [[1.0] * 4, [0.3] * 4, [0.1] * 4, [1.0, 1.0, 1.0, 0.01]],
     "factor": [1.0, 4.0, 16.0, 64.0],
     "refit_every": [4, 10],
 }
@@ -60,7 +60,7 @@ def report(_):
     groups |= {f"{r:.0%} errors": rate == r for r in suite.ERROR_RATES}
     print("| Setting |", " | ".join(groups), "| Over 3 times the usual regret |")
     for key in rows[0]["settings"]:
-        level = np.array([row["settings"][key] for row in rows])
+        level = np.array([str(row["settings"][key]) for row in rows])
         for value in sorted(set(level)) if len(set(level)) > 1 else ():
             parts = [score[(level == value) & group] for group in groups.values()]
             cells = [f"{p.mean():+.2f} ± {p.std() / np.sqrt(len(p)):.2f}" for p in parts]

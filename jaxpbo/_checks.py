@@ -55,7 +55,7 @@ def number(name: str, value: Any, *, minimum: float | None = None) -> Any:
 def positive(name: str, value: Any, *, vector: bool = False) -> Any:
     """One positive number, or with `vector` also a row of them."""
     value = floats(name, value) if vector else number(name, value)
-    if np.ndim(value) > 1:
+    if np.ndim(value) > 1 or not np.size(value):
         raise ValueError(f"{name} must be a number or have shape (d,), got {np.shape(value)}")
     known = concrete(value)
     if known is not None and (known <= 0).any():

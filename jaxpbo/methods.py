@@ -87,7 +87,8 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "random": _Recipe(ep, None),
     }
     # With anchors, sharpening only made runs settle on a lesser quiet peak.
-    sharpened = _Recipe(inference.Sharpened(start=ep), a.KnowledgeGradient())
+    mixed = a.KnowledgeGradient(noise_factor=(1.0, 1.0, 1.0, 0.01))
+    sharpened = _Recipe(inference.Sharpened(start=ep), mixed)
     return {"default": recipes["ep-rakg"] if anchored else sharpened, **recipes}
 
 

@@ -60,7 +60,9 @@ def best_query(
     first: Array | None = None,
 ) -> Array:
     """The best query; or, given the `first` option, its best challenger, (1, d)."""
-    score = whole = acquisition._bind(posterior, jax.random.fold_in(key, 1))
+    own_key = jax.random.fold_in(key, 1)
+    acquisition = acquisition._drawn(own_key)
+    score = whole = acquisition._bind(posterior, own_key)
     if first is not None and acquisition._size == 2:
 
         def score(query: Array) -> Array:

@@ -60,6 +60,19 @@ def test_reference_values(dtype):
         assert {value.dtype for value in got.values()} == {np.dtype(dtype)}
 
 
+def test_the_key_picks_one_of_several_noise_factors():
+    posterior, keys = reference_posterior(), jax.random.split(KEY, 200)
+    mixed = jax.vmap(lambda key: a.KnowledgeGradient(noise_factor=(1, 0.1))(posterior, X, key))(
+        keys
+    )
+    quiet = pbo._pytree.evolve(
+        posterior, model=reference_model(Probit(lambda x: reference_noise()(x) / 10))
+    )
+    exact = np.isclose(mixed, EXPECTED["KnowledgeGradient"], atol=1e-4)
+    np.testing.assert_allclose(mixed[~exact], a.KnowledgeGradient()(quiet, X))
+    assert_mean(exact, 0.5)
+
+
 def test_anpei_can_penalise_the_variance():
     value = a.ANPEI(penalty="variance")(reference_posterior(), X[:1])
     assert value == pytest.approx(

@@ -43,6 +43,10 @@ class Acquisition(ABC):
     def _bind(self, posterior: Posterior, key: Array | None) -> Score:
         """The score as a function of the query alone, with all else computed once."""
 
+    def _drawn(self, key: Array | None) -> "Acquisition":
+        """The rule for one question, if it has settings that it draws at random."""
+        return self
+
     def _penalty(self, posterior: Posterior, x: Array) -> Array:
         """What the rule charges for the noise at points (n, d)."""
         return jnp.zeros(len(x), x.dtype)
@@ -101,7 +105,7 @@ class Custom(Acquisition):
 def _score(
     acquisition: Acquisition, posterior: Posterior, query: Array, key: Array | None
 ) -> Array:
-    return cast(acquisition, query.dtype)._bind(posterior, key)(query)
+    return cast(acquisition, query.dtype)._drawn(key)._bind(posterior, key)(query)
 
 
 def check_weights(acquisition: Acquisition, *names: str) -> None:

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpbo import _checks
 from jaxpbo._normal import expected_gain
-from jaxpbo._pytree import assign, part
+from jaxpbo._pytree import assign, evolve, part
 from jaxpbo.acquisitions._base import (
     Acquisition,
     Score,
@@ -72,7 +73,8 @@ class KnowledgeGradient(Acquisition):
 
     A `noise_factor` below 1 looks ahead to a quieter duel, as if it were to be asked several times.
     One noisy answer seldom changes the recommendation, so the exact rule undervalues a line of
-    enquiry that needs a few. The limit of 0 is EUBO.
+    enquiry that needs a few. The limit of 0 is EUBO. Given several factors, the key picks one for
+    each question; with no key it is the first.
     """
 
     rho: Any = 0.0
@@ -80,7 +82,13 @@ class KnowledgeGradient(Acquisition):
 
     def __post_init__(self) -> None:
         check_weights(self, "rho")
-        assign(self, noise_factor=_checks.positive("noise_factor", self.noise_factor))
+        assign(self, noise_factor=_checks.positive("noise_factor", self.noise_factor, vector=True))
+
+    def _drawn(self, key: Array | None) -> "KnowledgeGradient":
+        if not jnp.ndim(self.noise_factor):
+            return self
+        pick = 0 if key is None else jax.random.bits(key, (), "uint32") % len(self.noise_factor)
+        return evolve(self, noise_factor=jnp.asarray(self.noise_factor)[pick])
 
     @property
     def _size(self) -> int:
