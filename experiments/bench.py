@@ -104,12 +104,15 @@ def per_core(args):
         "Mean regret",
     )
     baselines = {}
-    for problem in ("hartmann3", "hartmann6"):
+    for problem in ("hartmann3", *args.also):
         rows = {"BoTorch": peer(args.peers, "botorch", problem, args.peer_seeds)}
         baselines[problem] = rows["BoTorch"]["round_ms"]
         for method in ("laplace-eubo", "default"):
             rows[f"`{method}`"] = ours(method, problem, 30, CORES[:1])
-        rows["optuna-dashboard"] = peer(args.peers, "optuna-dashboard", problem, args.optuna_seeds)
+        if args.optuna_seeds:
+            rows["optuna-dashboard"] = peer(
+                args.peers, "optuna-dashboard", problem, args.optuna_seeds
+            )
         for name, row in rows.items():
             rest = (
                 row[k] for k in ("compile_seconds", "megabytes", "regret_median", "regret_mean")
@@ -155,6 +158,7 @@ def whole_process(baseline_ms, many):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="the Python of the peers' environment")
+    parser.add_argument("--also", nargs="*", default=["hartmann6"], help="besides hartmann3")
     parser.add_argument("--peer-seeds", type=int, default=2)
     parser.add_argument("--optuna-seeds", type=int, default=1)
     parser.add_argument("--many-seeds", type=int, default=1000)

@@ -75,7 +75,8 @@ def main():
                 value, base = np.array(found).T
                 short = (theirs - value) / (np.maximum(theirs, value) - base)
                 print(
-                    f"| {name} | {recipe} | {steps or 'usual'} | {np.median(short):.2%} | {short.mean():.1%} "
+                    f"| {name} | {recipe} | {steps or 'usual'} "
+                    f"| {np.median(short):.2%} | {short.mean():.1%} "
                     f"| {np.mean(short < 0.01):.0%} | {short.max():.0%} |",
                     flush=True,
                 )

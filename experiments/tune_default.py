@@ -18,7 +18,8 @@ LEVELS = {
     "kernel": ["rational-quadratic", "matern52", "rbf"],
     "lengthscale": [0.12, 0.2],  # the median of its prior, over √d
     "signal": [20.0, 60.0],  # the median of signal over noise variance
-    "noise_factor": [[1.0] * 4, [0.3] * 4, [0.1] * 4, [1.0, 1.0, 1.0, 0.01]],
+    "noise_factor": [1.0, 0.3, 0.1],
+    "hedge_ratio": [50.0, 200.0, 1e9],
     "factor": [1.0, 4.0, 16.0, 64.0],
     "refit_every": [4, 10],
 }
@@ -40,6 +41,7 @@ def run(args):
             variance=0.1 * s["signal"],
             variance_prior=pbo.priors.LogNormal(s["signal"], 1.5),
             factor=s["factor"],
+            hedge_ratio=s["hedge_ratio"],
             noise_factor=s["noise_factor"],
             refit_every=s["refit_every"],
         )

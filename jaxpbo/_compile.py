@@ -6,6 +6,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
+from jaxpbo._pytree import Function
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -29,11 +31,31 @@ def compiled(*static_argnums: int) -> Callable[[Callable[P, R]], Callable[P, R]]
 
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
-            return (nested if _transformed() else outermost())(*args, **kwargs)
+            if not _transformed():
+                return outermost()(*args, **kwargs)
+            if _has_function(args) and isinstance(jax.lax.iota("int32", 1), jax.core.Tracer):
+                return _uncached(function, static_argnums, args)
+            return nested(*args, **kwargs)
 
         return call
 
     return decorate
+
+
+def _uncached(function: Callable[..., R], static: tuple[int, ...], args: tuple[Any, ...]) -> R:
+    """Under `jit` a user's function may close over tracers, so it must not become a cache's key."""
+    leaves, tree = jax.tree.flatten({i: a for i, a in enumerate(args) if i not in static})
+
+    def flat(*leaves: Any) -> R:
+        traced = jax.tree.unflatten(tree, leaves)
+        return function(*(traced.get(i, argument) for i, argument in enumerate(args)))
+
+    return jax.jit(flat)(*leaves)
+
+
+def _has_function(tree: Any) -> bool:
+    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Function))
+    return any(isinstance(node, Function) for node in nodes)
 
 
 def _transformed() -> bool:

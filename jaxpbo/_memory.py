@@ -2,7 +2,7 @@
 
 import os
 
-_DENSE_COPIES = 6  # kernel matrices alive at once in a fit, as measured by experiments/scale.py
+_DENSE_COPIES = 6  # kernel matrices alive at once in a fit, about
 
 
 def available() -> float:

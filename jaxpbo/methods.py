@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxpbo import _checks, acquisitions, domain, inference, kernels, likelihoods, noise
 from jaxpbo._pytree import evolve
+from jaxpbo.acquisitions._eubo import Hedged
 from jaxpbo.inference._refinement import Refinement
 from jaxpbo.loop._method import Method
 from jaxpbo.model import Model, noise_variance
@@ -87,8 +88,7 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "random": _Recipe(ep, None),
     }
     # With anchors, sharpening only made runs settle on a lesser quiet peak.
-    mixed = a.KnowledgeGradient(noise_factor=(1.0, 1.0, 1.0, 0.01))
-    sharpened = _Recipe(inference.Sharpened(start=ep), mixed)
+    sharpened = _Recipe(inference.Sharpened(start=ep), Hedged())
     return {"default": recipes["ep-rakg"] if anchored else sharpened, **recipes}
 
 

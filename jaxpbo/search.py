@@ -61,7 +61,7 @@ def best_query(
 ) -> Array:
     """The best query; or, given the `first` option, its best challenger, (1, d)."""
     own_key = jax.random.fold_in(key, 1)
-    acquisition = acquisition._drawn(own_key)
+    acquisition = acquisition._drawn(posterior, own_key)
     score = whole = acquisition._bind(posterior, own_key)
     if first is not None and acquisition._size == 2:
 

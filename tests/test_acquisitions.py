@@ -60,17 +60,18 @@ def test_reference_values(dtype):
         assert {value.dtype for value in got.values()} == {np.dtype(dtype)}
 
 
-def test_the_key_picks_one_of_several_noise_factors():
-    posterior, keys = reference_posterior(), jax.random.split(KEY, 200)
-    mixed = jax.vmap(lambda key: a.KnowledgeGradient(noise_factor=(1, 0.1))(posterior, X, key))(
-        keys
-    )
-    quiet = pbo._pytree.evolve(
-        posterior, model=reference_model(Probit(lambda x: reference_noise()(x) / 10))
-    )
-    exact = np.isclose(mixed, EXPECTED["KnowledgeGradient"], atol=1e-4)
-    np.testing.assert_allclose(mixed[~exact], a.KnowledgeGradient()(quiet, X))
-    assert_mean(exact, 0.5)
+def test_the_default_hedges_with_a_quiet_look_ahead_more_as_the_signal_grows():
+    posterior, keys = reference_posterior(), jax.random.split(KEY, 400)
+    quiet = reference_model(Probit(lambda x: reference_noise()(x) / 100))
+    expected = a.KnowledgeGradient()(pbo._pytree.evolve(posterior, model=quiet), X)
+    best = max(REFERENCE["winners"], key=lambda x: posterior.mean([x])[0])
+    ratio = float(1.5 / reference_noise()(best))
+    for hedge_ratio, chance in ((ratio, 1 / 2), (2 * ratio, 1 / 17)):
+        rule = pbo.methods.get("default", CUBE, hedge_ratio=hedge_ratio).acquisition
+        values = np.asarray(jax.vmap(rule, (None, None, 0))(posterior, X, keys))
+        hedged = ~np.isclose(values, EXPECTED["KnowledgeGradient"], atol=1e-4)
+        np.testing.assert_allclose(values[hedged], expected)
+        assert_mean(hedged, chance)
 
 
 def test_anpei_can_penalise_the_variance():

@@ -98,6 +98,16 @@ def test_inside_jit_and_vmap_with_traced_gamma_and_judge(dtype):
     assert noise[2] < 0.1 < noise[0]
 
 
+def test_a_judge_that_closes_over_a_tracer_leaks_nothing():
+    method = pbo.methods.get("random", BOUNDS, refit_every=None)
+
+    def run(sign):
+        return pbo.optimize(KEY, method, lambda _, x: jnp.argmax(sign * x[:, 0]), rounds=2).ranks
+
+    with jax.checking_leaks():
+        assert jax.eval_shape(run, 1.0).shape == (2, 2)
+
+
 def test_the_refit_stays_a_branch_under_vmap():
     method = pbo.methods.get("ep-eubo", BOUNDS)
 

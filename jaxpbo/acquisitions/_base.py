@@ -43,7 +43,7 @@ class Acquisition(ABC):
     def _bind(self, posterior: Posterior, key: Array | None) -> Score:
         """The score as a function of the query alone, with all else computed once."""
 
-    def _drawn(self, key: Array | None) -> "Acquisition":
+    def _drawn(self, posterior: Posterior, key: Array | None) -> "Acquisition":
         """The rule for one question, if it has settings that it draws at random."""
         return self
 
@@ -105,7 +105,7 @@ class Custom(Acquisition):
 def _score(
     acquisition: Acquisition, posterior: Posterior, query: Array, key: Array | None
 ) -> Array:
-    return cast(acquisition, query.dtype)._drawn(key)._bind(posterior, key)(query)
+    return cast(acquisition, query.dtype)._drawn(posterior, key)._bind(posterior, key)(query)
 
 
 def check_weights(acquisition: Acquisition, *names: str) -> None:

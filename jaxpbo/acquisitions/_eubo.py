@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import _checks
+from jaxpbo import _checks, kernels
 from jaxpbo._normal import expected_gain
 from jaxpbo._pytree import assign, evolve, part
 from jaxpbo.acquisitions._base import (
@@ -22,6 +22,7 @@ from jaxpbo.posterior import Moments, Posterior
 _SHORTLIST = 16  # points that are paired with every candidate when a search starts
 _ALL_PAIRS = 1024  # up to this many candidates, every pair is scored
 _ALL_LOOK_AHEADS = 128  # and up to this many, every pair with every recommendation
+_QUIET = 0.01  # the noise factor of a hedging question
 _LOOK_AHEADS = 4  # per restart, pairs whose knowledge gradient is computed
 
 
@@ -73,8 +74,7 @@ class KnowledgeGradient(Acquisition):
 
     A `noise_factor` below 1 looks ahead to a quieter duel, as if it were to be asked several times.
     One noisy answer seldom changes the recommendation, so the exact rule undervalues a line of
-    enquiry that needs a few. The limit of 0 is EUBO. Given several factors, the key picks one for
-    each question; with no key it is the first.
+    enquiry that needs a few. The limit of 0 is EUBO.
     """
 
     rho: Any = 0.0
@@ -82,13 +82,7 @@ class KnowledgeGradient(Acquisition):
 
     def __post_init__(self) -> None:
         check_weights(self, "rho")
-        assign(self, noise_factor=_checks.positive("noise_factor", self.noise_factor, vector=True))
-
-    def _drawn(self, key: Array | None) -> "KnowledgeGradient":
-        if not jnp.ndim(self.noise_factor):
-            return self
-        pick = 0 if key is None else jax.random.bits(key, (), "uint32") % len(self.noise_factor)
-        return evolve(self, noise_factor=jnp.asarray(self.noise_factor)[pick])
+        assign(self, noise_factor=_checks.positive("noise_factor", self.noise_factor))
 
     @property
     def _size(self) -> int:
@@ -153,6 +147,31 @@ class KnowledgeGradient(Acquisition):
         total = jnp.where(differ(at.x[i], at.x[j]), outcomes.max(axis=2).sum(axis=0), -jnp.inf)
         kept = best_of_groups(total, count)
         return at.x[jnp.stack([i[kept], j[kept], *best(outcomes[:, kept])], axis=1)]
+
+
+@part
+class Hedged(KnowledgeGradient):
+    """The knowledge gradient of `default`, which at random looks ahead to a nearly noiseless duel.
+
+    The exact rule asks wide duels. Those never show that a judge is even more precise than the
+    model thinks, nor test a recommendation on the boundary. Close duels do both, but under real
+    noise they make a run settle early. So their chance grows with the fitted ratio of signal to
+    noise variance, and is a half at `hedge_ratio`.
+    """
+
+    hedge_ratio: Any = 200.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        assign(self, hedge_ratio=_checks.positive("hedge_ratio", self.hedge_ratio))
+
+    def _drawn(self, posterior: Posterior, key: Array | None) -> KnowledgeGradient:
+        if key is None:
+            return self
+        model, x = posterior.model, posterior._compared[best(posterior._compared_mean)][None]
+        ratio = (kernels.diagonal(model.kernel, x) / model.likelihood._variance(x))[0]
+        quiet = jax.random.uniform(key, dtype=x.dtype) < 1 / (1 + (self.hedge_ratio / ratio) ** 4)
+        return evolve(self, noise_factor=jnp.where(quiet, _QUIET, 1) * self.noise_factor)
 
 
 def penalised(acquisition: Acquisition, posterior: Posterior, x: Array) -> Moments:

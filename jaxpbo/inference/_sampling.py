@@ -116,7 +116,7 @@ class Hallucination(Refinement):
         start: the EP that the chain starts from.
     """
 
-    sweeps: int = static(default=20)
+    sweeps: int = static(default=10)
     observe_winner: bool = static(default=False)
 
     def __post_init__(self) -> None:

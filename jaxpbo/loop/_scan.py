@@ -90,7 +90,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
     method, initial, total = method._typed(), plan[0], plan[-1]
     keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one
     state = _steps.begin(keys[0, 0], method, plan[1], initial)
-    judge = functools.partial(jax.jit(_answer, inline=True), judge)
+    judge = jax.jit(functools.partial(_answer, judge), inline=True)
     by_index = jax.eval_shape(judge, key, state.duels.options[0]).ndim == 0
     state = evolve(state, duels=evolve(state.duels, _ties=not by_index))
 

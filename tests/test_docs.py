@@ -1,0 +1,57 @@
+"""The docs' examples run, the configs load, and the public names are the documented ones."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import jax
+import msgspec
+import pytest
+
+import jaxpbo as pbo
+from jaxpbo.experiment import config, jobs
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_examples(page):
+    source = "\n".join(blocks(page, "python"))
+    assert "assert " in source
+    with jax.enable_x64(False):
+        exec(compile(source, page.name, "exec"), {})
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+            assert (
+                not anchor
+                or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            )
+
+
+def test_configs_build():
+    texts = [path.read_text() for path in (ROOT / "configs").glob("*.toml")]
+    for text in texts + [block for page in PAGES for block in blocks(page, "toml")]:
+        settings = config.parse(tomllib.loads(text))
+        assert {problem.name for problem in settings.problems} <= set(pbo.problems.names())
+        work, _ = jobs.build(msgspec.structs.replace(settings, problems=settings.problems[:1]))
+        assert len(work) == len(settings.methods)
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    rows = re.findall(
+        r"^\| `([a-z]+)` \| (.*) \|$", (ROOT / "docs/reference.md").read_text(), re.MULTILINE
+    )
+    listed = {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
+    assert listed.pop("jaxpbo") | listed.keys() == set(pbo.__all__)
+    assert listed == {module: set(getattr(pbo, module).__all__) for module in listed}
+    for page, names in (("methods", pbo.methods.names()), ("problems", pbo.problems.names())):
+        assert all(f"`{name}`" in (ROOT / "docs" / f"{page}.md").read_text() for name in names)
