@@ -74,5 +74,5 @@ def contents(folder):
     return {
         path: path.read_bytes()
         for path in folder.rglob("*.*")
-        if path.suffix != ".lock" and path.is_file()
+        if path.name != ".lock" and path.is_file()
     }

@@ -53,8 +53,17 @@ def _run_share(work: list[jobs.Job], store: Store) -> None:
             ) as saved:
                 if seeds:
                     runner.run(job, store, seeds, saved)
-    except KeyboardInterrupt:
+    except BaseException as error:
+        if not _interrupted(error):
+            raise
         print(f"Interrupted. Run the same command to resume from {store.folder}.", file=sys.stderr)
-        raise
+        raise KeyboardInterrupt from None
     if jax.distributed.is_initialized():
         jax.distributed.shutdown()  # waits for every process
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Code that is interrupted may fail in its clean-up, as zipfile does, and so hide the cause."""
+    if error is None:
+        return False
+    return isinstance(error, KeyboardInterrupt) or _interrupted(error.__context__)
