@@ -2,7 +2,7 @@
 
 import os
 
-_DENSE_COPIES = 6  # kernel matrices alive at once in a fit, about
+_DENSE_COPIES = 6  # kernel matrices alive at once in a fit, with room to spare
 
 
 def available() -> float:
