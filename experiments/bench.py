@@ -18,7 +18,12 @@ import numpy as np
 
 HERE = Path(__file__).parent
 ROUNDS = 150
+OUTCOMES = "dtlz2-linear"  # for preference exploration; peer_bope.py describes its work
 CORES = sorted(os.sched_getaffinity(0))[:2]
+
+
+def rounds(problem):
+    return 30 if problem == OUTCOMES else ROUNDS
 
 
 def pinned(command, cores, **options):
@@ -33,7 +38,8 @@ def pinned(command, cores, **options):
 
 
 def peer(python, name, problem, seeds):
-    command = [python, "-W", "ignore", HERE / "peers.py", name, problem, "--seeds", *range(seeds)]
+    script = [HERE / "peer_bope.py"] if problem == OUTCOMES else [HERE / "peers.py", name, problem]
+    command = [python, "-W", "ignore", *script, "--seeds", *range(seeds)]
     process = pinned(command, CORES[:1], stdout=subprocess.PIPE)
     rows = [json.loads(line) for line in process.stdout]
     if process.wait():
@@ -41,7 +47,7 @@ def peer(python, name, problem, seeds):
     regret = [row["regret"] for row in rows]
     return {
         "seeds": seeds,
-        "round_ms": 1e3 * np.mean([row["run_seconds"] for row in rows]) / ROUNDS,
+        "round_ms": 1e3 * np.mean([row["run_seconds"] for row in rows]) / rounds(problem),
         "compile_seconds": 0.0,
         "megabytes": rows[-1]["peak_megabytes"],
         "regret_median": np.median(regret),
@@ -53,7 +59,7 @@ def ours(method, problem, seeds, cores, cache=None, flags=()):
     """One `jaxpbo run`, with an empty cache unless one is given."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "jaxpbo", "run", "--problem", problem, "--method", method]
-        command += ["--seeds", seeds, "--rounds", ROUNDS, "--out", f"{folder}/out", *flags]
+        command += ["--seeds", seeds, "--rounds", rounds(problem), "--out", f"{folder}/out", *flags]
         start, first = time.perf_counter(), None
         environment = {"XDG_CACHE_HOME": cache or folder}
         process = pinned(
@@ -70,7 +76,7 @@ def ours(method, problem, seeds, cores, cache=None, flags=()):
             (row,) = csv.DictReader(file)
     return {
         "seeds": seeds,
-        "round_ms": 1e3 * float(row["run_seconds"]) / seeds / ROUNDS,
+        "round_ms": 1e3 * float(row["run_seconds"]) / seeds / rounds(problem),
         "megabytes": usage.ru_maxrss / 1024,
         "process_seconds": seconds,
         "first_round_seconds": first,
@@ -91,7 +97,7 @@ def header(*titles):
 
 
 def per_core(args):
-    """Returns BoTorch's time per round on Hartmann3."""
+    """Returns BoTorch's time per round on Hartmann3, if that was run."""
     header(
         "Problem",
         "Method",
@@ -104,12 +110,13 @@ def per_core(args):
         "Mean regret",
     )
     baselines = {}
-    for problem in ("hartmann3", *args.also):
+    for problem in args.problems:
         rows = {"BoTorch": peer(args.peers, "botorch", problem, args.peer_seeds)}
         baselines[problem] = rows["BoTorch"]["round_ms"]
-        for method in ("laplace-eubo", "default"):
-            rows[f"`{method}`"] = ours(method, problem, 30, CORES[:1])
-        if args.optuna_seeds:
+        plain = problem != OUTCOMES
+        for method in ("laplace-eubo", "default") if plain else ("bope-gp", "bope-monne"):
+            rows[f"`{method}`"] = ours(method, problem, 30 if plain else 10, CORES[:1])
+        if args.optuna_seeds and plain:
             rows["optuna-dashboard"] = peer(
                 args.peers, "optuna-dashboard", problem, args.optuna_seeds
             )
@@ -125,7 +132,7 @@ def per_core(args):
                 baselines[problem] / row["round_ms"],
                 *rest,
             )
-    return baselines["hartmann3"]
+    return baselines.get("hartmann3")
 
 
 def whole_process(baseline_ms, many):
@@ -158,14 +165,15 @@ def whole_process(baseline_ms, many):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="the Python of the peers' environment")
-    parser.add_argument("--also", nargs="*", default=["hartmann6"], help="besides hartmann3")
+    parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6", OUTCOMES])
     parser.add_argument("--peer-seeds", type=int, default=2)
     parser.add_argument("--optuna-seeds", type=int, default=1)
     parser.add_argument("--many-seeds", type=int, default=1000)
     args = parser.parse_args()
-    whole_process(per_core(args), args.many_seeds)
-    print(flush=True)
-    sys.exit(pinned([sys.executable, HERE / "arithmetic.py"], CORES[:1]).wait())
+    if baseline := per_core(args):
+        whole_process(baseline, args.many_seeds)
+        print(flush=True)
+        sys.exit(pinned([sys.executable, HERE / "arithmetic.py"], CORES[:1]).wait())
 
 
 if __name__ == "__main__":

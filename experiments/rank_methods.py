@@ -17,6 +17,9 @@ from scipy import stats
 import jaxpbo as pbo
 
 RISK_AVERSE = {"hb-anpei", "hb-rahbo", "laplace-raeubo", "ep-raeubo", "ep-rakg"}
+METHODS = [
+    n for n in pbo.methods.names() if n not in RISK_AVERSE and not n.startswith(("bope", "qn"))
+]
 
 
 def run(args):
@@ -55,9 +58,7 @@ def report(_):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("step", choices=["run", "report"])
-    parser.add_argument(
-        "--methods", nargs="+", default=[n for n in pbo.methods.names() if n not in RISK_AVERSE]
-    )
+    parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--repeats", type=int, nargs="+", default=[0], help="which repeats to run")
     args = parser.parse_args()
     {"run": run, "report": report}[args.step](args)

@@ -2,6 +2,7 @@
 
 from jaxpbo import (
     acquisitions,
+    bope,
     inference,
     judges,
     kernels,
@@ -37,6 +38,7 @@ __all__ = [
     "Trace",
     "acquisitions",
     "ask",
+    "bope",
     "condition",
     "fit",
     "inference",

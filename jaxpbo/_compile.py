@@ -11,13 +11,15 @@ from jaxpbo._pytree import Function
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_WANTED = {
-    "xla_cpu_use_fusion_emitters": False,  # halves the time to compile; gone from newer JAX
-    "xla_cpu_prefer_vector_width": 512,
-}
+_WANTED = {"xla_cpu_prefer_vector_width": 512}
+# This halves the time to compile and costs a GP nothing, but networks then train 2.5 times as
+# slowly. It is gone from newer JAX.
+_WITHOUT_NETWORKS = {"xla_cpu_use_fusion_emitters": False}
 
 
-def compiled(*static_argnums: int) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def compiled(
+    *static_argnums: int, networks: bool = False
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """`jax.jit` with these options, unless a user's transformation is outside and so in charge."""
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -26,7 +28,7 @@ def compiled(*static_argnums: int) -> Callable[[Callable[P, R]], Callable[P, R]]
         @functools.cache
         def outermost() -> Any:
             return jax.jit(
-                function, static_argnums=static_argnums, compiler_options=compiler_options()
+                function, static_argnums=static_argnums, compiler_options=compiler_options(networks)
             )
 
         @functools.wraps(function)
@@ -67,11 +69,12 @@ def _transformed() -> bool:
 
 
 @functools.cache
-def compiler_options() -> dict[str, Any]:
+def compiler_options(networks: bool = False) -> dict[str, Any]:
     """Those of the wanted options that this version of XLA knows."""
     if jax.default_backend() != "cpu":
         return {}
-    return {name: value for name, value in _WANTED.items() if _known(name, value)}
+    wanted = _WANTED if networks else _WANTED | _WITHOUT_NETWORKS
+    return {name: value for name, value in wanted.items() if _known(name, value)}
 
 
 def _known(name: str, value: Any) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp, ndtri
 
-from jaxpbo._numerics import safe_sqrt
+from jaxpbo._numerics import horner, safe_sqrt
 
 _FAR = 4.0
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
@@ -89,14 +89,7 @@ def _continued_fraction(a: Array) -> Array:
     for k in range(depth, 2, -1):  # t <- 1 + k u / t, with u = 1 / a²
         top, bottom = np.polyadd(top, k * np.append(bottom, 0.0)), top
     u = 1 / (a * a)
-    return 2 * _horner(bottom, u) / (a * _horner(top, u))
-
-
-def _horner(coefficients: np.ndarray, x: Array) -> Array:
-    total = jnp.full_like(x, coefficients[0])
-    for coefficient in coefficients[1:].tolist():
-        total = total * x + coefficient
-    return total
+    return 2 * horner(bottom, u) / (a * horner(top, u))
 
 
 def between(centre: Array, radius: Array) -> Truncated:

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 
@@ -23,6 +24,14 @@ def safe_sqrt(x: Array) -> Array:
     return jnp.sqrt(jnp.where(x < floor, floor, x))
 
 
+def horner(coefficients: np.ndarray, x: Array) -> Array:
+    """A polynomial, from its highest coefficient down."""
+    total = jnp.full_like(x, coefficients[0])
+    for coefficient in coefficients[1:].tolist():
+        total = total * x + coefficient
+    return total
+
+
 def cholesky(matrix: Array) -> Array:
     """The lower factor of a symmetric matrix."""
     return lax.linalg.cholesky(matrix, symmetrize_input=False)
@@ -39,6 +48,17 @@ def jittered_cholesky(matrix: Array, scale: Array) -> Array:
     least = jnp.asarray(16 * epsilon(matrix), matrix.dtype)
     jitter = lax.while_loop(fails, lambda jitter: 10 * jitter, least)
     return cholesky(matrix + 2 * jitter * scale * eye)
+
+
+def small_cholesky(matrix: Array, floor: Array | float) -> Array:
+    """The factor of a few rows, unrolled. A row that repeats earlier ones adds no new direction."""
+    columns = []
+    for j in range(len(matrix)):
+        pivot, new = matrix[j, j], matrix[j, j] > floor
+        column = matrix[j] * jnp.where(new, lax.rsqrt(jnp.where(new, pivot, 1)), 0)
+        matrix -= column[:, None] * column
+        columns.append(column)
+    return jnp.stack(columns, axis=1)
 
 
 def invert_lower(lower: Array) -> Array:

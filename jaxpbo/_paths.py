@@ -5,27 +5,37 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from jaxpbo import _checks, kernels
-from jaxpbo._numerics import dot, jittered_cholesky
+from jaxpbo._normal import cdf
+from jaxpbo._numerics import dot, horner, jittered_cholesky
 from jaxpbo._pytree import part
 from jaxpbo.domain import spread_points
 from jaxpbo.model import Model, box
 
+_COSINE = (
+    np.polynomial.Chebyshev.interpolate(
+        lambda square: np.cos(2 * np.pi * square**0.5), 9, [0, 0.25]
+    )
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+)
+
 
 @part
 class Fourier:
-    """A sum of cosines."""
+    """A sum of cosines. Angles are in whole turns."""
 
     frequencies: Array  # (d, n)
     phases: Array  # (n,)
     amplitudes: Array  # (n,)
 
     def __call__(self, x: Array) -> Array:
-        return dot(jnp.cos(dot(x, self.frequencies) + self.phases), self.amplitudes)
+        return dot(_cos_turns(dot(x, self.frequencies) + self.phases), self.amplitudes)
 
 
 @part
@@ -53,7 +63,14 @@ class Path:
         return self.prior(x) + self.update(x)
 
 
-def prior_path(key: Array, model: Model, points: Array, size: int) -> Fourier | Expansion:
+def _cos_turns(turns: Array) -> Array:
+    """cos(2π turns) to 1e-13, by a polynomial: XLA does not vectorise its own cosine on a CPU."""
+    return horner(_COSINE, (turns - jnp.round(turns)) ** 2)
+
+
+def prior_path(
+    feature_key: Array, key: Array, model: Model, points: Array, size: int
+) -> Fourier | Expansion:
     """A draw of the prior from `size` features. With no known spectrum it is exact at `points`."""
     kernel, dim = model.kernel, points.shape[1]
     if not isinstance(kernel, kernels.Stationary):
@@ -62,10 +79,12 @@ def prior_path(key: Array, model: Model, points: Array, size: int) -> Fourier | 
         lower = jittered_cholesky(gram, jnp.diagonal(gram).max())
         normal = jax.random.normal(key, (len(points),), points.dtype)
         return Expansion(kernel, points, solve_triangular(lower, normal, lower=True, trans="T"))
-    normal = jax.random.normal(key, (2 + dim + kernel._degrees, size), points.dtype)
-    (cosine, sine), frequencies, extra = jnp.split(normal, [2, 2 + dim])
+    normal = jax.random.normal(feature_key, (1 + dim + kernel._degrees, size), points.dtype)
+    (phases,), frequencies, extra = jnp.split(normal, [1, 1 + dim])
     if kernel._degrees:
         frequencies /= jnp.mean(extra**2, axis=0) ** (kernel._power / 2)
-    amplitudes = jnp.hypot(cosine, sine) * jnp.sqrt(kernel.variance) / math.sqrt(size)
-    frequencies /= jnp.reshape(kernel.lengthscale, (-1, 1))
-    return Fourier(frequencies, jnp.arctan2(sine, cosine), amplitudes)
+    frequencies /= 2 * math.pi * jnp.reshape(kernel.lengthscale, (-1, 1))
+    amplitudes = jax.random.normal(key, (size,), points.dtype) * jnp.sqrt(
+        2 * kernel.variance / size
+    )
+    return Fourier(frequencies, cdf(phases), amplitudes)

@@ -23,7 +23,8 @@ class Rows:
     active: Array  # (r,)
     tie: Array | None  # (r,) whether the row is |z| < margin rather than z > margin
     margin: Array  # (r,)
-    shared: Array | None  # (q - 1, q - 1, m) covariance of noise that a question's rows share
+    shared: Array | None  # covariance of the noise that rows share: (q - 1, q - 1, m) or (r, r)
+    count: Array | None = None  # (r,) how many answers each row stands for
 
 
 def points(duels: Duels) -> Array:  # (q m, d)
@@ -66,7 +67,9 @@ def covariance(rows: Rows, gram: Array) -> Array:
     blocks = jnp.split(measure(rows.weights, gram), options)
     terms = [rows.weights[:, j, :, None] * block for j, block in enumerate(blocks)]
     matrix = sum(terms[1:], terms[0]).reshape(count * size, -1)
-    if rows.shared is not None:
+    if rows.shared is not None and rows.shared.ndim == 2:
+        matrix += rows.shared
+    elif rows.shared is not None:
         same_question = jnp.eye(size, dtype=gram.dtype)[:, None, :]
         matrix += (rows.shared.swapaxes(1, 2)[..., None] * same_question).reshape(matrix.shape)
     # Differences of kernel values carry rounding errors of this size. Adding it to the noise

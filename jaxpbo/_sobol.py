@@ -3,9 +3,11 @@
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 from jax.typing import DTypeLike
 
 _BITS = 16
@@ -59,3 +61,12 @@ def at(index: Array, seeds: Array, dtype: DTypeLike) -> Array:
     used = (index.astype(jnp.uint32) >> jnp.arange(_BITS, dtype=jnp.uint32)) & 1
     terms = used[:, None] * _directions(len(seeds))
     return _scrambled(lax.reduce(terms, np.uint32(0), lax.bitwise_xor, (0,)), seeds, dtype)
+
+
+def normal(key: Array | None, size: int, dim: int, dtype: DTypeLike) -> Array:
+    """(size, dim) well-spread standard normals. With no key they are the same on every call."""
+    if key is None:
+        uniform = jnp.asarray(fixed(size, dim), dtype)
+    else:
+        uniform = first(size, jax.random.bits(key, (dim,), "uint32"), dtype)
+    return ndtri(jnp.clip(uniform, 1e-7, 1 - 1e-7))

@@ -89,6 +89,22 @@ class Duels:
         return jnp.take_along_axis(self.options, index[..., None, None], axis=-2)[..., 0, :]
 
 
+def appended(duels: Duels, options: Array, ranks: Array, valid: Array) -> tuple[Duels, Array]:
+    """The duels with one more answer, and 1 if that was invalid or found no room.
+
+    An invalid answer still takes its row, as a skip, so that `size` stays unbatched under `vmap`.
+    """
+    row, valid = duels.size, valid & jnp.isfinite(options).all()
+    options = jnp.where(valid, options.astype(duels.options.dtype), duels.options[0])
+    longer = evolve(
+        duels,
+        options=duels.options.at[row].set(options, mode="drop"),
+        ranks=duels.ranks.at[row].set(jnp.where(valid, ranks, -1), mode="drop"),
+        size=jnp.minimum(row + 1, duels.capacity),
+    )
+    return longer, (~valid | (row >= duels.capacity)).astype(jnp.int32)
+
+
 def last_winner(duels: Duels) -> tuple[Array, Array]:
     """The winner of the latest question that was answered, and whether there is one."""
     answered = (duels.ranks >= 0).any(axis=1)

@@ -50,8 +50,11 @@ class Stationary(ABC):
             raise ValueError(
                 f"lengthscale has {lengthscale.size} entries, but points have {x.shape[1]} inputs"
             )
-        squares = squared_distances(x / lengthscale, y / lengthscale)
+        squares = self._squares(x, y, lengthscale)
         return jnp.asarray(self.variance, x.dtype) * _profile(type(self), squares)
+
+    def _squares(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        return squared_distances(x / lengthscale, y / lengthscale)
 
     @staticmethod
     @abstractmethod

@@ -20,10 +20,12 @@ from jaxpbo._pytree import assign, part, static
 from jaxpbo._rows import Rows
 from jaxpbo.duels import Duels
 from jaxpbo.noise import as_noise
+from jaxpbo.tally import Tally
 
 __all__ = ["Logistic", "Probit"]
 
 _LEAST_TIE = 1e-3  # in standard deviations of the noise: a tie needs some width to have a chance
+_LEAST_NARROWING = 0.05  # of a site that may be a slip, as a share of what it would be otherwise
 
 
 @part
@@ -50,10 +52,13 @@ class Probit:
         signs, active, tie = _rows.contrasts(duels)
         noise = _option_levels(self.noise, duels)
         variance = jnp.where(active.reshape(len(signs), -1), jnp.sum(signs**2 * noise, axis=1), 1)
-        scale, shared = jax.lax.rsqrt(variance), None
-        if len(signs) > 1 and share_noise:
-            # The noise of a question's rows is correlated. Its smallest eigenvalue is the share
-            # that can be left to each row's own link; the rest moves into z.
+        scale, shared, count = jax.lax.rsqrt(variance), None, None
+        # The noise of a question's rows is correlated. Its smallest eigenvalue is the share that
+        # can be left to each row's own link; the rest moves into z.
+        if isinstance(duels, Tally):
+            private, shared = _tally_noise(duels, signs[0] * scale * jnp.sqrt(noise))
+            scale, count = scale * jax.lax.rsqrt(private), duels.counts
+        elif len(signs) > 1 and share_noise:
             unit = signs * scale[:, None]
             eye = jnp.eye(len(signs), dtype=noise.dtype)[..., None]
             correlation = jnp.where(eye, 1, jnp.sum(unit[:, None] * unit * noise, axis=2))
@@ -62,7 +67,7 @@ class Probit:
         margin = self.tie_margin * scale.ravel()
         if tie is not None:
             margin = jnp.where(tie, jnp.maximum(margin, _LEAST_TIE), margin)
-        return Rows(signs * scale[:, None], active, tie, margin, shared)
+        return Rows(signs * scale[:, None], active, tie, margin, shared, count)
 
     def _duel(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
         """From two options' noise levels, the weights and margin of a win by the first."""
@@ -73,6 +78,10 @@ class Probit:
         """log p(answer | z), its derivative, and minus its second derivative."""
         felt = truncate(rows, z, jnp.ones_like(z))
         return felt.log_mass, felt.mean, felt.shrinkage
+
+    def _felt(self, rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:
+        """`truncate`, as EP sees it."""
+        return truncate(rows, mean, sd)
 
     def _win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """E[link(z)] and E[link'(z)] for a normal z."""
@@ -87,6 +96,28 @@ class Probit:
     def _entropy(self, mean: Array, variance: Array) -> Array:
         """E[H(p)] in nats."""
         return _smoothed(*_bumps(_probit_entropy, 0.4, 1.7, 8), mean, variance)
+
+
+@part
+class Slipping(Probit):
+    """A probit whose wins are the wrong way round with chance `lapse`. For EP only."""
+
+    lapse: Any = 0.0
+
+    def _felt(self, rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:
+        meant = truncate(rows, mean, sd)
+        lapse = self.lapse if rows.tie is None else jnp.where(rows.tie, 0, self.lapse)
+        log_meant = meant.log_mass + jnp.log1p(-2 * lapse)
+        log_mass = jnp.logaddexp(log_meant, jnp.log(lapse))
+        share = jnp.exp(log_meant - log_mass)
+        # A surprise widens the exact marginal. A site cannot, so it only moves the mean.
+        narrowing = meant.shrinkage - (1 - share) * meant.mean**2
+        shrinkage = share * jnp.maximum(narrowing, _LEAST_NARROWING * meant.shrinkage)
+        return _normal.Truncated(log_mass, share * meant.mean, 1 - shrinkage, shrinkage)
+
+    def _win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        win, slope = super()._win(mean, variance)
+        return self.lapse + (1 - 2 * self.lapse) * win, (1 - 2 * self.lapse) * slope
 
 
 @part
@@ -166,6 +197,28 @@ def levels(noise: Any, x: Array) -> Array:
 def _option_levels(noise: Any, duels: Duels) -> Array:  # (q, m)
     answered = (duels.ranks >= 0).any(axis=1)
     return jnp.where(answered, levels(noise, duels.options.swapaxes(0, 1)), 1)
+
+
+def _tally_noise(tally: Tally, loadings: Array) -> tuple[Array, Array]:
+    """From each row's unit loadings (2, m) on its noise draws: its private share, and the rest."""
+    size, groups = tally.capacity, tally.groups
+
+    def linked() -> tuple[Array, Array]:
+        same = tally.draws.T[:, None, :, None] == tally.draws.T[None, :, None, :]
+        terms = same * loadings[:, None, :, None] * loadings[None, :, None, :]
+        eye = jnp.eye(size, dtype=loadings.dtype)
+        correlation = jnp.where(eye, 1, terms.sum(axis=(0, 1)))
+        blocks = correlation.at[groups[:, :, None], groups[:, None]].get(mode="fill", fill_value=0)
+        least = jnp.linalg.eigvalsh(jnp.where(jnp.eye(groups.shape[1], dtype=bool), 1, blocks))[
+            :, :1
+        ]
+        private = jnp.ones_like(eye[0]).at[groups].set(least, mode="drop")
+        return private, correlation / private - eye
+
+    def apart() -> tuple[Array, Array]:
+        return jnp.ones(size, loadings.dtype), jnp.zeros((size, size), loadings.dtype)
+
+    return jax.lax.cond(groups[0, 0] < size, linked, apart)
 
 
 def truncate(rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:

@@ -19,6 +19,9 @@ from jaxpbo._pytree import as_part, assign, cast, part, static
 
 __all__ = ["AnchorKDE", "Constant", "loo_bandwidth"]
 
+# The leave-one-out bandwidth suits a density. exp(-q) turns that estimate's bumps into deep, narrow
+# wells, so our own methods learn and ask under a map whose bandwidth is this much wider.
+SMOOTHING = 1.25
 _SMALLEST_SPREAD = 0.2  # of the fallback bandwidth, in widths of the bounds
 _TWINS = 1e-6  # anchors closer than this, in the same units, count as one point
 
@@ -77,9 +80,12 @@ class AnchorKDE:
         log_height = -dim * jnp.log(kde.bandwidth) - math.log(len(anchors))
         if self.normalized:
             log_height -= dim / 2 * math.log(2 * math.pi)
-        log_terms = log_height - squared_distances(points, anchors) / (2 * kde.bandwidth**2)
+        log_terms = log_height - self._squares(points, anchors) / (2 * kde.bandwidth**2)
         density = jnp.exp(jnp.minimum(log_terms, 20.0)).sum(axis=1)  # e^20 is past every floor
         return kde.scale * jnp.maximum(jnp.exp(-density), kde.floor).reshape(x.shape[:-1])
+
+    def _squares(self, x: Array, y: Array) -> Array:
+        return squared_distances(x, y)
 
 
 def loo_bandwidth(
@@ -99,12 +105,16 @@ def loo_bandwidth(
 
 @jax.jit
 def _loo_bandwidth(anchors: Array, lowest: Array, highest: Array) -> Array:
-    size, dim = anchors.shape
-    spread = jnp.sqrt(jnp.maximum(anchors.var(axis=0).mean(), _SMALLEST_SPREAD**2))
+    return best_bandwidth(squared_distances(anchors, anchors), anchors.shape[1], lowest, highest)
+
+
+def best_bandwidth(squares: Array, dim: int, lowest: Any, highest: Any) -> Array:
+    """`loo_bandwidth` from the anchors' squared distances, (a, a)."""
+    size = len(squares)
+    spread = jnp.sqrt(jnp.maximum(squares.mean() / (2 * dim), _SMALLEST_SPREAD**2))
     fallback = jnp.clip(spread * size ** (-1 / (dim + 4)), lowest, highest)
     if size == 1:
         return fallback
-    squares = squared_distances(anchors, anchors)
     others = ~jnp.eye(size, dtype=bool)
     nearest = squares.min(axis=1, where=others, initial=jnp.inf)
     twins = nearest.max() < _TWINS**2
@@ -116,16 +126,15 @@ def _loo_bandwidth(anchors: Array, lowest: Array, highest: Array) -> Array:
     def score(h: Array) -> Array:
         return logsumexp(log_terms(h), axis=1).mean() - dim * jnp.log(h)
 
-    def improve(
-        _: Array, h: Array
-    ) -> Array:  # an EM step, whose fixed points are the score's peaks
+    def improve(_: Array, h: Array) -> Array:
+        """An EM step, whose fixed points are the score's peaks."""
         mean_square = jnp.sum(jax.nn.softmax(log_terms(h), axis=1) * squares) / (size * dim)
         return jnp.clip(jnp.sqrt(mean_square), lowest, highest)
 
     # Every peak lies between the bandwidths that the nearest and the farthest neighbours give.
     ends = jnp.sqrt(jnp.stack([jnp.where(twins, 1.0, nearest.mean()), squares.max()]) / dim)
     low, high = lax.stop_gradient(jnp.clip(ends, lowest, highest))
-    grid = low * (high / low) ** jnp.linspace(0, 1, 64, dtype=anchors.dtype)
+    grid = low * (high / low) ** jnp.linspace(0, 1, 64, dtype=squares.dtype)
     best = lax.fori_loop(0, 200, improve, grid[jnp.argmax(lax.map(score, grid))])
     return jnp.where(twins, fallback, best)
 

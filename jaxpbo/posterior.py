@@ -19,7 +19,7 @@ from jax.typing import ArrayLike
 from jaxpbo import _checks, _rows, _tfp, kernels
 from jaxpbo._compile import compiled
 from jaxpbo._numerics import dot, jittered_cholesky
-from jaxpbo._paths import Expansion, Path, prior_path
+from jaxpbo._paths import Expansion, Fourier, Path, prior_path
 from jaxpbo._pytree import evolve, part
 from jaxpbo.likelihoods import levels
 from jaxpbo.model import Model
@@ -202,14 +202,22 @@ def _sample(key: Array, means: Array, lower: Array, size: int) -> Array:
 
 @compiled(2)
 def _path(key: Array, posterior: Posterior, size: int) -> Path:
-    points, weights, root, alpha = (
-        posterior._points,
-        posterior._weights,
-        posterior._root,
-        posterior._alpha,
-    )
+    feature_key, draw_key = jax.random.split(key)
+    return _drawn_path(feature_key, draw_key, posterior, size)
+
+
+def sample_paths(key: Array, posterior: Posterior, size: int, count: int) -> Path:
+    """Draws that share `size` features of a stationary kernel: a function (n, d) -> (n, count)."""
+    keys = jax.random.split(key, 1 + count)
+    own = Path(Fourier(None, None, 1), Expansion(None, None, 1))  # type: ignore[arg-type]
+    return jax.vmap(lambda key: _drawn_path(keys[0], key, posterior, size), out_axes=own)(keys[1:])
+
+
+def _drawn_path(feature_key: Array, key: Array, posterior: Posterior, size: int) -> Path:
+    points, weights = posterior._points, posterior._weights
+    root, alpha = posterior._root, posterior._alpha
     prior_key, pick_key, normal_key = jax.random.split(key, 3)
-    prior = prior_path(prior_key, posterior.model, points, size)
+    prior = prior_path(feature_key, prior_key, posterior.model, points, size)
     normal = jax.random.normal(normal_key, (2, len(alpha)), alpha.dtype)
     if posterior._draws is not None:
         alpha = jax.random.choice(pick_key, posterior._draws)

@@ -77,8 +77,8 @@ def best_query(
         return points[best(scores(score, points[:, None]), allowed)][None]
 
     merit = posterior._compared_mean - acquisition._penalty(posterior, posterior._compared)
-    points = _candidates(key, domain, posterior._compared[best(merit)], search.candidates)
-    points = _with_anchors(points, posterior.model.likelihood.noise, domain)
+    points = candidates(key, domain, posterior._compared[best(merit)], search.candidates)
+    points = with_anchors(points, posterior.model.likelihood.noise, domain)
     if alone:
         starts = points[best_of_groups(scores(score, points[:, None]), search.restarts), None]
     else:
@@ -98,7 +98,7 @@ def best_point(posterior: Posterior, domain: Any, search: Search, risk: Any, rho
     if isinstance(domain, Candidates):
         return domain.points[best(value(domain.points))]
     # The mean's peaks are near compared points, where it is already known.
-    others = _with_anchors(spread_points(domain, _MEAN_CANDIDATES), risk, domain)
+    others = with_anchors(spread_points(domain, _MEAN_CANDIDATES), risk, domain)
     merit = posterior._compared_mean - penalty(posterior._compared)
     known = posterior._compared[best_of_groups(merit, _MEAN_RESTARTS - 1)]
     starts = jnp.concatenate([others[best(value(others))][None], known])
@@ -108,7 +108,17 @@ def best_point(posterior: Posterior, domain: Any, search: Search, risk: Any, rho
 
 
 def climb(score: Score, starts: Array, bounds: Array, kernel: Any, steps: Any) -> Array:
-    """The best query that gradient ascent reaches from any of `starts`, (restarts, size, d).
+    """The best query that gradient ascent reaches from any of `starts`, (restarts, size, d)."""
+    tops, values = climbs(score, starts, bounds, kernel, steps)
+    # Equal peaks, such as a pair in either order, must not be told apart by rounding.
+    highest = values.max()
+    return tops[jnp.argmax(values >= highest - 32 * epsilon(highest) * jnp.abs(highest))]
+
+
+def climbs(
+    score: Score, starts: Array, bounds: Array, kernel: Any, steps: Any
+) -> tuple[Array, Array]:
+    """Where the ascent from each start ends, and the score there.
 
     The climb measures each input in lengthscales, in which a peak is about round.
     """
@@ -126,13 +136,11 @@ def climb(score: Score, starts: Array, bounds: Array, kernel: Any, steps: Any) -
 
     u = to_unit(bounds, starts) * reach
     top = ascend(objective, u, (0.0, reach), steps=steps, radius=_FIRST_STEP, tolerance=_TOLERANCE)
-    # Equal peaks, such as a pair in either order, must not be told apart by rounding.
-    highest = top.value.max()
-    winner = jnp.argmax(top.value >= highest - 32 * epsilon(highest) * jnp.abs(highest))
-    return jnp.clip(from_unit(bounds, top.x[winner] / reach), *bounds)
+    return jnp.clip(from_unit(bounds, top.x / reach), *bounds), top.value
 
 
-def _candidates(key: Array, bounds: Array, centre: Array, size: int) -> Array:
+def candidates(key: Array, bounds: Array, centre: Array, size: int) -> Array:
+    """Sobol points, of which the first quarter lie ever further around `centre`."""
     unit = _sobol.first(size, jax.random.bits(key, centre.shape, "uint32"), bounds.dtype)
     near, far = jnp.split(unit, [size // 4])
     radii = jnp.asarray(np.linspace(0, 1, len(near))[:, None] ** 2 * 0.4, bounds.dtype)
@@ -140,7 +148,7 @@ def _candidates(key: Array, bounds: Array, centre: Array, size: int) -> Array:
     return from_unit(bounds, jnp.concatenate([near, far]))
 
 
-def _with_anchors(points: Array, noise: Any, bounds: Array) -> Array:
+def with_anchors(points: Array, noise: Any, bounds: Array) -> Array:
     """In many dimensions the quiet spots of a noise map are too small for Sobol points to find."""
     anchors = getattr(noise, "anchors", None)
     return points if anchors is None else jnp.concatenate([points, jnp.clip(anchors, *bounds)])

@@ -11,7 +11,7 @@ from command import contents, finish, own_experiment, run, start, summary, trace
 from helpers import FIXTURES
 
 import jaxpbo as pbo
-from jaxpbo import cli
+from jaxpbo import _files, cli
 from jaxpbo.experiment import config, jobs, store
 from jaxpbo.experiment.summary import summarise
 
@@ -69,7 +69,8 @@ def test_run_resume_refuse_and_plot(tmp_path):
     np.testing.assert_allclose(got, [regret.mean(), np.median(regret), regret.std(ddof=1) / 20])
     assert float(row["risk_regret_median"]) >= 0 and float(row["run_seconds"]) > 0
     manifest = json.loads((out / "experiment.json").read_text())
-    assert manifest["packages"]["jaxpbo"] == pbo.__version__ and manifest["config"]["initial"] == 8
+    assert manifest["packages"]["jaxpbo"] == pbo.__version__
+    assert manifest["problems"]["own:hill"]["initial"] == 8
 
     before = contents(out)
     (tmp_path / "own.py").write_text((tmp_path / "own.py").read_text().replace("x - 3", "x - 4.5"))
@@ -109,6 +110,9 @@ def test_interrupt_and_list(tmp_path):
         (GOOD.replace('"random"', '"random", "random"'), "listed twice"),
         (GOOD.replace('"random"', '{ name = "hb-ucb", option = {} }'), "did you mean 'options'"),
         (GOOD.replace("random", "hb-rahbo"), "needs anchors"),
+        (GOOD.replace("random", "bope-gp"), "compares outcomes, and the problem has none"),
+        (GOOD.replace("hartmann3", "dtlz2-linear"), "needs a method such as bope-monne"),
+        (GOOD.replace('"hartmann3"', '{ name = "branin", outcome_noise = 1 }'), "with outcomes"),
         (GOOD.replace("hartmann3", "hartman3"), "did you mean 'hartmann3'"),
         (GOOD.replace("hartmann3", "nowhere:hill"), "No module named 'nowhere'"),
         (GOOD.replace("hartmann3", "own:untraceable"), "jax.numpy"),
@@ -199,8 +203,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    store.write(tmp_path / "a", b"old")
+    _files.write(tmp_path / "a", b"old")
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(OSError, match=r"could not write .*No space"):
-        store.write(tmp_path / "a", b"new")
+        _files.write(tmp_path / "a", b"new")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

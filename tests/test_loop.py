@@ -132,7 +132,7 @@ def test_lowers_for_accelerators_with_no_callback(name, dtype):
     assert products and all("HIGHEST" in line for line in products)
 
 
-@pytest.mark.parametrize("name", pbo.methods.names())
+@pytest.mark.parametrize("name", pbo.methods._pbo.names())
 def test_every_method_keeps_the_dtype_of_its_domain(name):
     domain = pbo.Candidates(np.float32(ANCHORS)) if len(name) % 2 else np.float32(BOUNDS)
     method = pbo.methods.get(name, domain, ANCHORS)
@@ -211,6 +211,7 @@ assert dict(os.environ) == before[0]
 assert all(jax.config.values[name] == value for name, value in before[1].items())
 jax.config.update("jax_num_cpu_devices", 3)  # raises if a backend has started
 heavy = {"matplotlib", "typer", "pooch", "msgspec", "tensorflow_probability", "scipy.stats"}
+heavy |= {"optax", "starlette", "uvicorn"}
 assert not heavy & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -53,11 +53,12 @@ class Acquisition(ABC):
 
     def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         """`count` promising queries of different kinds, made of the points."""
-        stride = max(1, round(len(points) * (math.sqrt(5) - 1) / 2 / self._size))
-        queries = jnp.stack(
-            [jnp.roll(points, j * stride, axis=0) for j in range(self._size)], axis=1
-        )
+        queries = scattered(points, self._size)
         return queries[best_of_groups(scores(score, queries), count)]
+
+    def _finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        """`_starts` for points that will not be moved, and so deserve a wider look."""
+        return self._starts(posterior, score, points, count)
 
     def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
         """The best query of distinct points: exactly for pairs, else by exchanges."""
@@ -111,6 +112,12 @@ def _score(
 def check_weights(acquisition: Acquisition, *names: str) -> None:
     for name in names:
         assign(acquisition, **{name: _checks.number(name, getattr(acquisition, name), minimum=0)})
+
+
+def scattered(points: Array, size: int) -> Array:
+    """A query of `size` points for each point: itself, and others from far along the list."""
+    stride = max(1, round(len(points) * (math.sqrt(5) - 1) / 2 / size))
+    return jnp.stack([jnp.roll(points, j * stride, axis=0) for j in range(size)], axis=1)
 
 
 def scores(score: Score, queries: Array) -> Array:

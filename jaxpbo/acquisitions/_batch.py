@@ -1,18 +1,18 @@
 """Quasi-Monte Carlo rules for questions of q options, on the posterior's mean and covariance."""
 
 import math
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import logsumexp, ndtri
+from jax.scipy.special import logsumexp
 
 from jaxpbo import _checks, _sobol, kernels
 from jaxpbo._normal import cdf, expected_gain
-from jaxpbo._numerics import dot, epsilon, safe_sqrt
+from jaxpbo._numerics import dot, epsilon, safe_sqrt, small_cholesky
 from jaxpbo._pytree import assign, part, static
 from jaxpbo.acquisitions._base import Acquisition, Score, best, differ
-from jaxpbo.acquisitions._eubo import best_pairs
+from jaxpbo.acquisitions._eubo import best_pairs, penalised
 from jaxpbo.posterior import Posterior
 
 _SOFT_GAIN, _SOFT_MAX = 1e-6, 1e-2  # the temperatures of Ament et al. (2023)
@@ -33,21 +33,12 @@ class _Batch(Acquisition):
 
     def _sampler(self, posterior: Posterior, key: Array | None) -> Score:
         """query -> (q, num_samples) draws, from the same Sobol normals at every query."""
-        dtype = posterior._alpha.dtype
-        if key is None:
-            uniform = jnp.asarray(_sobol.fixed(self.num_samples, self.q), dtype)
-        else:
-            uniform = _sobol.first(
-                self.num_samples, jax.random.bits(key, (self.q,), "uint32"), dtype
-            )
-        normal = ndtri(jnp.clip(uniform, 1e-7, 1 - 1e-7)).T
+        normal = _sobol.normal(key, self.num_samples, self.q, posterior._alpha.dtype).T
 
         def draw(query: Array) -> Array:
-            at = posterior._moments(query)
+            at = penalised(self, posterior, query)
             floor = 16 * epsilon(query) * kernels.diagonal(posterior.model.kernel, query).max()
-            return at.mean[:, None] + dot(
-                _small_cholesky(posterior._between(at, at), floor), normal
-            )
+            return at.mean[:, None] + dot(small_cholesky(posterior._between(at, at), floor), normal)
 
         return draw
 
@@ -64,7 +55,7 @@ class QEUBO(_Batch):
 
     def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         """Extend the best pairs greedily, taking the running maximum as normal (Clark, 1961)."""
-        at = posterior._moments(points)
+        at = penalised(self, posterior, points)
         first, pick = best_pairs(posterior, at, 16, count)
         chosen, row = [first, pick], jnp.arange(count)
         mean, variance = at.mean[first], at.variance[first]
@@ -82,6 +73,16 @@ class QEUBO(_Batch):
             pick = best(expected_gain(at.mean - mean[:, None], gaps), fresh)
             chosen.append(pick)
         return points[jnp.stack(chosen, axis=1)]
+
+
+@part
+class RAQEUBO(QEUBO):
+    """`QEUBO` of f(x) - α n(x)."""
+
+    alpha: Any = 10.0
+
+    def _penalty(self, posterior: Posterior, x: Array) -> Array:
+        return self.alpha * posterior._noise(x)
 
 
 @part
@@ -111,12 +112,7 @@ def log_best_gain(gains: Array) -> Array:
     return top + _SOFT_MAX * jnp.log(jnp.sum(1 / (1 + below + below**2 / 2), axis=0))
 
 
-def _small_cholesky(matrix: Array, floor: Array) -> Array:
-    """The factor of a few rows, unrolled. A row that repeats earlier ones adds no new direction."""
-    columns = []
-    for j in range(len(matrix)):
-        pivot, new = matrix[j, j], matrix[j, j] > floor
-        column = matrix[j] * jnp.where(new, jax.lax.rsqrt(jnp.where(new, pivot, 1)), 0)
-        matrix -= column[:, None] * column
-        columns.append(column)
-    return jnp.stack(columns, axis=1)
+def soft_gain(gains: Array) -> Array:
+    """The smoothed positive part whose logarithm `log_best_gain` takes."""
+    size = jnp.sqrt(gains**2 + _SOFT_GAIN**2) + jnp.abs(gains)
+    return jnp.where(gains > 0, size, _SOFT_GAIN**2 / size) / 2

@@ -117,13 +117,16 @@ class KnowledgeGradient(Acquisition):
         return self._look_ahead(posterior, at, *pairs, count)
 
     def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
+        return self._finalists(posterior, score, points, 1)[0]
+
+    def _finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         at = posterior._moments(points)
         if len(points) <= _ALL_LOOK_AHEADS:
             pairs = jnp.triu_indices(len(points), 1)
         else:
-            count = min(len(points), _ALL_PAIRS)
-            pairs = best_pairs(posterior, self._valued(posterior, at), _ALL_PAIRS, count)
-        return self._look_ahead(posterior, at, *pairs, 1)[0]
+            size = min(len(points), _ALL_PAIRS)
+            pairs = best_pairs(posterior, self._valued(posterior, at), _ALL_PAIRS, size)
+        return self._look_ahead(posterior, at, *pairs, count)
 
     def _valued(self, posterior: Posterior, at: Moments) -> Moments:
         return at._replace(mean=at.mean - self._penalty(posterior, at.x))
@@ -189,9 +192,8 @@ def best_pairs(
     leaders = jnp.arange(len(at.x))
     if len(leaders) > shortlist:
         merits = jnp.stack([at.mean, at.mean + 2 * jnp.sqrt(at.variance)])
-        leaders = lax.top_k(merits.astype(jnp.float32), shortlist // 2)[
-            1
-        ].ravel()  # fast in float32
+        _, top = lax.top_k(merits.astype(jnp.float32), shortlist // 2)  # fast in float32
+        leaders = top.ravel()
     lead = at.take(leaders)
     gap = lead.variance[:, None] + at.variance - 2 * posterior._between(lead, at)
     table = at.mean + expected_gain(lead.mean[:, None] - at.mean, gap)

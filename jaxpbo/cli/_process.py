@@ -3,9 +3,9 @@
 import os
 
 import jax
-import platformdirs
 import threadpoolctl
 
+from jaxpbo import _cache
 from jaxpbo.experiment.config import Config
 
 
@@ -22,15 +22,6 @@ def configure(config: Config, cache: bool) -> None:
     if "JAX_NUM_CPU_DEVICES" not in os.environ:
         jax.config.update("jax_num_cpu_devices", min(cores(), config.seeds))
     jax.config.update("jax_enable_compilation_cache", cache)
-    if cache and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        _keep_programs()
-
-
-def _keep_programs() -> None:
-    folder = platformdirs.user_cache_path("jaxpbo") / "compiled"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # its files are code that gets run
-    except OSError:
-        return  # a home that cannot be written only costs time
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if cache and "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _cache.folder()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -1,7 +1,6 @@
 """What to run: the schema of a TOML config, and reading one."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,10 +8,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from jaxpbo import _checks
-from jaxpbo._text import read_text
+from jaxpbo._text import read_toml
 
 FORMAT = 1
-_LARGEST_FILE = 1_000_000  # bytes
 _LARGEST_OPTION = 1_000_000  # of an integer, most of which are sizes
 
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
@@ -29,6 +27,8 @@ class ProblemEntry(Struct, forbid_unknown_fields=True, frozen=True):
     anchors: list[list[float]] | None = None
     rounds: Rounds | None = None
     initial: Initial | None = None
+    initial_designs: Annotated[int, Meta(ge=2, le=60_000)] | None = None
+    outcome_noise: Annotated[float, Meta(ge=0)] | None = None
 
 
 class MethodEntry(Struct, forbid_unknown_fields=True, frozen=True):
@@ -46,7 +46,7 @@ class Config(Struct, forbid_unknown_fields=True, frozen=True):
     seeds: Annotated[int, Meta(ge=1, le=100_000)] = 30
     first_seed: Annotated[int, Meta(ge=0, le=2_000_000_000)] = 0
     rounds: Rounds = 100
-    initial: Initial = 8
+    initial: Initial | None = None
     precision: Literal["float32", "float64"] = "float64"
     options: dict[str, Any] = {}
     data_dir: str | None = None
@@ -119,12 +119,7 @@ def slug(label: str) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    if path.is_file() and path.stat().st_size > _LARGEST_FILE:
-        raise ValueError(f"{path} is over {_LARGEST_FILE:,} bytes, which no config needs")
-    try:
-        settings = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    settings = read_toml(path)
     if isinstance(settings.get("data_dir"), str):
         settings["data_dir"] = str(path.parent / Path(settings["data_dir"]).expanduser())
     return settings

@@ -10,16 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxpbo.experiment.store import FIGURE, Store, write
+from jaxpbo._files import write
+from jaxpbo.experiment.store import FIGURE, Store
 from jaxpbo.experiment.summary import standard_error
 
 _PANEL = (4.2, 3.1)  # inches
 _LEGEND_COLUMNS = 5
+_LEAST_REGRET = 1e-5  # as Wang et al. draw it
 _TITLES = {
     "risk_value": "Risk-adjusted value, f − 10 n",
     "value": "Plain value, f",
     "query_noise": "Noise of the queried pairs",
     "regret": "Regret",
+    "evaluated_regret": "Regret of the best design evaluated",
+    "recommended_regret": "Regret of the recommended design",
 }
 
 
@@ -32,11 +36,11 @@ def draw(store: Store) -> Path:
     rows = figure.subplots(len(store.problems), columns, squeeze=False)
     lines = {}
     for row, (problem, facts) in zip(rows, store.problems.items(), strict=True):
-        panels = ("risk_value", "value", "query_noise") if facts["anchors"] else ("value", "regret")
+        panels = _panels(facts)
         for index, method in enumerate(methods):
-            if not (traces := store.column(problem, method, *panels)):
+            if not (traces := store.column(problem, method, *_TITLES, "recommended_value")):
                 continue
-            traces["regret"] = facts["optimum"] - traces["value"]
+            traces |= _regrets(traces, facts["optimum"])
             for axes, panel in zip(row, panels, strict=False):
                 lines[method] = _band(axes, traces[panel], index)
         _decorate(row, panels, problem, facts)
@@ -55,6 +59,21 @@ def draw(store: Store) -> Path:
     figure.savefig(image, format="png", dpi=110, metadata={"Software": "jaxpbo"})
     write(store.folder / FIGURE, image.getvalue())
     return store.folder / FIGURE
+
+
+def _panels(facts: dict[str, Any]) -> tuple[str, ...]:
+    if "probe_outcomes" in facts:
+        return "evaluated_regret", "recommended_regret"
+    return ("risk_value", "value", "query_noise") if facts["anchors"] else ("value", "regret")
+
+
+def _regrets(traces: dict[str, np.ndarray], optimum: float) -> dict[str, np.ndarray]:
+    if "recommended_value" not in traces:
+        return {"regret": optimum - traces["value"]}
+    return {
+        "evaluated_regret": np.maximum(optimum - traces["value"], _LEAST_REGRET),
+        "recommended_regret": np.maximum(optimum - traces["recommended_value"], _LEAST_REGRET),
+    }
 
 
 def _band(axes: Axes, values: np.ndarray, index: int) -> Any:
@@ -80,7 +99,7 @@ def _decorate(
         axes.grid(alpha=0.2)
         if panel in best:
             axes.axhline(best[panel], color="0.3", linestyle=":", linewidth=1)
-        if panel == "regret" and axes.dataLim.ymax > 0:
+        if panel.endswith("regret") and axes.dataLim.ymax > 0:
             axes.set_yscale("log")
     for axes in row[len(panels) :]:
         axes.remove()

@@ -7,68 +7,19 @@ import sys
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxpbo import _sobol, judges, methods, problems
-from jaxpbo._numerics import each
+from jaxpbo import judges, problems
 from jaxpbo.experiment.config import Config, MethodEntry, ProblemEntry
-from jaxpbo.likelihoods import levels
-from jaxpbo.loop._method import Method
-from jaxpbo.loop._scan import prepare
-from jaxpbo.problems import Problem
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Task:
-    """A problem as an experiment poses it."""
-
-    label: str
-    problem: Problem
-    judge: Any
-    rounds: int
-    initial: int
-
-    def measure(self, queries: jax.Array, best: jax.Array) -> dict[str, jax.Array]:
-        """Each round's metrics, from its question and its recommendation."""
-        metrics = {
-            "value": each("utility", self.problem.utility, best),
-            "query_noise": self._noise(queries).mean(axis=-1),
-        }
-        if self.problem.anchors is not None:
-            metrics["risk_value"] = self.problem.risk_adjusted(best)
-        return metrics
-
-    def describe(self) -> dict[str, Any]:
-        """The problem's constants, and its values at a few points, which tell if it has changed."""
-        problem, (lower, upper) = self.problem, np.asarray(self.problem.bounds)
-        x = jnp.asarray(lower + (upper - lower) * _sobol.fixed(16, len(lower)))
-        values, noise = jax.jit(lambda x: (each("utility", problem.utility, x), self._noise(x)))(x)
-        if not np.isfinite([values, noise]).all():
-            raise ValueError("its utility must be finite and its noise positive within the bounds")
-        anchored = problem.anchors is not None
-        return {
-            "rounds": self.rounds,
-            "initial": self.initial,
-            "bounds": np.asarray(problem.bounds).tolist(),
-            "optimum": problem.optimum,
-            "anchors": np.asarray(problem.anchors).tolist() if anchored else None,
-            "risk_optimum": problem.risk_optimum if anchored else None,
-            "probe_utility": values.tolist(),
-            "probe_noise": noise.tolist(),
-        }
-
-    def _noise(self, x: jax.Array) -> jax.Array:
-        if isinstance(self.judge, judges.NoiseFree):
-            return jnp.zeros(x.shape[:-1], x.dtype)
-        return levels(self.judge.noise, x)
+from jaxpbo.experiment.tasks import OutcomeTask, Task
+from jaxpbo.problems import OutcomeProblem, Problem
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Job:
     task: Task
     label: str
-    method: Method
+    method: Any
 
 
 def build(config: Config) -> tuple[list[Job], dict[str, Any]]:
@@ -93,6 +44,12 @@ def _task(entry: ProblemEntry, config: Config) -> Task:
     problem = (
         _imported(entry.name) if ":" in entry.name else problems.get(entry.name, config.data_dir)
     )
+    measured = isinstance(problem, OutcomeProblem)
+    for key in ("anchors", "error_rate") if measured else ("initial_designs", "outcome_noise"):
+        if getattr(entry, key) is not None:
+            raise ValueError(
+                f"{key} is only for a problem {'without' if measured else 'with'} outcomes"
+            )
     changes: dict[str, Any] = {"noise": entry.noise, "anchors": entry.anchors}
     problem = dataclasses.replace(problem, **{k: v for k, v in changes.items() if v is not None})
     judge: Any = problem.judge
@@ -105,21 +62,22 @@ def _task(entry: ProblemEntry, config: Config) -> Task:
     elif entry.judge == "noise-free":
         judge = judges.NoiseFree(problem.utility)
     initial = config.initial if entry.initial is None else entry.initial
-    return Task(str(entry.label), problem, judge, entry.rounds or config.rounds, initial)
+    posed = str(entry.label), problem, judge, entry.rounds or config.rounds, initial
+    if measured:
+        return OutcomeTask(*posed, entry.initial_designs, entry.outcome_noise or 0.0)
+    return Task(*posed)
 
 
 def _job(task: Task, entry: MethodEntry, config: Config) -> Job:
     try:
-        options = config.options | entry.options
-        method = methods.get(entry.name, task.problem.bounds, task.problem.anchors, **options)
-        prepare(method, task.judge, task.rounds, task.initial, 1, jax.local_device_count())
+        method = task.method(entry.name, config.options | entry.options)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{entry.label} on {task.label}: {error}") from None
     return Job(task, str(entry.label), method)
 
 
-def _imported(name: str) -> Problem:
-    """`module:name`: a Problem, anything with its attributes, or a function that returns either."""
+def _imported(name: str) -> Any:
+    """`module:name`: a problem, anything with its attributes, or a function that returns either."""
     module, _, attribute = name.partition(":")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
@@ -130,12 +88,13 @@ def _imported(name: str) -> Problem:
         raise
     except Exception as error:  # the user's own code, so it can be anything
         raise ValueError(f"could not be loaded: {type(error).__name__}: {error}") from None
-    if isinstance(found, Problem):
+    if isinstance(found, Problem | OutcomeProblem):
         return found
     if not (hasattr(found, "utility") and hasattr(found, "bounds")):
         raise TypeError(f"it must be a jaxpbo.problems.Problem, got {type(found).__name__}")
-    fields = (field.name for field in dataclasses.fields(Problem))
-    return Problem(**{name: getattr(found, name) for name in fields if hasattr(found, name)})
+    kind = OutcomeProblem if hasattr(found, "outcomes") else Problem
+    fields = (field.name for field in dataclasses.fields(kind))
+    return kind(**{name: getattr(found, name) for name in fields if hasattr(found, name)})
 
 
 def describe(part: Any) -> Any:

@@ -4,18 +4,13 @@ JAX's persistent cache spares the compiling, but finds a program only after trac
 which for a whole loop takes seconds. So the lowered program is kept too, as `jax.export` writes it.
 """
 
-import contextlib
-import functools
-import hashlib
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jax
 
-import jaxpbo
-from jaxpbo.experiment.store import write
+from jaxpbo import _cache
 
 
 def lowered(
@@ -32,31 +27,12 @@ def lowered(
         return function
     shapes = [(argument.shape, argument.dtype) for argument in arguments]
     settings = sorted((k, str(v)) for k, v in config.items() if k.startswith("jax_"))
-    facts = _code_digest(), jax.default_backend(), settings, shapes, identity
-    path = Path(folder) / f"jaxpbo-{_digest(repr(facts).encode())}"
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:64] == _digest(stored[64:]).encode():
-            return jax.export.deserialize(bytearray(stored[64:])).call
+    path = Path(folder) / _cache.name(jax.default_backend(), settings, shapes, identity)
+    if stored := _cache.load(path):
+        return jax.export.deserialize(bytearray(stored)).call
     try:
         exported = jax.export.export(jax.jit(function))(*arguments)
     except (NotImplementedError, ValueError):  # such as a user's callback, which cannot be stored
         return function
-    with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
-        data = bytes(exported.serialize())
-        write(path, _digest(data).encode() + data)
+    _cache.store(path, bytes(exported.serialize()))
     return exported.call
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-@functools.cache
-def _code_digest() -> str:
-    sources = b"".join(
-        path.read_bytes() for path in sorted(Path(jaxpbo.__file__).parent.rglob("*.py"))
-    )
-    return _digest(
-        sources + repr([version(n) for n in ("jax", "jaxlib", "numpy", "scipy")]).encode()
-    )

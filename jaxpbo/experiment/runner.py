@@ -14,11 +14,10 @@ from jaxpbo._compile import compiler_options
 from jaxpbo.experiment import programs
 from jaxpbo.experiment.jobs import Job
 from jaxpbo.experiment.store import Store
-from jaxpbo.loop._seeds import layout, optimize_seeds
+from jaxpbo.experiment.tasks import Arrays, OutcomeTask
+from jaxpbo.loop._seeds import layout
 
 _IN_FLIGHT = 4  # batches queued ahead, so that no device waits for another or for the disk
-
-Arrays = dict[str, jax.Array]
 
 
 def run(job: Job, store: Store, seeds: Sequence[int], saved: Callable[[int], None]) -> None:
@@ -56,32 +55,13 @@ def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]
 
     def batch(numbers: jax.Array, *leaves: Any) -> Arrays:
         method, judge = jax.tree.unflatten(structure, leaves)
-        keys = jax.vmap(jax.random.key)(numbers)
-        trace = optimize_seeds(keys, method, judge, task.rounds, task.initial)
-        return {
-            "queries": trace.queries,
-            "ranks": trace.ranks,
-            "recommendations": trace.recommendations,
-            "converged": trace.converged,
-            "initial_queries": trace.state.duels.options[:, : task.initial],
-            "initial_ranks": trace.state.duels.ranks[:, : task.initial],
-            "dropped": trace.state.dropped,
-        }
+        return task.run(jax.vmap(jax.random.key)(numbers), method, judge)
 
     def measured(numbers: jax.Array, *leaves: Any) -> Arrays:
         arrays = kept(numbers, *leaves)
-        return arrays | task.measure(arrays["queries"], arrays["recommendations"])
+        return arrays | task.measure(arrays)
 
-    # The judge may be a user's code, so it is known by what it computes.
-    options = np.zeros((job.method._options, job.method._dim), job.method._dtype)
-    judge = jax.jit(type(task.judge).__call__).lower(task.judge, np.zeros(2, np.uint32), options)
-    identity = (
-        jax.tree.structure(job.method),
-        task.rounds,
-        task.initial,
-        len(devices),
-        judge.as_text(),
-    )
+    identity = jax.tree.structure(job.method), task.identity(job.method), len(devices)
     first = np.zeros(batch_size * len(devices), np.int32)
     mesh = Mesh(np.array(devices), ("seeds",))
     leaves = jax.device_put(
@@ -90,7 +70,9 @@ def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]
     kept = programs.lowered(batch, [first, *leaves], repr(identity))
     split = NamedSharding(mesh, PartitionSpec("seeds"))
     program = (
-        jax.jit(measured, out_shardings=split).lower(first, *leaves).compile(compiler_options())
+        jax.jit(measured, out_shardings=split)
+        .lower(first, *leaves)
+        .compile(compiler_options(isinstance(task, OutcomeTask)))
     )
     if (needs := program.memory_analysis()) is not None:
         size = needs.temp_size_in_bytes * len(devices)

@@ -4,9 +4,7 @@ import contextlib
 import hashlib
 import io
 import json
-import os
 import platform
-import uuid
 import zipfile
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -18,26 +16,12 @@ import msgspec
 import numpy as np
 
 import jaxpbo
+from jaxpbo._files import write
 from jaxpbo.experiment.config import Config, parse, slug
 
 FORMAT = 1
 MANIFEST, SUMMARY, FIGURE, TRACES = "experiment.json", "summary.csv", "figure.png", "traces"
 _PLACES = ("data_dir", "out")  # where things are kept does not make another experiment
-
-
-def write(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(f"could not write {path}: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def identity(config: Config) -> dict[str, Any]:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo.experiment.store import FORMAT, SUMMARY, Store, write
+from jaxpbo._files import write
+from jaxpbo.experiment.store import FORMAT, SUMMARY, Store
 
 _NEEDED = (
     "value",
     "risk_value",
+    "recommended_value",
     "query_noise",
     "converged",
     "dropped",
@@ -30,7 +32,8 @@ def summarise(store: Store) -> list[dict[str, Any]]:
     """Write summary.csv, and return its rows."""
     rows = [_row(store, *pair) for pair in store.pairs()]
     text = io.StringIO()
-    writer = csv.DictWriter(text, max((list(row) for row in rows), key=len), lineterminator="\n")
+    columns = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     write(store.folder / SUMMARY, text.getvalue().encode())
@@ -48,8 +51,12 @@ def _row(store: Store, problem: str, method: str) -> dict[str, Any]:
     row |= _statistics("regret", facts["optimum"] - traces["value"][:, -1])
     if "risk_value" in traces:
         row |= _statistics("risk_regret", facts["risk_optimum"] - traces["risk_value"][:, -1])
+    if "recommended_value" in traces:
+        regret = facts["optimum"] - traces["recommended_value"][:, -1]
+        row |= _statistics("recommended_regret", regret)
+    if "query_noise" in traces:
+        row["query_noise_mean"] = float(traces["query_noise"].mean())
     return row | {
-        "query_noise_mean": float(traces["query_noise"].mean()),
         "unconverged_rounds": int((~traces["converged"]).sum()),
         "dropped_answers": int(traces["dropped"].sum()),
         "compile_seconds": round(float(traces["compile_seconds"].sum()), 4),

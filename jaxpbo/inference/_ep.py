@@ -7,7 +7,7 @@ from jaxpbo._normal import Truncated
 from jaxpbo._pytree import part
 from jaxpbo.inference._dense import DenseSolver, System
 from jaxpbo.inference._solver import Solution
-from jaxpbo.likelihoods import Probit, truncate
+from jaxpbo.likelihoods import Probit
 from jaxpbo.model import Model
 
 
@@ -25,23 +25,34 @@ class EP(DenseSolver):
         require_probit(self, model)
 
     def _update(self, system: System, solution: Solution) -> Array:
-        mean, variance, felt = _tilt(system, solution)
+        mean, variance, _, felt = _tilt(system, solution)
         kept = 1 + variance * felt.variance
         tau = felt.shrinkage / kept
         nu = tau * mean + felt.mean * jnp.sqrt(1 + variance) / kept
-        return jnp.where(system.rows.active, jnp.stack([tau, nu]), 0)
+        return jnp.where(system.rows.active, _count(system) * jnp.stack([tau, nu]), 0)
 
     def _evidence(self, system: System, solution: Solution) -> Array:
-        mean, _, felt = _tilt(system, solution)
-        terms = felt.log_mass - (jnp.log(solution.kept) + solution.alpha * mean) / 2
+        mean, _, kept, felt = _tilt(system, solution)
+        terms = _count(system) * (felt.log_mass - jnp.log(kept) / 2) - solution.alpha * mean / 2
         return jnp.sum(jnp.where(system.rows.active, terms, 0)) - solution.half_log_det
 
 
-def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Truncated]:
-    """Each row's cavity (its marginal without its own site), and what its answer says of that."""
-    variance = solution.variance / solution.kept
-    mean = solution.mean - variance * solution.alpha
-    return mean, variance, truncate(system.rows, mean, jnp.sqrt(1 + variance))
+def _count(system: System) -> Array | int:
+    return 1 if system.rows.count is None else system.rows.count
+
+
+def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Array, Truncated]:
+    """Each row's cavity, its share of the marginal's precision, and what the answer says of it.
+
+    The cavity is the marginal without one answer's site. Repeats of an answer have equal sites.
+    """
+    count = _count(system)
+    kept = (count - 1 + solution.kept) / count
+    variance = solution.variance / kept
+    mean = solution.mean - variance * solution.alpha / count
+    assert isinstance(system.model.likelihood, Probit)
+    felt = system.model.likelihood._felt(system.rows, mean, jnp.sqrt(1 + variance))
+    return mean, variance, kept, felt
 
 
 def require_probit(inference: object, model: Model) -> None:

@@ -21,7 +21,7 @@ from jaxpbo.loop._state import State
 
 Judge = Callable[[Array, Array], Any]
 
-_SPARE = 32  # free rows in the final state, to go on by hand
+SPARE = 32  # free rows in the final state, to go on by hand
 
 
 @part
@@ -129,7 +129,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
         ranks=duels.ranks[initial:],
         recommendations=best[1:],
         converged=converged[1:] & valid[:-1],
-        state=evolve(state, duels=duels).with_capacity(total + _SPARE),
+        state=evolve(state, duels=duels).with_capacity(total + SPARE),
     )
 
 

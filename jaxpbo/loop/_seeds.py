@@ -43,7 +43,7 @@ def optimize_seeds(
     _memory.require(
         f"the traces of {len(keys):,} seeds", len(keys) * plan[-1] * per_duel, "run them in parts"
     )
-    return map_seeds(run, keys, (method, judge), plan, batch_size, devices)
+    return _map_seeds(run, keys, (method, judge), plan, batch_size, devices)
 
 
 def layout(
@@ -58,7 +58,6 @@ def layout(
     return min(_checks.count("batch_size", batch_size), math.ceil(seeds / len(devices))), devices
 
 
-@compiled(0, 3, 4, 5)
 def map_seeds(
     function: Callable[..., Any],
     keys: Array,
@@ -67,7 +66,7 @@ def map_seeds(
     batch_size: int,
     devices: tuple[Any, ...],
 ) -> Any:
-    """`function(key, *shared, plan)` for each key."""
+    """`function(key, *shared, plan)` for each key. Arguments 0 and 3 to 5 are static."""
     seeds, width = len(keys), batch_size * len(devices)
 
     def share(keys: Array, shared: tuple[Any, ...]) -> Any:
@@ -81,3 +80,6 @@ def map_seeds(
     )
     padded = keys[jnp.arange(math.ceil(seeds / width) * width) % seeds]
     return jax.tree.map(lambda leaf: leaf[:seeds], sharded(padded, shared))
+
+
+_map_seeds = compiled(0, 3, 4, 5)(map_seeds)

@@ -12,7 +12,7 @@ from jaxpbo._compile import compiled
 from jaxpbo._pytree import evolve
 from jaxpbo.acquisitions._base import best
 from jaxpbo.acquisitions._single import Thompson
-from jaxpbo.duels import Duels, as_ranks, last_winner
+from jaxpbo.duels import Duels, appended, as_ranks, last_winner
 from jaxpbo.inference._condition import check_memory, solver_of
 from jaxpbo.inference._fit import refit
 from jaxpbo.inference._refinement import Refinement
@@ -120,18 +120,8 @@ def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
 
 @compiled()
 def record(state: State, options: Array, ranks: Array, valid: Array) -> State:
-    """An invalid answer still takes its row, as a skip, so `size` stays unbatched under `vmap`."""
-    duels, row = state.duels, state.duels.size
-    valid &= jnp.isfinite(options).all()
-    options = jnp.where(valid, options.astype(duels.options.dtype), duels.options[0])
-    duels = evolve(
-        duels,
-        options=duels.options.at[row].set(options, mode="drop"),
-        ranks=duels.ranks.at[row].set(jnp.where(valid, ranks, -1), mode="drop"),
-        size=jnp.minimum(row + 1, duels.capacity),
-    )
-    lost = ~valid | (row >= duels.capacity)
-    return evolve(state, duels=duels, dropped=state.dropped + lost.astype(jnp.int32))
+    duels, lost = appended(state.duels, options, ranks, valid)
+    return evolve(state, duels=duels, dropped=state.dropped + lost)
 
 
 class Belief(NamedTuple):

@@ -6,16 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, _sobol, judges
+from jaxpbo import _checks, judges
 from jaxpbo._numerics import each
 from jaxpbo._pytree import as_part, assign
+from jaxpbo.bope._pairs import checked_directions
 from jaxpbo.likelihoods import levels
 from jaxpbo.noise import AnchorKDE, as_noise, loo_bandwidth
+from jaxpbo.problems._maximum import maximum
 
 RHO = 10.0
 
@@ -47,7 +48,11 @@ class Problem:
             if getattr(self, name) is not None:
                 points = _checks.points(name, getattr(self, name), self.bounds.shape[1])
                 assign(self, **{name: points})
-        optimum = self._maximum(self._values) if self.optimum is None else self.optimum
+        optimum = (
+            maximum(self._values, self.bounds, self.peaks, self.anchors)
+            if self.optimum is None
+            else self.optimum
+        )
         assign(self, optimum=float(_checks.number("optimum", optimum)))
 
     @property
@@ -64,7 +69,7 @@ class Problem:
     def risk_optimum(self) -> float:
         """The best risk-adjusted value, by the search that estimates an optimum."""
         with jax.core.eval_context():
-            return self._maximum(self.risk_adjusted)
+            return maximum(self.risk_adjusted, self.bounds, self.peaks, self.anchors)
 
     @functools.cached_property
     def _map(self) -> AnchorKDE:
@@ -75,28 +80,42 @@ class Problem:
     def _values(self, x: Array) -> Array:
         return each("utility", self.utility, x)
 
-    def _maximum(self, function: Callable[[Array], Array]) -> float:
-        """The best of many Sobol points, each then bettered by ever smaller random steps."""
-        lower, upper = np.asarray(self.bounds, float)
-        compiled, rng, keep, brood = jax.jit(function), np.random.default_rng(0), 128, 64
 
-        def evaluate(x: np.ndarray) -> np.ndarray:
-            batches = np.resize(x, (-(-len(x) // (keep * brood)), keep * brood, len(lower)))
-            values = np.concatenate([compiled(jnp.asarray(batch)) for batch in batches])[: len(x)]
-            if np.isnan(values).any():
-                raise ValueError(f"utility is NaN at {x[np.isnan(values)][0]}")
-            return values
+@dataclasses.dataclass(frozen=True, eq=False)
+class OutcomeProblem:
+    """A benchmark for preference exploration, in which the person compares measured outcomes.
 
-        known = [np.clip(p, lower, upper) for p in (self.peaks, self.anchors) if p is not None]
-        x = np.concatenate([*known, lower + (upper - lower) * _sobol.fixed(2**15, len(lower))])
-        x = x[np.argsort(-evaluate(x))[:keep]]
-        for radius in np.geomspace(0.1, 1e-6, 60):
-            steps = radius * (upper - lower) * rng.normal(size=(keep, brood, len(lower)))
-            steps[:, 0] = 0
-            trials = np.clip(x[:, None] + steps, lower, upper)
-            values = evaluate(trials.reshape(keep * brood, -1)).reshape(keep, brood)
-            x = trials[np.arange(keep), values.argmax(axis=1)]
-        return float(values.max())
+    Attributes:
+        outcomes: a function from one design to (k,), written in JAX. Those that ship take (..., d).
+        utility: a function of one outcome (k,). Those that ship take (..., k).
+        bounds: (2, d).
+        optimum: the best utility. If it is not given it is estimated, as for `Problem`.
+        noise: the judge's variance per option. The default is an sd of 0.1 on the difference.
+        directions: as for `jaxpbo.bope.MoNNE`.
+    """
+
+    outcomes: Callable[[Any], Any]
+    utility: Callable[[Any], Any]
+    bounds: Any
+    optimum: Any = None
+    noise: Any = 0.005
+    directions: Any = None
+
+    def __post_init__(self) -> None:
+        as_part("outcomes", self.outcomes)
+        as_part("utility", self.utility)
+        assign(self, bounds=_checks.box(self.bounds), noise=as_noise(self.noise))
+        assign(self, directions=checked_directions(self.directions))
+        optimum = maximum(self._values, self.bounds) if self.optimum is None else self.optimum
+        assign(self, optimum=float(_checks.number("optimum", optimum)))
+
+    @property
+    def judge(self) -> judges.Probit:
+        """The probit judge of outcomes that every method faces."""
+        return judges.Probit(self.utility, self.noise)
+
+    def _values(self, x: Array) -> Array:
+        return each("utility", lambda design: self.utility(self.outcomes(design)), x)
 
 
 def anchor_map(anchors: np.ndarray, bounds: np.ndarray) -> AnchorKDE:

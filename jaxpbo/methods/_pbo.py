@@ -1,10 +1,9 @@
-"""Named methods: short recipes over the public parts.
+"""Recipes that compare designs directly.
 
 They share one kernel and one set of hyperpriors, so that they differ only in inference and
 acquisition. Options restore each paper's own settings.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -15,9 +14,10 @@ from jax.typing import ArrayLike
 from jaxpbo import _checks, acquisitions, domain, inference, kernels, likelihoods, noise
 from jaxpbo._pytree import evolve
 from jaxpbo.acquisitions._eubo import Hedged
-from jaxpbo.inference._refinement import Refinement
 from jaxpbo.loop._method import Method
+from jaxpbo.methods._options import Options
 from jaxpbo.model import Model, noise_variance
+from jaxpbo.noise import SMOOTHING
 from jaxpbo.priors import (
     SIGNAL_SD,
     TYPICAL_SIGNAL,
@@ -28,8 +28,6 @@ from jaxpbo.priors import (
     typical_lengthscale,
 )
 from jaxpbo.search import Search
-
-__all__ = ["get", "names"]
 
 _TOLERANCE = 0.05  # of solvers inside a loop, where the next round refines their result anyway
 _NOISE = 0.1  # the probit's constant variance
@@ -54,6 +52,7 @@ class _Recipe(NamedTuple):
     first: str | None = None
     logistic: bool = False
     risk_averse: bool = False
+    smoothing: float = 1.0
 
 
 def _recipes(anchored: bool) -> dict[str, _Recipe]:
@@ -67,7 +66,7 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
         "ep-raeubo": _Recipe(ep, a.RAEUBO(), risk_averse=True),
         "ep-qeubo": _Recipe(ep, a.QEUBO()),
         "ep-kg": _Recipe(ep, a.KnowledgeGradient()),
-        "ep-rakg": _Recipe(ep, a.KnowledgeGradient(10.0), risk_averse=True),
+        "ep-rakg": _Recipe(ep, a.KnowledgeGradient(10.0), risk_averse=True, smoothing=SMOOTHING),
         "hb-ei": _Recipe(believer, a.EI()),
         "hb-ucb": _Recipe(believer, a.UCB()),
         "hb-ts": _Recipe(believer, a.Thompson()),
@@ -93,46 +92,11 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
 
 
 def names() -> list[str]:
-    """Every name that `get` takes."""
     return list(_recipes(anchored=False))
 
 
-class _Options:
-    """The caller's options. Each goes to the part that it belongs to; a leftover is an error."""
-
-    def __init__(self, given: dict[str, Any]) -> None:
-        self.given, self.known = given, set[str]()
-
-    def take(self, name: str, default: Any = None) -> Any:
-        self.known.add(name)
-        return self.given.get(name, default)
-
-    def pick(self, *names: str) -> dict[str, Any]:
-        """Keyword arguments for those of the names that were given."""
-        self.known.update(names)
-        return {name: self.given[name] for name in names if name in self.given}
-
-    def apply(self, part: Any, but: tuple[str, ...] = ()) -> Any:
-        """A part with any of its own fields that were given."""
-        if not dataclasses.is_dataclass(part) or isinstance(part, type):
-            return part
-        if isinstance(part, Refinement):
-            part = evolve(part, start=self.apply(part.start))
-        fields = (field.name for field in dataclasses.fields(part) if field.name not in but)
-        return dataclasses.replace(part, **self.pick(*fields))
-
-
-def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any) -> Method:
-    """The named method, for bounds (2, d) or `Candidates`.
-
-    Given anchors, every method recommends the maximiser of mean - rho n(x) under their noise map.
-    Only the risk-averse ones also put the map in their model and their questions.
-
-    Options are listed in docs/methods.md. Among them is any field of the method's acquisition or
-    inference, or of `Method`, `Search` and `AnchorKDE`.
-    """
-    recipes, given = _recipes(anchored=anchors is not None), _Options(options)
-    recipe = recipes[_checks.choice("method", name, recipes)]
+def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> Method:
+    recipe = _recipes(anchored=anchors is not None)[name]
     space = domain.checked(bounds)
     box = domain.bounds_of(space)
 
@@ -140,8 +104,9 @@ def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any
     logistic = _checks.choice("likelihood", link, ("probit", "logistic")) == "logistic"
     risk = None if anchors is None else _anchor_map(anchors, box, given)
     if recipe.risk_averse and risk is not None:
-        level = risk
-    elif recipe.risk_averse and "noise" not in options:
+        smoothing = _checks.positive("smoothing", given.take("smoothing", recipe.smoothing))
+        level = evolve(risk, bandwidth=smoothing * risk.bandwidth)
+    elif recipe.risk_averse and "noise" not in given.given:
         raise ValueError(f"method {name!r} is risk-averse, so it needs anchors or a noise map")
     else:
         level = given.take("noise", _LOGISTIC_NOISE if logistic else _NOISE)
@@ -149,7 +114,7 @@ def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any
     acquisition = given.take("acquisition", recipe.acquisition)
     # A risk-neutral method's `rho` is only for its recommendation.
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
-    method = Method(
+    return Method(
         _model(_likelihood(logistic, level, given), box, given),
         given.apply(given.take("inference", recipe.inference)),
         acquisition,
@@ -159,12 +124,9 @@ def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any
         risk=risk,
         **given.pick("refit_every", "fit_steps", "rho", "recommendation"),
     )
-    for option in options:
-        _checks.choice(f"option of {name}", option, sorted(given.known))
-    return method
 
 
-def _anchor_map(anchors: ArrayLike, box: Any, given: _Options) -> noise.AnchorKDE:
+def _anchor_map(anchors: ArrayLike, box: Any, given: Options) -> noise.AnchorKDE:
     bandwidth, limits = given.take("bandwidth"), given.take("bandwidth_limits")
     if bandwidth is None:
         bandwidth = noise.loo_bandwidth(anchors, box, limits)
@@ -173,7 +135,7 @@ def _anchor_map(anchors: ArrayLike, box: Any, given: _Options) -> noise.AnchorKD
     )
 
 
-def _likelihood(logistic: bool, level: Any, given: _Options) -> Any:
+def _likelihood(logistic: bool, level: Any, given: Options) -> Any:
     if not logistic:
         return likelihoods.Probit(level, **given.pick("tie_margin"))
     floor = _LOGISTIC_FLOOR * level.scale if isinstance(level, noise.AnchorKDE) else 0.0
@@ -182,7 +144,7 @@ def _likelihood(logistic: bool, level: Any, given: _Options) -> Any:
     )
 
 
-def _model(likelihood: Any, box: Any, given: _Options) -> Model:
+def _model(likelihood: Any, box: Any, given: Options) -> Model:
     kernel = given.take("kernel", "rational-quadratic")
     if not isinstance(kernel, str):
         return Model(kernel, likelihood, box, given.take("priors"))
@@ -212,7 +174,7 @@ def _signal(likelihood: Any) -> float:
     return variance if isinstance(likelihood.noise, noise.AnchorKDE) else TYPICAL_SIGNAL
 
 
-def _prior(name: str, usual: Prior, given: _Options) -> Prior:
+def _prior(name: str, usual: Prior, given: Options) -> Prior:
     """The usual prior, with any distribution and limits from the options."""
     distribution = given.take(f"{name}_prior", usual.distribution)
     if isinstance(distribution, Mapping):  # as a config writes one

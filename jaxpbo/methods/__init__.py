@@ -1,0 +1,32 @@
+"""Named methods: short recipes over the public parts."""
+
+from typing import Any
+
+from jax.typing import ArrayLike
+
+from jaxpbo import _checks
+from jaxpbo.methods import _bope, _pbo
+from jaxpbo.methods._options import Options
+
+__all__ = ["get", "names"]
+
+
+def names() -> list[str]:
+    """Every name that `get` takes."""
+    return [*_pbo.names(), *_bope.RECIPES]
+
+
+def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any) -> Any:
+    """The named `Method` for bounds (2, d) or `Candidates`, or `bope.Method` for bounds.
+
+    Given anchors, every `Method` recommends the maximiser of mean - rho n(x) under their noise map.
+    Only the risk-averse ones also put the map in their model and their questions.
+
+    Options are listed in docs/methods.md. Among them is any field of the method's own parts.
+    """
+    given = Options(options)
+    family = _bope if _checks.choice("method", name, names()) in _bope.RECIPES else _pbo
+    method = family.build(name, bounds, anchors, given)
+    for option in options:
+        _checks.choice(f"option of {name}", option, sorted(given.known))
+    return method

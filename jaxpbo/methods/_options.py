@@ -1,0 +1,32 @@
+"""A caller's options, which a recipe hands out to its parts."""
+
+import dataclasses
+from typing import Any
+
+from jaxpbo._pytree import evolve
+from jaxpbo.inference._refinement import Refinement
+
+
+class Options:
+    """Each option goes to the part that it belongs to; a leftover is an error."""
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given, self.known = given, set[str]()
+
+    def take(self, name: str, default: Any = None) -> Any:
+        self.known.add(name)
+        return self.given.get(name, default)
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        """Keyword arguments for those of the names that were given."""
+        self.known.update(names)
+        return {name: self.given[name] for name in names if name in self.given}
+
+    def apply(self, part: Any, but: tuple[str, ...] = ()) -> Any:
+        """A part with any of its own fields that were given."""
+        if not dataclasses.is_dataclass(part) or isinstance(part, type):
+            return part
+        if isinstance(part, Refinement):
+            part = evolve(part, start=self.apply(part.start))
+        fields = (field.name for field in dataclasses.fields(part) if field.name not in but)
+        return dataclasses.replace(part, **self.pick(*fields))
