@@ -32,5 +32,5 @@ $(VENV)/core: pyproject.toml
 	touch $@
 
 $(VENV)/dev: $(VENV)/core
-	$(BIN)/pip install --quiet --editable '.[dev,tfp]'
+	$(BIN)/pip install --quiet --editable '.[dev,tfp,web]'
 	touch $@

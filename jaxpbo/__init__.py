@@ -11,6 +11,7 @@ from jaxpbo import (
     noise,
     priors,
     problems,
+    space,
 )
 from jaxpbo.domain import Candidates
 from jaxpbo.duels import Duels
@@ -24,6 +25,7 @@ from jaxpbo.loop._steps import ask, init, recommend, tell
 from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
 from jaxpbo.search import Search
+from jaxpbo.study._study import Study
 
 __version__ = "0.1.0"
 
@@ -35,6 +37,7 @@ __all__ = [
     "Posterior",
     "Search",
     "State",
+    "Study",
     "Trace",
     "acquisitions",
     "ask",
@@ -53,5 +56,6 @@ __all__ = [
     "priors",
     "problems",
     "recommend",
+    "space",
     "tell",
 ]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxpbo
-from jaxpbo.cli import _cluster, _process, _report, _run
+from jaxpbo.cli import _cluster, _process, _report, _run, _study
 from jaxpbo.experiment import config as configs
 from jaxpbo.experiment.store import Store
 
@@ -19,6 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(_study.app, name="study")
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,7 +50,7 @@ def run(
     seeds: Annotated[int | None, typer.Option(help="Runs of each method.")] = None,
     rounds: Annotated[int | None, typer.Option(help="Questions after the initial ones.")] = None,
     out: Annotated[str | None, typer.Option(help="The results folder.", metavar="DIR")] = None,
-    initial: Annotated[int | None, typer.Option(help="Sobol questions to start with.")] = None,
+    initial: Annotated[int | None, typer.Option(help="Random questions to start with.")] = None,
     precision: Annotated[str | None, typer.Option(help="float64 (the default) or float32.")] = None,
     data_dir: Annotated[
         str | None, typer.Option(help="The folder with the candy or sushi files.", metavar="DIR")
@@ -110,7 +111,7 @@ def _reported(work: Callable[[], object]) -> int:
     """The exit code of some work. A fault of the input or the machine ends it with one line."""
     try:
         work()
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, ImportError) as error:
         print("jaxpbo: error:", " ".join(str(error).split()), file=sys.stderr)
         return 1
     except KeyboardInterrupt:

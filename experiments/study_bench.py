@@ -1,0 +1,136 @@
+"""Studies as people meet them: the wait for a question, kills, and finding a favourite sweet.
+
+`waits` and `kills` time or stress the machine, so run them on an idle one.
+"""
+
+import argparse
+import os
+import random
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jaxpbo as pbo
+from jaxpbo.space import Catalogue, Float, Int
+
+SPACES = {
+    "6 floats": {f"x{j}": Float(0, 1) for j in range(6)},
+    "3 integers 0..255 and a float": {f"x{j}": Int(0, 255) for j in range(3)} | {"y": Float(0, 1)},
+    "10 integers 0..255": {f"x{j}": Int(0, 255) for j in range(10)},
+}
+REOPEN = "import sys, jaxpbo; jaxpbo.Study.open(sys.argv[1]).ask()"
+WRITER = """
+import sys, jaxpbo
+study = jaxpbo.Study.open(sys.argv[1])
+while True:
+    print(study.tell(study.ask().id, winner=0).id, flush=True)
+"""
+
+
+def megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def waits(folder, args):
+    """A person who answers at once, so that nothing can be prepared while they think."""
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    print(
+        "| Space | First question, s | Then: median, ms | longest, ms "
+        "| Peak MB at 20 | at 100 | at the end | Reopening, s |"
+    )
+    print("|---" * 8 + "|")
+    space, rng, seconds, memory = SPACES[args.space], np.random.default_rng(0), [], []
+    study, hartmann = (
+        pbo.Study.create(folder / "a.db", space),
+        pbo.problems.get("hartmann6").utility,
+    )
+    hartmann(np.zeros((2, 6)))
+    start = time.perf_counter()
+    for _ in range(args.questions):
+        question = study.ask()
+        seconds.append(time.perf_counter() - start)
+        memory.append(megabytes())
+        x = [
+            np.resize([shown[name] / space[name].high for name in space], 6)
+            for shown in question.options
+        ]
+        winner = int(np.argmax(hartmann(np.array(x)) + rng.normal(0, 0.1, 2)))
+        start = time.perf_counter()  # a wait includes saving the answer before it
+        study.tell(question.id, winner)
+    pbo.study._learner._background.shutdown()
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", REOPEN, study.path], check=True)
+    reopening, later = time.perf_counter() - start, 1e3 * np.array(seconds[1:])
+    print(
+        f"| {args.space} | {seconds[0]:.1f} | {np.median(later):.0f} | {later.max():.0f} "
+        f"| {memory[19]:.0f} | {memory[99]:.0f} | {memory[-1]:.0f} | {reopening:.1f} |"
+    )
+
+
+def kills(folder, args):
+    """Kill a process that asks and answers, at random moments. A fresh study every ten kills."""
+    acknowledged = lost = hot = 0
+    for kill in range(args.kills):
+        path = folder / f"{kill // 10}.db"
+        if not path.exists():
+            pbo.Study.create(
+                path, SPACES["6 floats"], initial=10**6
+            )  # so that most time goes on saving
+        with subprocess.Popen(
+            [sys.executable, "-c", WRITER, path], stdout=subprocess.PIPE
+        ) as writer:
+            first = writer.stdout.readline()
+            time.sleep(random.uniform(0, 0.03))
+            writer.kill()
+            ids = set(map(int, (first + writer.stdout.read()).split(b"\n")[:-1]))
+        hot += Path(f"{path}-journal").exists()
+        acknowledged += len(ids)
+        lost += len(ids - {answer.id for answer in pbo.Study.open(path).answers})
+    print(f"{args.kills} kills, {hot} inside a write: {lost} of {acknowledged} answers lost")
+
+
+def candy(folder, args):
+    """A person who follows `winpercent` but flips a tenth of 40 answers."""
+    scores = {
+        item["competitorname"]: item["winpercent"] for item in Catalogue.from_csv(args.csv).items
+    }
+    sweets, places = Catalogue.from_csv(args.csv, ignore=["winpercent"]), []
+    for seed in range(args.first_seed, args.first_seed + args.seeds):
+        study, rng = (
+            pbo.Study.create(folder / f"{seed}.db", sweets, seed=seed),
+            np.random.default_rng(seed),
+        )
+        for _ in range(40):
+            question = study.ask()
+            a, b = (scores[item["competitorname"]] for item in question.options)
+            study.tell(question.id, winner=int((b > a) != (rng.random() < 0.1)))
+        found = scores[study.best().params["competitorname"]]
+        places.append(1 + sum(score > found for score in scores.values()))
+    print(
+        f"Top five: {sum(place <= 5 for place in places)} of {args.seeds} seeds. Places: {places}"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = parser.add_subparsers(required=True)
+    for part in (waits, kills, candy):
+        parts.add_parser(part.__name__, help=part.__doc__).set_defaults(part=part)
+    parts.choices["waits"].add_argument("--space", choices=SPACES, default="6 floats")
+    parts.choices["waits"].add_argument("--questions", type=int, default=200)
+    parts.choices["kills"].add_argument("--kills", type=int, default=100)
+    parts.choices["candy"].add_argument("csv", help="FiveThirtyEight's candy-data.csv")
+    parts.choices["candy"].add_argument("--seeds", type=int, default=30)
+    parts.choices["candy"].add_argument("--first-seed", type=int, default=0)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        args.part(Path(folder), args)
+
+
+if __name__ == "__main__":
+    main()

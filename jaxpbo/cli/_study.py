@@ -1,0 +1,211 @@
+"""`jaxpbo study` and its subcommands."""
+
+import contextlib
+import runpy
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxpbo.cli import _wording
+from jaxpbo.space import Catalogue
+from jaxpbo.study._settings import read_space
+from jaxpbo.study._study import Study
+
+app = typer.Typer(help="Put questions to a person.", no_args_is_help=True, rich_markup_mode=None)
+
+File = Annotated[Path, typer.Argument(help="The study's file.")]
+Source = Annotated[Path, typer.Argument(help="A .toml space, or a CSV catalogue.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Name = Annotated[str | None, typer.Option(help="The catalogue's column of names.")]
+Image = Annotated[str | None, typer.Option(help="Its column of picture or sound files.")]
+Features = Annotated[list[str] | None, typer.Option(help="A column to learn from. Repeatable.")]
+Ignore = Annotated[list[str] | None, typer.Option(help="A column to leave out. Repeatable.")]
+Encoding = Annotated[str | None, typer.Option(help="Of a CSV that is not Unicode, such as cp1252.")]
+Decimal = Annotated[str | None, typer.Option(help="A CSV's decimal mark, if it is ambiguous.")]
+
+
+@app.command()
+def create(
+    file: File,
+    source: Source,
+    anchor: Annotated[list[str] | None, typer.Option(help="A familiar item. Repeatable.")] = None,
+    seed: int | None = None,
+    num_options: Annotated[int | None, typer.Option(help="In each question; 2 by default.")] = None,
+    name: Name = None,
+    image: Image = None,
+    feature: Features = None,
+    ignore: Ignore = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Start a study."""
+    space, arguments = _space(source, name, feature, image, ignore, encoding, decimal)
+    flags: dict[str, Any] = {"anchors": anchor or None, "seed": seed, "num_options": num_options}
+    with _from_file(source):
+        Study.create(file, space, **arguments | {k: v for k, v in flags.items() if v is not None})
+    print(f"Created {file} with {_wording.space(space)}.")
+
+
+@app.command()
+def widen(
+    file: File,
+    source: Source,
+    name: Name = None,
+    image: Image = None,
+    feature: Features = None,
+    ignore: Ignore = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Replace the space by one that holds all the answers so far."""
+    space, _ = _space(source, name, feature, image, ignore, encoding, decimal)
+    Study.open(file).widen(space)
+    print(f"{file} now has {_wording.space(space)}.")
+
+
+@app.command()
+def ask(
+    file: File,
+    new: Annotated[bool, typer.Option("--new", help="Another, even if one is pending.")] = False,
+    json: Json = False,
+) -> None:
+    """Show the pending question, or make the next."""
+    _wording.show(Study.open(file).ask(new), json)
+
+
+@app.command()
+def tell(
+    file: File,
+    id: Annotated[int, typer.Argument(help="The question's number.")],
+    answer: Annotated[str | None, typer.Argument(help="A, B, 'B>A=C', tie or skip.")] = None,
+    winner: Annotated[int | None, typer.Option(help="In place of ANSWER: an index from 0.")] = None,
+    json: Json = False,
+) -> None:
+    """Answer a question."""
+    if (answer is None) == (winner is None):
+        raise ValueError("give either an answer (A, B, tie, skip or a ranking) or --winner")
+    study = Study.open(file)
+    count = next((len(q.options) for q in study.pending + study.answers if q.id == id), None)
+    how: dict[str, Any] = {"winner": winner or 0}
+    if answer is not None and count:  # with no such question, `tell` says why
+        how = _wording.parse(answer, count)
+    _wording.show(study.tell(id, **how), json)
+
+
+@app.command()
+def undo(
+    file: File,
+    id: Annotated[int | None, typer.Argument(help="By default the latest answered.")] = None,
+    json: Json = False,
+) -> None:
+    """Take back an answer."""
+    _wording.show(Study.open(file).undo(id), json, "Undone. ")
+
+
+@app.command()
+def answers(file: File, json: Json = False) -> None:
+    """List the answers, oldest first."""
+    _wording.show(Study.open(file).answers, json)
+
+
+@app.command()
+def best(file: File, json: Json = False) -> None:
+    """Show the recommendation, its rivals, and what another question is worth."""
+    _wording.show(Study.open(file).best(), json)
+
+
+@app.command()
+def dialogue(file: File) -> None:
+    """Ask and answer in the terminal. Every answer is saved at once."""
+    study = Study.open(file)
+    print("Answer with a letter, a ranking such as B>A, tie or skip; or type undo, best or quit.")
+    while True:
+        question = study.ask()
+        print()
+        _wording.show(question)
+        try:
+            reply = input("> ").strip().lower()
+        except EOFError:
+            return
+        try:
+            if reply in ("quit", "q"):
+                return
+            if reply in ("undo", "u"):
+                _wording.show(study.undo(), prefix="Undone. ")
+            elif reply == "best":
+                _wording.show(study.best())
+            else:
+                study.tell(question.id, **_wording.parse(reply, len(question.options)))
+        except ValueError as error:
+            print(error, file=sys.stderr)
+
+
+@app.command("import")
+def import_csv(file: File, csv: Path, encoding: Encoding = None, decimal: Decimal = None) -> None:
+    """Add the answers in a CSV: all of them, or none."""
+    print(
+        f"Imported {Study.open(file).import_csv(csv, encoding=encoding, decimal=decimal)} answers."
+    )
+
+
+@app.command("export")
+def export_csv(
+    file: File,
+    csv: Path,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the CSV.")] = False,
+) -> None:
+    """Write the answers as a CSV."""
+    Study.open(file).export_csv(csv, overwrite=overwrite)
+    print(f"Wrote {csv}.")
+
+
+@app.command()
+def serve(
+    file: File,
+    render: Annotated[
+        str | None, typer.Option(help="A function that shows an option.", metavar="FILE.py[:NAME]")
+    ] = None,
+    host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(help="0 picks a free one.")] = 8765,
+    token: Annotated[str | None, typer.Option(envvar="JAXPBO_TOKEN", help="A secret.")] = None,
+) -> None:
+    """Ask in a web page. It needs the extra `web`."""
+    Study.open(file).serve(_function(render) if render else None, host=host, port=port, token=token)
+
+
+def _space(source: Path, *how: Any) -> tuple[Any, dict[str, Any]]:
+    name, features, image, ignore, encoding, decimal = how
+    if source.suffix.lower() != ".toml":
+        options = {"ignore": ignore or (), "encoding": encoding, "decimal": decimal}
+        return Catalogue.from_csv(source, name, features or None, image, **options), {}
+    if any(how):
+        raise ValueError("options about columns, encoding and decimals are for a CSV, not for TOML")
+    return read_space(source)
+
+
+@contextlib.contextmanager
+def _from_file(source: Path) -> Iterator[None]:
+    """A value of the wrong type in a user's file is bad input, not a bug in a caller."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def _function(where: str) -> Any:
+    path, name = (where, "render") if where.endswith(".py") else where.rpartition(":")[::2]
+    if not Path(path).is_file():
+        raise ValueError(
+            f"--render needs FILE.py or FILE.py:NAME, and there is no file {path or where}"
+        )
+    sys.path.append(str(Path(path).absolute().parent))
+    try:
+        function = runpy.run_path(path).get(name)
+    except Exception as error:  # the user's own code, so it can be anything
+        raise ValueError(f"{path} could not be loaded: {type(error).__name__}: {error}") from None
+    if not callable(function):
+        raise ValueError(f"{path} has no function {name}")
+    return function

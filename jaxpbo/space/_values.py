@@ -1,0 +1,54 @@
+"""Checks of the names and values that a study stores and shows."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+MOST_PARAMETERS = 100  # or features
+_LONGEST_TEXT = 1000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def text(what: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{what} must be text that is not empty, got {value!r}")
+    if len(value) > _LONGEST_TEXT:
+        raise ValueError(f"{what} is longer than {_LONGEST_TEXT:,} characters")
+    if _CONTROL.search(value):
+        raise ValueError(f"{what} holds a control character: {value!r}")
+    return str(value)
+
+
+def plain(value: Any) -> Any:
+    """A NumPy or JAX scalar as a Python one."""
+    return value.item() if hasattr(value, "item") and np.ndim(value) == 0 else value
+
+
+def number(what: str, value: Any) -> Any:
+    value = plain(value)
+    if not is_number(value) or abs(value) > 1e300 or math.isnan(value):
+        raise ValueError(f"{what} must be a finite number, got {value!r}")
+    return value
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def scalar(what: str, value: Any) -> Any:
+    """Text, a finite number, True, False or None."""
+    value = plain(value)
+    if value is None or isinstance(value, bool):
+        return value
+    return number(what, value) if is_number(value) else text(what, value)
+
+
+def require_distinct(what: str, names: Iterable[str]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise ValueError(f"{what} {name!r} appears twice")
+        seen.add(name)

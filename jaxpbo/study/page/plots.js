@@ -1,0 +1,66 @@
+// The learned utility with one sd either side, and the noise map, as SVG.
+
+const WIDTH = 260;
+
+function shape(tag, attributes, text) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  if (text !== undefined) node.textContent = text;
+  return node;
+}
+
+const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low || 1)) * (to - from);
+const ends = (plot, side) => plot.utility.map((value, i) => value + side * plot.sd[i]);
+const line = (xs, ys) => xs.map((x, i) => `${x},${ys[i]}`);
+
+function curve(plot, range) {
+  const [left, right, top, bottom] = [26, WIDTH - 4, 6, 84];
+  const [x, y] = [scale([0, 1], left, right), scale(range, bottom, top)];
+  const xs = plot.x.map(x);
+  const band = [...line(xs, ends(plot, 1).map(y)), ...line(xs, ends(plot, -1).map(y)).reverse()];
+  const shapes = [
+    shape("path", { class: "axis", d: `M${left},${top}V${bottom}H${right}M${left},${y(0)}H${right}` }),
+    shape("polygon", { class: "band", points: band.join(" ") }),
+    shape("polyline", { class: "mean", points: line(xs, plot.utility.map(y)).join(" ") }),
+    shape("path", { class: "mark", d: `M${x(plot.best)},${top}V${bottom}` }),
+    shape("text", { x: left, y: 98 }, plot.labels[0]),
+    shape("text", { x: right, y: 98, "text-anchor": "end" }, plot.labels.at(-1)),
+    ...range.map((end) => shape("text", { x: left - 3, y: y(end) + 4, "text-anchor": "end" }, end)),
+  ];
+  if (plot.noise) {
+    const noise = plot.noise.map(scale([0, 1], bottom, top));
+    shapes.push(shape("polyline", { class: "noise", points: line(xs, noise).join(" ") }));
+  }
+  return [102, shapes];
+}
+
+function bars(plot, range) {
+  const [left, right, bottom] = [130, WIDTH - 8, 16 * plot.labels.length];
+  const [x, noise] = [scale(range, left, right), scale([0, 1], left, right)];
+  const shapes = plot.labels.flatMap((label, i) => {
+    const [y, low, high] = [16 * i + 8, x(ends(plot, -1)[i]), x(ends(plot, 1)[i])];
+    const name = label.length > 18 ? `${label.slice(0, 17)}…` : label;
+    return [
+      shape("text", { x: left - 6, y: y + 4, "text-anchor": "end" }, name),
+      shape("rect", { class: "band", x: low, y: y - 4, width: high - low, height: 8 }),
+      shape("circle", { class: "dot", cx: x(plot.utility[i]), cy: y, r: 3 }),
+      ...(plot.noise ? [shape("path", { class: "noise", d: `M${left},${y + 6}H${noise(plot.noise[i])}` })] : []),
+    ];
+  });
+  const ticks = range.map((end) => shape("text", { x: x(end), y: bottom + 13, "text-anchor": "middle" }, end));
+  return [bottom + 16, [shape("path", { class: "axis", d: `M${x(0)},0V${bottom}M${left},${bottom}H${right}` }), ...shapes, ...ticks]];
+}
+
+export function figures(plots) {
+  const all = plots.flatMap((plot) => [...ends(plot, -1), ...ends(plot, 1)]);
+  const range = [Math.floor(Math.min(0, ...all)), Math.ceil(Math.max(0, ...all))];
+  return plots.map((plot) => {
+    const [height, shapes] = (plot.x ? curve : bars)(plot, range);
+    const image = shape("svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": `Utility by ${plot.title || "item"}` });
+    const [figure, caption] = ["figure", "figcaption"].map((tag) => document.createElement(tag));
+    image.append(...shapes);
+    caption.textContent = plot.title;
+    figure.append(caption, image);
+    return figure;
+  });
+}

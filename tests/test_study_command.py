@@ -1,0 +1,92 @@
+"""`jaxpbo study`, run in this process."""
+
+import io
+import json
+import sys
+
+import pytest
+from studies import SPACE, content
+
+import jaxpbo as pbo
+from jaxpbo import cli
+
+TOML = """
+seed = 3
+[parameters]
+time = { type = "float", low = 5, high = 600, log = true }
+dose = { type = "int", low = 1, high = 3 }
+bean = { type = "choice", values = ["kenya", "=1+1", "<script>"] }
+"""
+
+
+@pytest.fixture
+def study(monkeypatch, capsys, tmp_path):
+    """Returns what a command printed, or its one line of error."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "space.toml").write_text(TOML)
+
+    def call(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["jaxpbo", "study", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit_:
+            cli.main()
+        out, err = capsys.readouterr()
+        assert (exit_.value.code or 0) == code and len(err.splitlines()) <= 1, err
+        return out + err
+
+    return call
+
+
+def test_a_script_and_then_a_dialogue(study, monkeypatch):
+    assert "time, dose, bean" in study("create", "s.db", "space.toml")
+    assert pbo.Study.open("s.db").space == SPACE
+    question = json.loads(study("ask", "s.db", "--json"))
+    assert f"A  time {question['options'][0]['time']}, " in study("ask", "s.db")
+    assert json.loads(study("tell", "s.db", question["id"], "b", "--json"))["winner"] == 1
+    assert " > " in study("tell", "s.db", question["id"], "--winner", 1)
+    assert "another answer" in study("tell", "s.db", question["id"], "tie", code=1)
+    assert study("undo", "s.db").startswith("Undone")
+    assert "undone" in study("tell", "s.db", question["id"], "A", code=1)
+
+    monkeypatch.setattr(sys, "stdin", io.StringIO("a\nC\ntie\nskip\nA\nundo\nB > A\nbest\n"))
+    printed = study("dialogue", "s.db")
+    assert "Expected gain" in printed and "a letter from A to B" in printed
+    answers = json.loads(study("answers", "s.db", "--json"))
+    assert [answer["ranks"] for answer in answers] == [[0, 1], [0, 0], [-1, -1], [1, 0]]
+    assert (
+        json.loads(study("best", "s.db", "--json"))["params"]
+        == pbo.Study.open("s.db").best().params
+    )
+
+    study("export", "s.db", "a.csv")
+    study("create", "t.db", "space.toml")
+    assert "4 answers" in study("import", "t.db", "a.csv")
+    assert content(pbo.Study.open("t.db")) == content(pbo.Study.open("s.db"))
+
+
+def test_a_catalogue_with_anchors_and_more_items_later(study, tmp_path):
+    (tmp_path / "a.csv").write_text("Tea,strength,score\nAssam,3,1\nOolong,2,5\n")
+    assert "features strength." in study(
+        "create", "s.db", "a.csv", "--ignore", "score", "--anchor", "Assam"
+    )
+    (tmp_path / "a.csv").write_text("Tea,strength\nAssam,3\nOolong,2\nSencha,1\n")
+    assert "3 items" in study("widen", "s.db", "a.csv")
+    assert "already exists" in study("create", "s.db", "a.csv", code=1)
+    assert "needs a token" in study("serve", "s.db", "--host", "0.0.0.0", code=1)
+    assert "no file" in study("serve", "s.db", "--render", "nowhere.py", code=1)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("seed", "sed", "did you mean 'seed'"),
+        ("seed = 3", 'seed = "x"', "seed must be an integer"),
+        ("seed = 3", "format = 2", "format 2"),
+        ("low = 1, ", "", "parameter 'dose': it lacks low"),
+        ('"int"', '"integer"', "unknown type 'integer'"),
+        ("high = 600", 'high = "600"', "parameter 'time': high must be a finite number"),
+    ],
+)
+def test_a_bad_space_gets_one_line(study, tmp_path, old, new, cause):
+    (tmp_path / "space.toml").write_text(TOML.replace(old, new))
+    assert cause in study("create", "s.db", "space.toml", code=1)
+    assert not (tmp_path / "s.db").exists()
