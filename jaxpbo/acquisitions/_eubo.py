@@ -22,7 +22,7 @@ from jaxpbo.posterior import Moments, Posterior
 _SHORTLIST = 16  # points that are paired with every candidate when a search starts
 _ALL_PAIRS = 1024  # up to this many candidates, every pair is scored
 _ALL_LOOK_AHEADS = 128  # and up to this many, every pair with every recommendation
-_QUIET = 0.01  # the noise factor of a hedging question
+QUIET = 0.01  # the noise factor of a hedging question
 _LOOK_AHEADS = 4  # per restart, pairs whose knowledge gradient is computed
 
 
@@ -159,22 +159,29 @@ class Hedged(KnowledgeGradient):
     The exact rule asks wide duels. Those never show that a judge is even more precise than the
     model thinks, nor test a recommendation on the boundary. Close duels do both, but under real
     noise they make a run settle early. So their chance grows with the fitted ratio of signal to
-    noise variance, and is a half at `hedge_ratio`.
+    noise variance, and is a half at `hedge_ratio`. After `hedge_after` answers for each input there has been
+    time to look around, and it is a half or more.
     """
 
     hedge_ratio: Any = 200.0
+    hedge_after: Any = 25.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         assign(self, hedge_ratio=_checks.positive("hedge_ratio", self.hedge_ratio))
+        check_weights(self, "hedge_after")
 
     def _drawn(self, posterior: Posterior, key: Array | None) -> KnowledgeGradient:
         if key is None:
             return self
         model, x = posterior.model, posterior._compared[best(posterior._compared_mean)][None]
         ratio = (kernels.diagonal(model.kernel, x) / model.likelihood._variance(x))[0]
-        quiet = jax.random.uniform(key, dtype=x.dtype) < 1 / (1 + (self.hedge_ratio / ratio) ** 4)
-        return evolve(self, noise_factor=jnp.where(quiet, _QUIET, 1) * self.noise_factor)
+        answers = jnp.sum(posterior._compared_mean > -jnp.inf) // 2
+        exact = jnp.where(answers > self.hedge_after * x.size, 0.5, 1) / (
+            1 + (ratio / self.hedge_ratio) ** 4
+        )
+        quiet = jax.random.uniform(key, dtype=x.dtype) < 1 - exact
+        return evolve(self, noise_factor=jnp.where(quiet, QUIET, 1) * self.noise_factor)
 
 
 def penalised(acquisition: Acquisition, posterior: Posterior, x: Array) -> Moments:

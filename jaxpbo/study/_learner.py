@@ -18,7 +18,7 @@ from jaxpbo import acquisitions, grid, priors, tally
 from jaxpbo._numerics import dot
 from jaxpbo._pytree import evolve
 from jaxpbo.acquisitions._batch import RAQEUBO
-from jaxpbo.acquisitions._eubo import Hedged
+from jaxpbo.acquisitions._eubo import QUIET, Hedged
 from jaxpbo.inference import EP, Sharpened
 from jaxpbo.inference._fit import refit
 from jaxpbo.inference._solver import no_sites
@@ -41,7 +41,6 @@ _LAPSE = 0.01
 _TIE_MARGIN = 0.15  # once the person has used a tie
 _SOLVER = EP(0.05, 50)
 _DRAWS = 4000
-_ALWAYS, _NEVER = 1e-30, 1e30  # how often a look-ahead is the quiet one
 
 _background = ThreadPoolExecutor(1, "jaxpbo-compile")
 
@@ -73,7 +72,7 @@ class Learner:
 
     def look_ahead(self, key: np.ndarray, belief: Belief) -> tuple[float, np.ndarray]:
         """The expected value of the recommendation after the best duel, and what it could be."""
-        rule = Hedged(self.rho, hedge_ratio=_NEVER)  # the exact rule, in the program that asks
+        rule = acquisitions.KnowledgeGradient(self.rho)
         queries, values = call(shortlist, key, rule, belief.posterior, self.settings.codec.domain)
         return float(np.nanmax(values)), queries[np.nanargmax(values), 2:]
 
@@ -121,8 +120,8 @@ class Learner:
         if self.settings.num_options > 2:
             return RAQEUBO(self.settings.num_options, alpha=self.rho)
         if isinstance(self.settings.codec, Items):  # an item must be tried to be known
-            return Hedged(self.rho, hedge_ratio=_ALWAYS)
-        return Hedged(self.rho, hedge_ratio=_NEVER) if self.settings.anchors else Hedged()
+            return acquisitions.KnowledgeGradient(self.rho, QUIET)
+        return acquisitions.KnowledgeGradient(self.rho) if self.settings.anchors else Hedged()
 
     @functools.cached_property
     def _prior(self) -> Model:
