@@ -17,16 +17,17 @@ from jaxpbo import tally
 from jaxpbo._pytree import evolve
 from jaxpbo.likelihoods import Slipping
 from jaxpbo.space import Catalogue, Choice, Float, Int
-from jaxpbo.study import _learner, _programs, _study
+from jaxpbo.study import _learner, _programs
 
 
 def belief(study):
-    return study._learner.belief(_study._encoded(study._learner, study.answers)).posterior
+    with study._open() as (file, ledger):
+        return ledger.learner.belief(ledger.encoded(file))
 
 
 def gap(study, a, b):
-    x = _study._points(study._learner, [a, b])
-    return -np.diff(study._learner.rate(_learner.Belief(*[belief(study)] * 2), x, x)[0])[0]
+    x = study._ledger.points([a, b])
+    return -np.diff(study._ledger.learner.rate(belief(study), x, x)[0])[0]
 
 
 def test_finds_the_best_of_a_mixed_space_with_options_that_differ(tmp_path):
@@ -167,7 +168,7 @@ def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):
     )
     assert study.import_csv(tmp_path / "a.csv") == 5000
     best = study.best()
-    assert len(belief(study)._alpha) == _learner.FIRST_CAPACITY and best.converged
+    assert len(belief(study).posterior._alpha) == _learner.FIRST_CAPACITY and best.converged
     assert best.params["name"] == "sweet 9" and best.chance > 0.95
 
 

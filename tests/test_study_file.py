@@ -103,7 +103,7 @@ def test_format_1_opens_whole(tmp_path):
     folder = shutil.copytree(FIXTURES / "study-format-1", tmp_path / "stored")
     study = pbo.Study.open(folder / "coffee.db")
     space = {"time": Float(5, 600, log=True), "dose": Int(1, 3), "bean": Choice(["kenya", "perú"])}
-    assert study.space == space and study._settings.anchors == [option()]
+    assert study.space == space and study._ledger.settings.anchors == [option()]
     assert [answer.ranks for answer in study.answers] == [(1, 0), (0, 0), (-1, -1), (1, 0, 2)]
     assert len(study.pending) == 1 and study.answers[-1].options[1] == option(7.5, 3, "perú")
     read, arguments = pbo.study._settings.read_space(folder / "coffee.toml")
@@ -115,5 +115,5 @@ def test_format_1_opens_whole(tmp_path):
     assert (
         sweets.space == Catalogue.from_csv(folder / "sweets.csv") and sweets.answers[0].winner == 0
     )
-    with sweets._open() as file:
+    with sweets._open() as (file, _):
         assert file.media("Toffee") == (folder / "toffee.svg").read_bytes()

@@ -159,8 +159,8 @@ class Hedged(KnowledgeGradient):
     The exact rule asks wide duels. Those never show that a judge is even more precise than the
     model thinks, nor test a recommendation on the boundary. Close duels do both, but under real
     noise they make a run settle early. So their chance grows with the fitted ratio of signal to
-    noise variance, and is a half at `hedge_ratio`. After `hedge_after` answers for each input there has been
-    time to look around, and it is a half or more.
+    noise variance, and is a half at `hedge_ratio`. After `hedge_after` answers for each input
+    there has been time to look around, and it is a half or more.
     """
 
     hedge_ratio: Any = 200.0

@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from jaxpbo.space import Catalogue
 from jaxpbo.study import _media
-from jaxpbo.study._codec import Items
 from jaxpbo.study._records import Estimate, Option
 from jaxpbo.study._study import Study
 
@@ -19,6 +19,7 @@ _KEPT = 64  # options whose pictures stay in memory
 class Display:
     def __init__(self, study: Study, render: Callable[[Option], Any] | None) -> None:
         self._study, self._render = study, render
+        self._named = isinstance(study.space, Catalogue)
         self._shown: collections.OrderedDict[str, str | bytes | None] = collections.OrderedDict()
         self._lock = threading.Lock()  # a user's `render` need not be safe in threads
 
@@ -55,7 +56,7 @@ class Display:
         return figures | {"params": self._option(estimate.params, media)}
 
     def _option(self, option: Option, media: bool = True) -> dict[str, Any]:
-        named = isinstance(self._study._settings.codec, Items)
+        named = self._named
         values = [[name, _text(value, named)] for name, value in option.items()]
         shown = {"name": values[0][1] if named else None, "values": values[named:]}
         if not media:
@@ -75,7 +76,7 @@ class Display:
 
     def _content(self, option: Option, item: str | None) -> str | bytes | None:
         if self._render is None:
-            with self._study._open() as file:
+            with self._study._open() as (file, _):
                 return None if item is None else file.media(item)
         try:
             return _media.rendered(self._render(dict(option)))

@@ -150,12 +150,12 @@ class Learner:
     def _kernel(self, answers: list[tally.Answer], constant_noise: bool) -> Any:
         if not answers:
             return self._prior.kernel
-        blocks = tally.blocks(answers)
-        within = np.cumsum([len(rows) for rows in reversed(blocks)]) <= _FIT_ROWS
-        data = self._pack(blocks[-within.sum() :])
-        key = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(data))
+        key = [(points.tobytes(), ranks) for points, ranks in answers]
         known = self._fits.get(constant_noise)
         if known is None or known[0] != key:
+            blocks = tally.blocks(answers)
+            within = np.cumsum([len(rows) for rows in reversed(blocks)]) <= _FIT_ROWS
+            data = self._pack(blocks[-within.sum() :])
             known = key, call(_fit, self._model(data, constant_noise), data, _FIT_STEPS)
             self._fits[constant_noise] = known
         return known[1]

@@ -1,27 +1,22 @@
 """`Study`: questions and answers in a file, and what the core makes of them."""
 
 import contextlib
-import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from jaxpbo import _checks, _files, tally
+from jaxpbo import _checks, _files
 from jaxpbo.space._values import plain
 from jaxpbo.study import _asking, _file, _media, _sheets
 from jaxpbo.study._contradictions import circles
 from jaxpbo.study._file import Entry, Transaction
-from jaxpbo.study._learner import MOST_ROWS, Learner
+from jaxpbo.study._ledger import Ledger
 from jaxpbo.study._records import Answer, Best, Option, Question, as_ranks
 from jaxpbo.study._results import Results
 from jaxpbo.study._settings import Settings
 
 PathLike = str | os.PathLike[str]
-
-_MOST_ANSWERS = 100_000
 
 
 class Study:
@@ -33,9 +28,9 @@ class Study:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser().absolute()
-        self._revision = -1
-        with self._open(verify=True) as file:
-            self._answers(file)
+        self._ledger: Ledger | None = None
+        with self._open(verify=True) as (file, ledger):
+            ledger.answers(file)
 
     @classmethod
     def create(
@@ -70,34 +65,34 @@ class Study:
 
     @property
     def space(self) -> Any:
-        with self._open():
-            return Settings.load(self._settings.dump()).codec.space
+        with self._open() as (_, ledger):
+            return Settings.load(ledger.settings.dump()).codec.space
 
     @property
     def answers(self) -> list[Answer]:
         """Oldest first, with skips and without those that were undone."""
-        with self._open() as file:
-            return self._answers(file)
+        with self._open() as (file, ledger):
+            return ledger.answers(file)
 
     @property
     def pending(self) -> list[Question]:
         """The questions that await an answer, in the order that `ask` gives them."""
-        with self._open() as file:
-            return [self._question(entry) for entry in file.pending()]
+        with self._open() as (file, ledger):
+            return [ledger.question(entry) for entry in file.pending()]
 
     def ask(self, new: bool = False) -> Question:
         """The first pending question; or, if there is none or `new` is set, another."""
-        with self._open() as file:
-            pending = [self._question(entry) for entry in file.pending()]
+        with self._open() as (file, ledger):
+            pending = [ledger.question(entry) for entry in file.pending()]
             if pending and not new:
                 return pending[0]
-            learner, number, answers = self._learner, file.last_id(), self._answers(file)
-        waiting = [_points(learner, question.options) for question in pending]
-        options = _asking.choose(learner, number, _encoded(learner, answers), waiting)
-        with self._open(write=True) as file:
+            number, answers = file.last_id(), ledger.encoded(file)
+        waiting = [ledger.points(question.options) for question in pending]
+        options = _asking.choose(ledger.learner, number, answers, waiting)
+        with self._open(write=True) as (file, ledger):
             if not new and (meanwhile := file.pending()):
-                return self._question(meanwhile[0])
-            return Question(self._add(file, options, file.last_id() + 1), options)
+                return ledger.question(meanwhile[0])
+            return Question(ledger.add(file, options, file.last_id() + 1), options)
 
     def tell(
         self,
@@ -116,13 +111,13 @@ class Study:
             tie: the options are equally good. This says something, and a skip does not.
             skip: ask something else.
         """
-        with self._open(write=True) as file:
-            entry = self._entry(file, id)
-            given = as_ranks(len(self._question(entry).options), winner, ranks, tie, skip)
+        with self._open(write=True) as (file, ledger):
+            entry = _entry(file, id)
+            given = as_ranks(len(ledger.question(entry).options), winner, ranks, tie, skip)
             if entry.ranks is None:
                 file.answer(entry.id, given)
-                self._require_room(file)
-            answer = self._answer(self._entry(file, id))
+                ledger.require_room(file)
+            answer = ledger.answer(_entry(file, id))
             if answer.ranks != given:
                 raise ValueError(f"question {id} already has another answer; undo that first")
             return answer
@@ -136,25 +131,25 @@ class Study:
         tie: bool = False,
     ) -> Answer:
         """Record a comparison of one's own, of 2 to 10 options: dicts, or the names of items."""
-        with self._open(write=True) as file:
-            checked = _sheets.comparison(self._settings.codec, options, winner, ranks, tie, False)
-            return self._answer(self._entry(file, self._add_own(file, [checked])))
+        with self._open(write=True) as (file, ledger):
+            checked = _sheets.comparison(ledger.codec, options, winner, ranks, tie, False)
+            return ledger.answer(_entry(file, _add_own(file, ledger, [checked])))
 
     def undo(self, id: int | None = None) -> Answer:
         """Take back the latest answer, or that to question `id`, and return it.
 
         If the study had asked the question, its options come up again under a new id.
         """
-        with self._open(write=True) as file:
+        with self._open(write=True) as (file, ledger):
             if id is None and not file.answered():
                 raise ValueError("there is no answer to undo")
-            entry = file.answered()[-1] if id is None else self._entry(file, id)
+            entry = file.answered()[-1] if id is None else _entry(file, id)
             if entry.ranks is None:
                 raise ValueError(f"question {id} has no answer to undo")
-            answer = self._answer(entry)
+            answer = ledger.answer(entry)
             file.undo(entry.id)
             if entry.turn is not None:
-                self._add(file, answer.options, entry.turn)
+                ledger.add(file, answer.options, entry.turn)
             return answer
 
     def best(self) -> Best:
@@ -166,12 +161,12 @@ class Study:
 
         It is refused unless every question and anchor so far lies in the new space.
         """
-        with self._open(write=True) as file:
-            old = self._settings
+        with self._open(write=True) as (file, ledger):
+            old = ledger.settings
             try:
                 settings = Settings.checked(space, **old.arguments())
                 for entry in file.pending() + file.answered():
-                    for option in self._question(entry).options:
+                    for option in ledger.question(entry).options:
                         settings.codec.checked(old.codec.dump(option))
             except (TypeError, ValueError) as error:
                 raise ValueError(
@@ -184,8 +179,8 @@ class Study:
         target = Path(path).expanduser()
         if target.exists() and (not overwrite or target.samefile(self.path)):
             raise FileExistsError(f"{target} already exists; choose another name, or overwrite it")
-        with self._open() as file:
-            data = _sheets.write(self._settings.codec, self._answers(file))
+        with self._open() as (file, ledger):
+            data = _sheets.write(ledger.codec, ledger.answers(file))
         _files.write(target, data)
 
     def import_csv(
@@ -195,9 +190,9 @@ class Study:
 
         `encoding` and `decimal` ("." or ",") are only needed where the file is ambiguous.
         """
-        with self._open(write=True) as file:
-            found = _sheets.read(self._settings.codec, Path(path).expanduser(), encoding, decimal)
-            self._add_own(file, found)
+        with self._open(write=True) as (file, ledger):
+            found = _sheets.read(ledger.codec, Path(path).expanduser(), encoding, decimal)
+            _add_own(file, ledger, found)
             return len(found)
 
     def serve(
@@ -227,79 +222,32 @@ class Study:
         return f"Study.open({str(self.path)!r})"
 
     def _report(self) -> tuple[Best, Results]:
-        with self._open() as file:
-            learner, answers = self._learner, self._answers(file)
-        results = Results(learner, _encoded(learner, answers))
+        with self._open() as (file, ledger):
+            answers, encoded = ledger.answers(file), ledger.encoded(file)
+        results = Results(ledger.learner, encoded)
         return results.best(circles(answers)), results
 
-    @property
-    def _settings(self) -> Settings:
-        return self._learner.settings
-
     @contextlib.contextmanager
-    def _open(self, **how: bool) -> Iterator[Transaction]:
+    def _open(self, **how: bool) -> Iterator[tuple[Transaction, Ledger]]:
         with _file.transaction(self.path, **how) as file:
-            if (revision := file.revision()) != self._revision:
-                with self._parsing():
-                    self._learner = Learner(Settings.load(json.loads(file.settings())))
-                self._revision = revision
-            yield file
-
-    @contextlib.contextmanager
-    def _parsing(self) -> Iterator[None]:
-        try:
-            yield
-        except (KeyError, TypeError, ValueError) as error:
-            raise _file.damaged(self.path, error) from None
-
-    def _entry(self, file: Transaction, id: Any) -> Entry:
-        entry = file.entry(_checks.count("a question's id", plain(id), 0))
-        if entry is None:
-            raise ValueError(f"there is no question {id}")
-        if entry.undone:
-            raise ValueError(f"question {id} was undone, so it is closed; ask for the current one")
-        return entry
-
-    def _question(self, entry: Entry) -> Question:
-        with self._parsing():
-            return Question(
-                entry.id, [*map(self._settings.codec.checked, json.loads(entry.options))]
-            )
-
-    def _answer(self, entry: Entry) -> Answer:
-        options = self._question(entry).options
-        with self._parsing():
-            ranks = as_ranks(len(options), None, json.loads(entry.ranks or ""), False, False)
-        return Answer(entry.id, options, ranks, entry.time or "")
-
-    def _answers(self, file: Transaction) -> list[Answer]:
-        return [self._answer(entry) for entry in file.answered()]
-
-    def _add(self, file: Transaction, options: list[Option], turn: int | None) -> int:
-        return file.add([self._settings.codec.dump(option) for option in options], turn)
-
-    def _add_own(self, file: Transaction, comparisons: list[_sheets.Comparison]) -> int:
-        """Returns the id of the last."""
-        for options, ranks in comparisons:
-            file.answer(self._add(file, options, None), ranks)
-        self._require_room(file)
-        return file.last_id()
-
-    def _require_room(self, file: Transaction) -> None:
-        if file.last_id() * (tally.MOST_OPTIONS - 1) <= MOST_ROWS:
-            return
-        answers = self._answers(file)
-        rows = sum(map(len, tally.blocks(_encoded(self._learner, answers))))
-        if len(answers) > _MOST_ANSWERS or rows > MOST_ROWS:
-            raise ValueError(
-                f"a study holds at most {_MOST_ANSWERS:,} answers and {MOST_ROWS:,} distinct "
-                f"comparisons, and this would make {len(answers):,} and {rows:,}"
-            )
+            ledger = self._ledger
+            if ledger is None or ledger.revision != file.revision():
+                ledger = self._ledger = Ledger(self.path, file)
+            yield file, ledger
 
 
-def _points(learner: Learner, options: list[Option]) -> np.ndarray:
-    return np.stack([learner.settings.codec.encode(option) for option in options])
+def _entry(file: Transaction, id: Any) -> Entry:
+    entry = file.entry(_checks.count("a question's id", plain(id), 0))
+    if entry is None:
+        raise ValueError(f"there is no question {id}")
+    if entry.undone:
+        raise ValueError(f"question {id} was undone, so it is closed; ask for the current one")
+    return entry
 
 
-def _encoded(learner: Learner, answers: list[Answer]) -> list[tally.Answer]:
-    return [(_points(learner, answer.options), answer.ranks) for answer in answers]
+def _add_own(file: Transaction, ledger: Ledger, comparisons: list[_sheets.Comparison]) -> int:
+    """Returns the id of the last."""
+    for options, ranks in comparisons:
+        file.answer(ledger.add(file, options, None), ranks)
+    ledger.require_room(file)
+    return file.last_id()
