@@ -89,6 +89,18 @@ def test_degenerate_answers_give_finite_and_sensible_results(name):
         assert mean[0] > mean[2] or (name == "gp" and case in ("none", "self", "one"))
 
 
+def test_a_free_outcome_can_have_a_sweet_spot_and_a_tie_levels_two_outcomes():
+    y = np.random.default_rng(0).random((32, 2, 3)) * [0.1, 0.1, 1]
+    y = np.take_along_axis(y, np.argsort(np.abs(y[..., 2] - 0.5))[..., None], axis=1)
+    line = np.linspace([0.05, 0.05, 0], [0.05, 0.05, 1], 200)
+    assert 80 < np.argmax(MODELS["monne"].fit(KEY, duels(y[:, 0], y[:, 1])).mean(line)) < 120
+
+    a, b, c = [0.9, 0.8, 0.5], [0.2, 0.1, 0.5], [0.1, 0.9, 0.5]
+    tied = pbo.Duels.from_ranks([[a, b], [a, c]], [[0, 0], [0, 1]], 32)
+    members = np.asarray(MODELS["monne"].fit(KEY, tied).members(np.resize([a, b, c], (200, 3))))
+    np.testing.assert_allclose(members[:, 0], members[:, 1], atol=0.05)
+
+
 def test_float32_and_an_ablation_that_can_learn_a_fall():
     with jax.enable_x64(False):
         y = np.linspace(0, 1, 9)[:, None]

@@ -1,8 +1,10 @@
 """The docs' examples run, the configs load, and the public names are the documented ones."""
 
 import re
+import runpy
 import tomllib
 from pathlib import Path
+from xml.etree import ElementTree
 
 import jax
 import msgspec
@@ -10,6 +12,7 @@ import pytest
 
 import jaxpbo as pbo
 from jaxpbo.experiment import config, jobs
+from jaxpbo.study._settings import read_space
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,6 +47,23 @@ def test_configs_build():
         assert {problem.name for problem in settings.problems} <= set(pbo.problems.names())
         work, _ = jobs.build(msgspec.structs.replace(settings, problems=settings.problems[:1]))
         assert len(work) == len(settings.methods)
+
+
+def test_the_spaces_and_sheets_of_the_docs_and_the_example(tmp_path):
+    (space,), (catalogue, answers) = (
+        blocks(ROOT / "docs/formats.md", kind) for kind in ("ini", "csv")
+    )
+    for name, text in (("a.toml", space), ("a.csv", catalogue), ("b.csv", answers)):
+        (tmp_path / name).write_text(text)
+    space, arguments = read_space(tmp_path / "a.toml")
+    assert pbo.Study.create(tmp_path / "a.db", space, **arguments).space["grind"].step == 0.05
+    assert pbo.space.Catalogue.from_csv(tmp_path / "a.csv").features == ("cocoa", "origin")
+    study = pbo.Study.create(tmp_path / "b.db", {name: space[name] for name in ("dose", "bean")})
+    assert study.import_csv(tmp_path / "b.csv") == 1 and study.answers[0].winner == 1
+
+    params = {name: kind.low for name, kind in read_space(ROOT / "examples/sunset.toml")[0].items()}
+    picture = runpy.run_path(str(ROOT / "examples/sunset.py"))["render"](params)
+    assert ElementTree.fromstring(picture).tag.endswith("svg")
 
 
 def test_the_reference_lists_exactly_the_public_names():

@@ -67,9 +67,10 @@ def test_columns_can_be_chosen_and_what_is_ambiguous_can_be_settled(tmp_path):
         (CLEAN.replace("Crème", '"Crème'), "row 2: a quote"),
         ("name\n" + "a\n" * 10_001, "limit of 10,000 rows"),
         ("\n,,\n", "is empty"),
+        (CLEAN.partition("\n")[2], "needs a header"),
         (b"PK\3\4...", "workbook"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_catalogue_names_the_cause(tmp_path, data, cause):
     with pytest.raises(ValueError, match=cause):

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import KEY, X, reference_duels, reference_model, reference_posterior
+from helpers import KEY, X, assert_mean, reference_duels, reference_model, reference_posterior
 from scipy import stats
 from tensorflow_probability.substrates import jax as tfp
 
@@ -12,6 +12,15 @@ import jaxpbo as pbo
 from jaxpbo.inference import EP, Gibbs
 
 tfk = tfp.math.psd_kernels
+
+
+def test_nuts_draws_a_linear_utility_from_its_exact_posterior():
+    """With no hidden layer there is one weight, and its posterior follows by quadrature."""
+    duels = pbo.Duels.from_pairs([[1.0]] * 3 + [[-1.0]], [[-1.0]] * 3 + [[1.0]])
+    members = pbo.bope.NUTS(1500, ()).fit(KEY, duels).members([[1.0], [-1.0]])
+    w = np.linspace(-6, 6, 2001)
+    density = stats.norm.pdf(w) * stats.logistic.cdf(2 * w) ** 3 * stats.logistic.cdf(-2 * w)
+    assert_mean((members[:, 0] > members[:, 1])[::5], density[w > 0].sum() / density.sum())
 
 
 def test_posterior_as_a_distribution():

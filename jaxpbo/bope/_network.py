@@ -22,6 +22,7 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 }
 _LOG_RANGE = 6.0  # of the initial weights
 _LEAST_LEAN = 1e-4
+_BEND = 2.0  # the largest initial weight on a free input, and the largest bias that goes with it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +49,11 @@ class Architecture:
             weight = 1 / inputs - u * (_LOG_RANGE + 2 / inputs)
             if not layers:
                 weight += jnp.log(jnp.abs(lean) / jnp.linalg.norm(lean) + _LEAST_LEAN)[:, None]
-                weight = jnp.where(self.free, (2 * u - 1) / inputs**0.5, weight)
+                # A sweet spot needs units that bend within the data, and not all at one place.
+                weight = jnp.where(
+                    self.free, _BEND * (2 * u - 1) / max(int(self.free.sum()), 1) ** 0.5, weight
+                )
+                bias *= _BEND * inputs if self.free.any() else 1
             layers.append((weight, bias / inputs))
         return layers
 

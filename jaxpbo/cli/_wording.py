@@ -46,7 +46,10 @@ def show(record: Any, as_json: bool = False, prefix: str = "") -> None:
 def space(space: Any) -> str:
     if not isinstance(space, Catalogue):
         return f"the parameters {', '.join(space)}"
-    features = f"the features {', '.join(space.features)}" if space.features else "no features"
+    names = (
+        name + " (categories)" * isinstance(space.items[0][name], str) for name in space.features
+    )
+    features = f"the features {', '.join(names)}" if space.features else "no features"
     return f"{len(space.items)} items, named by {space.name}, and {features}"
 
 

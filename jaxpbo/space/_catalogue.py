@@ -88,6 +88,9 @@ class Catalogue:
             if features is None
             else [*map(table.column, features)]
         )
+        numeric = [table.header[j] for j in used if table.numeric(j)]
+        if numeric and all(map(_table.readings, numeric)):
+            raise ValueError(f"{path} needs a header of words, and its first row is {table.header}")
         table.settle_decimal(used)
         columns: dict[str, list[Any]] = {table.header[first]: table.texts(first)}
         columns |= {table.header[j]: table.values(j) for j in used}
