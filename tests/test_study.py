@@ -17,7 +17,7 @@ from jaxpbo import tally
 from jaxpbo._pytree import evolve
 from jaxpbo.likelihoods import Slipping
 from jaxpbo.space import Catalogue, Choice, Float, Int
-from jaxpbo.study import _learner, _programs
+from jaxpbo.study import _asking, _learner, _programs
 
 
 def belief(study):
@@ -114,6 +114,24 @@ def test_repeats_undo_and_answers_out_of_order(tmp_path):
             study.tell(third.id, **answer)
     with pytest.raises(ValueError, match="no question 99"):
         study.tell(99, winner=0)
+
+
+def test_two_askers_get_one_question_even_if_the_space_changes_meanwhile(tmp_path, monkeypatch):
+    study, choose = create(tmp_path), _asking.choose
+
+    def interrupted(other):
+        def slow(*arguments):
+            monkeypatch.setattr(_asking, "choose", choose)
+            other(pbo.Study.open(study.path))
+            return choose(*arguments)
+
+        monkeypatch.setattr(_asking, "choose", slow)
+        return study.ask()
+
+    question = interrupted(lambda other: other.widen(SPACE | {"dose": Int(7, 9)}))
+    assert all(shown["dose"] >= 7 for shown in question.options)
+    study.tell(question.id, winner=0)
+    assert [interrupted(pbo.Study.ask)] == study.pending
 
 
 def test_ties_pull_together_and_skips_change_only_the_question(tmp_path):

@@ -13,9 +13,9 @@ from jaxpbo._numerics import each
 from jaxpbo.bope import _scan as bope_scan
 from jaxpbo.bope._method import initial_sizes
 from jaxpbo.likelihoods import levels
-from jaxpbo.loop._method import Method
 from jaxpbo.loop._scan import prepare
 from jaxpbo.loop._seeds import optimize_seeds
+from jaxpbo.methods._bope import RECIPES as OUTCOME_METHODS
 
 Arrays = dict[str, Array]
 
@@ -33,9 +33,9 @@ class Task:
     initial: int | None
 
     def method(self, name: str, options: dict[str, Any]) -> Any:
-        method = methods.get(name, self.problem.bounds, self.problem.anchors, **options)
-        if not isinstance(method, Method):
+        if name in OUTCOME_METHODS:
             raise ValueError("this method compares outcomes, and the problem has none")
+        method = methods.get(name, self.problem.bounds, self.problem.anchors, **options)
         prepare(method, self.judge, self.rounds, self._initial, 1, jax.local_device_count())
         return method
 
@@ -110,7 +110,7 @@ class OutcomeTask(Task):
 
     def method(self, name: str, options: dict[str, Any]) -> Any:
         name = "bope-monne" if name == "default" else name
-        if isinstance(methods.get(name, self.problem.bounds), Method):
+        if name in methods.names() and name not in OUTCOME_METHODS:
             raise ValueError("this problem has outcomes, so it needs a method such as bope-monne")
         usual = {"directions": self.problem.directions, "noisy": self.outcome_noise > 0}
         method = methods.get(name, self.problem.bounds, **usual | options)

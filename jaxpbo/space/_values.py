@@ -46,9 +46,10 @@ def scalar(what: str, value: Any) -> Any:
     return number(what, value) if is_number(value) else text(what, value)
 
 
-def require_distinct(what: str, names: Iterable[str]) -> None:
+def require_distinct(what: str, names: Iterable[Any]) -> None:
+    """Spacing does not tell texts apart, since neither a page nor a sheet shows it."""
     seen = set()
-    for name in names:
+    for name in (" ".join(name.split()) if isinstance(name, str) else name for name in names):
         if name in seen:
             raise ValueError(f"{what} {name!r} appears twice")
         seen.add(name)

@@ -57,9 +57,8 @@ def comparison(codec: Codec, options: Any, *answer: Any) -> Comparison:
 
 
 def _is_header(titles: list[str]) -> bool:
-    return {"question", "rank"} <= set(titles) or any(
-        title.startswith("winner") for title in titles
-    )
+    starts = {title.partition("_")[0] for title in titles}
+    return {"question", "rank"} <= set(titles) or {"winner", "loser"} <= starts
 
 
 def _ranked(codec: Codec, table: Table) -> Iterator[Comparison]:

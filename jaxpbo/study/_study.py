@@ -89,10 +89,10 @@ class Study:
             number, answers = file.last_id(), ledger.encoded(file)
         waiting = [ledger.points(question.options) for question in pending]
         options = _asking.choose(ledger.learner, number, answers, waiting)
-        with self._open(write=True) as (file, ledger):
-            if not new and (meanwhile := file.pending()):
-                return ledger.question(meanwhile[0])
-            return Question(ledger.add(file, options, file.last_id() + 1), options)
+        with self._open(write=True) as (file, latest):
+            if latest.revision == ledger.revision and (new or not file.pending()):
+                return Question(ledger.add(file, options, file.last_id() + 1), options)
+        return self.ask(new)  # meanwhile another process asked, or changed the space
 
     def tell(
         self,

@@ -1,0 +1,74 @@
+"""The public names, signatures and flags, pinned. A release may add to them, and nothing else.
+
+After adding something, run this file as a script to record it.
+"""
+
+import dataclasses
+import inspect
+import json
+import re
+
+import typer
+from helpers import FIXTURES
+
+import jaxpbo as pbo
+from jaxpbo import cli
+from jaxpbo.study import _records
+
+PINNED = FIXTURES / "surface.json"
+
+
+def parameters(function):
+    """Each as `name` or `name=default`, with `*` before those that are keywords only."""
+
+    def text(p):
+        plain = isinstance(p.default, bool | int | float | str | tuple | None)
+        default = "" if p.default is p.empty else f"={p.default!r}" if plain else "=..."
+        return "*" * (p.kind is p.KEYWORD_ONLY) + p.name + default
+
+    found = inspect.signature(function).parameters.values()
+    return [text(p) for p in found if not re.match(r"_|self$", p.name)]
+
+
+def python_names(module, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from python_names(value, f"{name}.")
+            continue
+        yield prefix + name, parameters(value)
+        if inspect.isclass(value):
+            yield from members(value, prefix + name)
+
+
+def members(kind, title):
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for name in sorted({*fields, *dir(kind)}):
+        value = None if name in fields else getattr(kind, name)
+        if inspect.isroutine(value) and (name == "__call__" or not name.startswith("_")):
+            yield f"{title}.{name}", parameters(value)
+        elif not name.startswith("_") and name not in fields:
+            yield f"{title}.{name}", []
+
+
+def flags(command, title):
+    yield title, [f"*{p.opts[0]}" if p.opts[0][0] == "-" else p.name for p in command.params]
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from flags(inner, f"{title} {name}")
+
+
+def surface():
+    records = {f"a study's {n}": parameters(getattr(_records, n)) for n in ("Answer", "Best")}
+    listed = {"methods": pbo.methods.names(), "problems": pbo.problems.names()}
+    names = {f"the {kind}": [f"*{name}" for name in names] for kind, names in listed.items()}
+    commands = dict(flags(typer.main.get_command(cli.app), "jaxpbo"))
+    return dict(python_names(pbo)) | records | names | commands
+
+
+def test_the_public_surface_is_the_recorded_one():
+    assert surface() == json.loads(PINNED.read_text())
+
+
+if __name__ == "__main__":
+    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in surface().items())
+    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
