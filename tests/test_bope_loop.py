@@ -119,12 +119,15 @@ def test_every_method_keeps_float32_and_lowers_for_accelerators(name):
 
 def test_the_command_runs_seeds_and_reports_the_papers_regret(tmp_path):
     method = {"name": "bope-known", "options": {"q": 2, **SMALL}}
-    problem = {"name": "dtlz2-linear", "initial_designs": 8}
+    problem = {"name": "dtlz2-linear", "initial_designs": 20}
     settings = {"problems": [problem], "methods": [method], "seeds": 2, "rounds": 6}
     _run.experiment(config.parse(settings | {"out": str(tmp_path)}))
     values = traces(tmp_path, "outcomes") @ [3.5, 6.5]
-    assert values.shape == (2, 20) and (tmp_path / "figure.png").exists()
-    np.testing.assert_allclose(traces(tmp_path, "value"), np.maximum.accumulate(values, 1)[:, 9::2])
+    assert values.shape == (2, 32) and (tmp_path / "figure.png").exists()
+    np.testing.assert_allclose(
+        traces(tmp_path, "value"), np.maximum.accumulate(values, 1)[:, 21::2]
+    )
     (row,) = summary(tmp_path)
     assert float(row["regret_mean"]) == pytest.approx(-3.5 - values.max(axis=1).mean())
     assert float(row["recommended_regret_max"]) < 0.1
+    assert float(row["recommended_regret_mean"]) == pytest.approx(float(row["regret_mean"]))

@@ -118,7 +118,9 @@ def test_paths_for_every_kernel(kernel):
     assert_draws_match(replicate(lambda key: posterior.sample_path(key, 32)(X), 4000), posterior)
     path = posterior.sample_path(KEY, 32)
     value = jax.jit(lambda x: path(x[None])[0])
-    np.testing.assert_allclose(jax.grad(value)(X[0]), finite_difference(value, X[0]), rtol=1e-3)
+    np.testing.assert_allclose(
+        jax.grad(value)(X[0]), finite_difference(value, X[0], 1e-4), rtol=1e-3
+    )
 
 
 def test_diagnostics_on_an_autoregression():

@@ -45,7 +45,7 @@ def members(kind, title):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     for name in sorted({*fields, *dir(kind)}):
         value = None if name in fields else getattr(kind, name)
-        if inspect.isroutine(value) and (name == "__call__" or not name.startswith("_")):
+        if callable(value) and (name == "__call__" or not name.startswith("_")):
             yield f"{title}.{name}", parameters(value)
         elif not name.startswith("_") and name not in fields:
             yield f"{title}.{name}", []

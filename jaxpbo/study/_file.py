@@ -155,7 +155,7 @@ def _connected(file: Path, path: Path, mode: str) -> Iterator[sqlite3.Connection
     """Closing rolls back what was not committed. Errors name `path`."""
     try:
         uri = f"{file.as_uri()}?mode={mode}"
-        connection = sqlite3.connect(uri, _WAIT_SECONDS, isolation_level=None, uri=True)
+        connection = sqlite3.connect(uri, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
         with contextlib.closing(connection):
             connection.execute("PRAGMA synchronous = EXTRA")
             connection.execute("PRAGMA trusted_schema = OFF")
