@@ -82,7 +82,7 @@ def run(
     cluster = _cluster.Cluster(coordinator, num_processes, process_id) if distributed else None
 
     def work() -> None:
-        _process.configure(settings, cache)
+        _process.configure(settings.precision, settings.seeds, cache)
         if cluster:
             cluster.join()
         _run.experiment(settings)

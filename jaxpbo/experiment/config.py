@@ -29,12 +29,14 @@ class ProblemEntry(Struct, forbid_unknown_fields=True, frozen=True):
     initial: Initial | None = None
     initial_designs: Annotated[int, Meta(ge=2, le=60_000)] | None = None
     outcome_noise: Annotated[float, Meta(ge=0)] | None = None
+    options: dict[str, Any] = {}
 
 
 class MethodEntry(Struct, forbid_unknown_fields=True, frozen=True):
     name: Name
     label: Name | None = None
     options: dict[str, Any] = {}
+    inherit: bool = True
 
 
 class Config(Struct, forbid_unknown_fields=True, frozen=True):
@@ -102,8 +104,9 @@ def parse(settings: dict[str, Any]) -> Config:
         raise ValueError(f"{place}: {message}" if place else message) from None
     for what, labels in (("problem", config.problems), ("method", config.methods)):
         _check_distinct(what, [str(entry.label) for entry in labels])
-    for options in (config.options, *(method.options for method in config.methods)):
-        for name, value in options.items():
+    tables: list[Config | ProblemEntry | MethodEntry] = [config, *config.problems, *config.methods]
+    for table in tables:
+        for name, value in table.options.items():
             if isinstance(value, int) and abs(value) > _LARGEST_OPTION:
                 raise ValueError(
                     f"option {name} must be at most {_LARGEST_OPTION:,}, got {value:,}"

@@ -36,7 +36,7 @@ def build(config: Config) -> tuple[list[Job], dict[str, Any]]:
             ) from None
         except (TypeError, ValueError) as error:
             raise ValueError(f"problem {entry.label}: {error}") from None
-        jobs += [_job(task, method, config) for method in config.methods]
+        jobs += [_job(task, method, config.options | entry.options) for method in config.methods]
     return jobs, described
 
 
@@ -68,9 +68,9 @@ def _task(entry: ProblemEntry, config: Config) -> Task:
     return Task(*posed)
 
 
-def _job(task: Task, entry: MethodEntry, config: Config) -> Job:
+def _job(task: Task, entry: MethodEntry, shared: dict[str, Any]) -> Job:
     try:
-        method = task.method(entry.name, config.options | entry.options)
+        method = task.method(entry.name, (shared if entry.inherit else {}) | entry.options)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{entry.label} on {task.label}: {error}") from None
     return Job(task, str(entry.label), method)

@@ -32,7 +32,11 @@ def run(job: Job, store: Store, seeds: Sequence[int], saved: Callable[[int], Non
         nonlocal clock
         arrays, before = jax.device_get(pending), clock
         clock = time.perf_counter()
-        times = {"compile_seconds": compile_seconds, "run_seconds": (clock - before) / len(numbers)}
+        times = {
+            "compile_seconds": compile_seconds,
+            "run_seconds": (clock - before) / len(numbers),
+            "devices": min(jax.local_device_count(), len(numbers)),
+        }
         for i, seed in enumerate(numbers):
             trace = {name: array[i] for name, array in arrays.items()}
             store.save(job.task.label, job.label, seed, trace | times)
@@ -57,10 +61,6 @@ def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]
         method, judge = jax.tree.unflatten(structure, leaves)
         return task.run(jax.vmap(jax.random.key)(numbers), method, judge)
 
-    def measured(numbers: jax.Array, *leaves: Any) -> Arrays:
-        arrays = kept(numbers, *leaves)
-        return arrays | task.measure(arrays)
-
     identity = jax.tree.structure(job.method), task.identity(job.method), len(devices)
     first = np.zeros(batch_size * len(devices), np.int32)
     mesh = Mesh(np.array(devices), ("seeds",))
@@ -70,11 +70,18 @@ def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]
     kept = programs.lowered(batch, [first, *leaves], repr(identity))
     split = NamedSharding(mesh, PartitionSpec("seeds"))
     program = (
-        jax.jit(measured, out_shardings=split)
+        jax.jit(kept, out_shardings=split)
         .lower(first, *leaves)
         .compile(compiler_options(isinstance(task, OutcomeTask)))
     )
     if (needs := program.memory_analysis()) is not None:
         size = needs.temp_size_in_bytes * len(devices)
         _memory.require(f"{job.label} on {task.label}", size, "lower its sizes")
-    return lambda numbers: program(numbers, *leaves), len(first)
+    # Apart from the loop, so that problems which differ only in anchors or noise share that.
+    measure = jax.jit(task.measure, in_shardings=split).lower(program.out_info).compile()
+
+    def measured(numbers: np.ndarray) -> Arrays:
+        arrays = program(numbers, *leaves)
+        return arrays | measure(arrays)
+
+    return measured, len(first)

@@ -1,16 +1,15 @@
 """Recipes that compare measured outcomes: the nine methods of Wang et al."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, bope
+from jaxpbo import bope
 from jaxpbo.methods._options import Options
 
-_MODELS: dict[str, Callable[[], Any]] = {"nuts": bope.NUTS}
-_QUESTIONS: dict[str, Callable[[], Any]] = {"ieubo": bope.IEUBO, "eubo": bope.EUBO}
+_MODELS = {"nuts": bope.NUTS()}
+_QUESTIONS = {"ieubo": bope.IEUBO(), "eubo": bope.EUBO()}
 
 
 class _Recipe(NamedTuple):
@@ -36,7 +35,7 @@ RECIPES = {
 
 def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> bope.Method:
     recipe = RECIPES[name]
-    model = given.apply(_named("utility_model", recipe.utility_model, _MODELS, given))
+    model = given.apply(given.part("utility_model", recipe.utility_model, _MODELS))
     if anchors is not None:
         if not isinstance(model, bope.PreferenceGP):
             raise ValueError(
@@ -47,14 +46,8 @@ def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> 
         bounds,
         model,
         given.apply(given.take("acquisition", recipe.acquisition)),
-        given.apply(_named("question", recipe.question, _QUESTIONS, given)),
+        given.apply(given.part("question", recipe.question, _QUESTIONS)),
         given.apply(given.take("outcome_model", bope.Method.outcome_model)),
         given.apply(given.take("search", bope.Method.search)),
         recipe.on_designs,
     )
-
-
-def _named(option: str, usual: Any, kinds: dict[str, Callable[[], Any]], given: Options) -> Any:
-    """A part, which a config can only give by name."""
-    value = given.take(option, usual)
-    return kinds[_checks.choice(option, value, kinds)]() if isinstance(value, str) else value

@@ -1,8 +1,10 @@
 """A caller's options, which a recipe hands out to its parts."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
+from jaxpbo import _checks
 from jaxpbo._pytree import evolve
 from jaxpbo.inference._refinement import Refinement
 
@@ -16,6 +18,11 @@ class Options:
     def take(self, name: str, default: Any = None) -> Any:
         self.known.add(name)
         return self.given.get(name, default)
+
+    def part(self, name: str, usual: Any, named: Mapping[str, Any]) -> Any:
+        """A part, which a config can only give by name."""
+        value = self.take(name, usual)
+        return named[_checks.choice(name, value, named)] if isinstance(value, str) else value
 
     def pick(self, *names: str) -> dict[str, Any]:
         """Keyword arguments for those of the names that were given."""

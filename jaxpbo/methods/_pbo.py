@@ -39,6 +39,11 @@ _KERNELS: dict[str, Callable[..., Any]] = {
     "matern32": kernels.Matern32,
     "rbf": kernels.RBF,
 }
+_INFERENCES = {
+    "laplace": inference.Laplace(_TOLERANCE),
+    "ep": inference.EP(_TOLERANCE),
+    "variational": inference.Variational(_TOLERANCE),
+}
 _DISTRIBUTIONS: dict[frozenset[str], Callable[..., Any]] = {
     frozenset({"shape", "rate"}): Gamma,
     frozenset({"median", "sd"}): LogNormal,
@@ -57,10 +62,9 @@ class _Recipe(NamedTuple):
 
 def _recipes(anchored: bool) -> dict[str, _Recipe]:
     a = acquisitions
-    laplace, ep = inference.Laplace(_TOLERANCE), inference.EP(_TOLERANCE)
+    laplace, ep, variational = _INFERENCES.values()
     believer = inference.Hallucination(start=ep)
     gibbs = inference.Gibbs(num_samples=128, num_chains=32, burn_in=16, thinning=1, start=ep)
-    variational = inference.Variational(_TOLERANCE)
     recipes = {
         "ep-eubo": _Recipe(ep, a.EUBO()),
         "ep-raeubo": _Recipe(ep, a.RAEUBO(), risk_averse=True),
@@ -116,7 +120,7 @@ def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> 
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
     return Method(
         _model(_likelihood(logistic, level, given), box, given),
-        given.apply(given.take("inference", recipe.inference)),
+        given.apply(given.part("inference", recipe.inference, _INFERENCES)),
         acquisition,
         space,
         first=given.take("first", recipe.first),

@@ -1,0 +1,1 @@
+"""The experiments of the four papers. docs/papers.md says what they show."""
