@@ -4,7 +4,7 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench reproduce
 
 demo: $(VENV)/core
 	$(BIN)/jaxpbo run
@@ -16,6 +16,12 @@ lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# ONLY names experiments, DATA is the folder with the Sushi and Candy files, OUT takes the pages,
+# and QUICK=1 only checks that everything runs.
+reproduce: $(VENV)/tfp
+	$(BIN)/python -m experiments.papers $(ONLY) $(if $(QUICK),--quick) \
+		$(if $(DATA),--data-dir "$(DATA)") $(if $(OUT),--out "$(OUT)")
 
 bench: $(VENV)/core $(PEERS)/ready
 	$(BIN)/python experiments/bench.py --peers $(PEERS)/bin/python
@@ -29,6 +35,10 @@ $(PEERS)/ready:
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/tfp: $(VENV)/core
+	$(BIN)/pip install --quiet --editable '.[tfp]'
 	touch $@
 
 $(VENV)/dev: $(VENV)/core

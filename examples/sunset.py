@@ -1,8 +1,8 @@
 """Shows an option of sunset.toml as a colour gradient."""
 
 
-def render(params):
-    def colour(hue, lift):
+def render(params: dict[str, float]) -> str:
+    def colour(hue: float, lift: float) -> str:
         return f"hsl({hue} {100 * params['vividness']:.0f}% {100 * (params['light'] + lift):.0f}%)"
 
     top, bottom = params["sky"], params["horizon"] + 360

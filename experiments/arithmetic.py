@@ -6,6 +6,8 @@ number of duels, so padding counts as waste. Loop counts are measured in real ru
 
 import collections
 import time
+from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 import jax
@@ -20,7 +22,7 @@ ROUNDS, INITIAL, SEEDS, DIM = 150, 8, 5, 3
 KERNEL = 3 * DIM + 3  # operations in one kernel value
 
 
-def multiply_rate():
+def multiply_rate() -> float:
     """Operations a second in float64, at best."""
     a, rates = np.random.default_rng(0).random((1000, 1000)), []
     for _ in range(10):
@@ -30,19 +32,19 @@ def multiply_rate():
     return max(rates)
 
 
-def loop_counts(run):
+def loop_counts(run: Callable[[], Any]) -> dict[str, float]:
     """Per round: Newton steps, evidence evaluations, and points evaluated in each climb."""
     counts = collections.Counter()
 
-    def count(name, amount):
+    def count(name: str, amount: Any) -> None:
         jax.debug.callback(lambda n: counts.update({name: int(n) / SEEDS / ROUNDS}), amount)
 
-    def factorise(*args, original=_laplace.factorise):
+    def factorise(*args: Any, original: Callable = _laplace.factorise) -> jax.Array:
         count("newton", 1)
         return original(*args)
 
-    def counted(name, original=search.ascend):
-        def ascend(objective, starts, *args, **options):
+    def counted(name: str | None, original: Callable = search.ascend) -> Callable:
+        def ascend(objective: Callable, starts: jax.Array, *args: Any, **options: Any) -> Any:
             top = original(objective, starts, *args, **options)
             count(name or ("mean", "pair")[starts.shape[1] - 1], top.steps * starts[..., 0].size)
             return top
@@ -60,7 +62,7 @@ def loop_counts(run):
     return counts
 
 
-def operations(counts):
+def operations(counts: dict[str, float]) -> float:
     """The mean over rounds, using triangles and symmetry wherever they exist."""
     m = INITIAL + np.arange(ROUNDS, dtype=float)
     cross = 2 * m * (KERNEL + 2)  # one point against every option
@@ -71,13 +73,13 @@ def operations(counts):
     return np.mean(solving + fitting + screening + climbing)
 
 
-def main():
+def main() -> None:
     threadpoolctl.threadpool_limits(1)
     jax.config.update("jax_enable_x64", True)
     problem, keys = pbo.problems.get("hartmann3"), jax.random.split(jax.random.key(0), SEEDS)
     method = pbo.methods.get("laplace-eubo", problem.bounds)
 
-    def run():
+    def run() -> pbo.Trace:
         return jax.block_until_ready(
             pbo.optimize_seeds(keys, method, problem.judge, ROUNDS, INITIAL)
         )

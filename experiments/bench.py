@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +23,11 @@ OUTCOMES = "dtlz2-linear"  # for preference exploration; peer_bope.py describes 
 CORES = sorted(os.sched_getaffinity(0))[:2]
 
 
-def rounds(problem):
+def rounds(problem: str) -> int:
     return 30 if problem == OUTCOMES else ROUNDS
 
 
-def pinned(command, cores, **options):
+def pinned(command: list[Any], cores: list[int], **options: Any) -> subprocess.Popen:
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
     return subprocess.Popen(
         [str(word) for word in command],
@@ -37,7 +38,7 @@ def pinned(command, cores, **options):
     )
 
 
-def peer(python, name, problem, seeds):
+def peer(python: str, name: str, problem: str, seeds: int) -> dict[str, Any]:
     script = [HERE / "peer_bope.py"] if problem == OUTCOMES else [HERE / "peers.py", name, problem]
     command = [python, "-W", "ignore", *script, "--seeds", *range(seeds)]
     process = pinned(command, CORES[:1], stdout=subprocess.PIPE)
@@ -55,11 +56,13 @@ def peer(python, name, problem, seeds):
     }
 
 
-def ours(method, problem, seeds, cores, cache=None, flags=()):
+def ours(
+    method: str, problem: str, seeds: int, cores: list[int], cache: str | None = None
+) -> dict[str, Any]:
     """One `jaxpbo run`, with an empty cache unless one is given."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "jaxpbo", "run", "--problem", problem, "--method", method]
-        command += ["--seeds", seeds, "--rounds", rounds(problem), "--out", f"{folder}/out", *flags]
+        command += ["--seeds", seeds, "--rounds", rounds(problem), "--out", f"{folder}/out"]
         start, first = time.perf_counter(), None
         environment = {"XDG_CACHE_HOME": cache or folder}
         process = pinned(
@@ -83,20 +86,20 @@ def ours(method, problem, seeds, cores, cache=None, flags=()):
     } | {name: float(row[name]) for name in ("compile_seconds", "regret_median", "regret_mean")}
 
 
-def show(*cells):
-    def text(cell):
+def show(*cells: Any) -> None:
+    def text(cell: Any) -> Any:
         return format(cell, ".3g" if cell < 999 else ",.0f") if isinstance(cell, float) else cell
 
     print("|", " | ".join(str(text(cell)) for cell in cells), "|", flush=True)
 
 
-def header(*titles):
+def header(*titles: str) -> None:
     print()
     show(*titles)
     show(*["---"] * len(titles))
 
 
-def per_core(args):
+def per_core(args: argparse.Namespace) -> float | None:
     """Returns BoTorch's time per round on Hartmann3, if that was run."""
     header(
         "Problem",
@@ -135,7 +138,7 @@ def per_core(args):
     return baselines.get("hartmann3")
 
 
-def whole_process(baseline_ms, many):
+def whole_process(baseline_ms: float, many: int) -> None:
     header(
         "`laplace-eubo` on Hartmann3",
         "Process s",
@@ -162,7 +165,7 @@ def whole_process(baseline_ms, many):
             show(title, *figures, theirs / row["process_seconds"])
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="the Python of the peers' environment")
     parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6", OUTCOMES])

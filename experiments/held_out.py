@@ -4,31 +4,33 @@ Each takes an array namespace, so that jaxpbo (jax.numpy) and the peers (numpy) 
 """
 
 import math
+from types import ModuleType
+from typing import Any
 
 
-def camel(xp, x):
+def camel(xp: ModuleType, x: Any) -> Any:
     a, b = x[..., 0], x[..., 1]
     return -((4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + (4 * b**2 - 4) * b**2)
 
 
-def rosenbrock(xp, x):
+def rosenbrock(xp: ModuleType, x: Any) -> Any:
     return -xp.sum(100 * (x[..., 1:] - x[..., :-1] ** 2) ** 2 + (x[..., :-1] - 1) ** 2, axis=-1)
 
 
-def styblinski_tang(xp, x):
+def styblinski_tang(xp: ModuleType, x: Any) -> Any:
     return -xp.sum(x**4 - 16 * x**2 + 5 * x, axis=-1) / 2
 
 
-def michalewicz(xp, x):
+def michalewicz(xp: ModuleType, x: Any) -> Any:
     index = xp.arange(1, x.shape[-1] + 1)
     return xp.sum(xp.sin(x) * xp.sin(index * x**2 / math.pi) ** 20, axis=-1)
 
 
-def trid(xp, x):
+def trid(xp: ModuleType, x: Any) -> Any:
     return xp.sum(x[..., 1:] * x[..., :-1], axis=-1) - xp.sum((x - 1) ** 2, axis=-1)
 
 
-def cosine_mixture(xp, x):
+def cosine_mixture(xp: ModuleType, x: Any) -> Any:
     return xp.sum(0.1 * xp.cos(5 * math.pi * x) - x**2, axis=-1)
 
 

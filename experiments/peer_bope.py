@@ -28,17 +28,17 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 WEIGHTS = torch.tensor([3.5, 6.5], dtype=torch.float64)
 
 
-def run(seed, rounds):
+def run(seed: int, rounds: int) -> tuple[float, float]:
     torch.manual_seed(seed)
     outcomes = DTLZ2(dim=3, num_objectives=2, negate=True)
     x = draw_sobol_samples(outcomes.bounds, 16, 1, seed=seed)[:, 0]
     y, duels = outcomes(x), []
 
-    def ask(pair):
+    def ask(pair: tuple[int, ...]) -> None:
         gap = (y[pair[0]] - y[pair[1]]) @ WEIGHTS + 0.1 * torch.randn(())
         duels.append(tuple(pair if gap > 0 else pair[::-1]))
 
-    def unasked():
+    def unasked() -> list[tuple[int, ...]]:
         pairs = itertools.combinations(range(len(y)), 2)
         return [pair for pair in pairs if pair not in duels and pair[::-1] not in duels]
 
@@ -66,7 +66,7 @@ def run(seed, rounds):
     return time.perf_counter() - start, float(-3.5 - (y @ WEIGHTS).max())
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--rounds", type=int, default=30)

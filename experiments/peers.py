@@ -9,6 +9,8 @@ import json
 import resource
 import time
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,7 +28,7 @@ from scipy.stats import qmc
 INITIAL, REFIT_EVERY, CANDIDATES, RESTARTS, NOISE_VARIANCE = 8, 10, 256, 8, 0.01
 
 
-def load(name):
+def load(name: str) -> tuple[Callable, np.ndarray, float]:
     """The utility, bounds and best value."""
     if name in HELD_OUT:
         function, lower, upper, optimum = HELD_OUT[name]
@@ -36,18 +38,20 @@ def load(name):
     return lambda x: hartmann(torch.as_tensor(x)).numpy(), bounds, hartmann.optimal_value
 
 
-def run_botorch(seed, judge, bounds, rounds):
+def run_botorch(
+    seed: int, judge: Callable, bounds: np.ndarray, rounds: int
+) -> tuple[float, np.ndarray]:
     """PairwiseGP and analytic EUBO. Returns the seconds of the rounds and the recommendation."""
     dim, box = bounds.shape[1], torch.as_tensor(bounds)
     search = {"bounds": box, "num_restarts": RESTARTS, "raw_samples": CANDIDATES}
     points, comparisons = [], []
 
-    def record(pair):
+    def record(pair: np.ndarray) -> None:
         winner = judge(pair)
         comparisons.append([len(points) + winner, len(points) + 1 - winner])
         points.extend(pair)
 
-    def update(previous, refit):
+    def update(previous: PairwiseGP | None, refit: bool) -> PairwiseGP:
         data = torch.as_tensor(np.array(points)), torch.as_tensor(comparisons)
         kernel = None if previous is None else previous.covar_module
         model = PairwiseGP(*data, covar_module=kernel, input_transform=Normalize(dim, bounds=box))
@@ -71,7 +75,9 @@ def run_botorch(seed, judge, bounds, rounds):
     return seconds, best.detach().numpy()[0]
 
 
-def run_optuna(seed, judge, bounds, rounds):
+def run_optuna(
+    seed: int, judge: Callable, bounds: np.ndarray, rounds: int
+) -> tuple[float, np.ndarray]:
     """PreferentialGPSampler, whose fit and search have no settings. It recommends its champion."""
     import optuna
     from optuna_dashboard.preferential import create_study
@@ -80,7 +86,7 @@ def run_optuna(seed, judge, bounds, rounds):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = create_study(n_generate=2, sampler=PreferentialGPSampler(seed=seed))
 
-    def ask():
+    def ask() -> tuple[Any, np.ndarray]:
         trial = study.ask()
         x = [trial.suggest_float(f"x{j}", *limits) for j, limits in enumerate(bounds.T)]
         return trial, np.array(x)
@@ -96,7 +102,7 @@ def run_optuna(seed, judge, bounds, rounds):
     return time.perf_counter() - start, champion[1]
 
 
-def main():
+def main() -> None:
     runners = {"botorch": run_botorch, "optuna-dashboard": run_optuna}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", choices=runners)
@@ -110,7 +116,7 @@ def main():
         torch.manual_seed(seed)
         rng = np.random.default_rng(seed)
 
-        def judge(pair, rng=rng):
+        def judge(pair: np.ndarray, rng: np.random.Generator = rng) -> int:
             return int(np.argmax(utility(pair) + rng.normal(0, NOISE_VARIANCE**0.5, 2)))
 
         seconds, best = runners[args.peer](seed, judge, bounds, args.rounds)

@@ -22,7 +22,7 @@ METHODS = [
 ]
 
 
-def run(args):
+def run(args: argparse.Namespace) -> None:
     suite.configure()
     cases = [*enumerate(itertools.product(suite.problems(), suite.ERROR_RATES))]
     for name in args.methods:
@@ -34,7 +34,7 @@ def run(args):
         jax.clear_caches()
 
 
-def report(_):
+def report(_: argparse.Namespace) -> None:
     regrets = {}
     for row in map(json.loads, sys.stdin):
         regrets.setdefault(row["method"], {})[row["problem"], row["rate"], row["seed"]] = row[
@@ -55,7 +55,7 @@ def report(_):
         print(f"| `{list(regrets)[i]}` | {overall} | {parts} | {poor[i].mean():.0%} |")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("step", choices=["run", "report"])
     parser.add_argument("--methods", nargs="+", default=METHODS)

@@ -10,6 +10,8 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from typing import Any
 
 USUAL = {"method": "default", "duels": 150, "anchors": 30, "dim": 3}
 CHANGES = [
@@ -24,7 +26,7 @@ CHANGES = [
 ]
 
 
-def measure(method, duels, anchors, dim):
+def measure(method: str, duels: int, anchors: int, dim: int) -> None:
     import jax
     import numpy as np
 
@@ -39,7 +41,7 @@ def measure(method, duels, anchors, dim):
     state, _ = jax.lax.scan(lambda s, x: (pbo.tell(s, *x), None), state, (pairs[:-1], winners[:-1]))
     state = pbo.tell(pbo.ask(key, recipe, state)[1], pairs[-1], winners[-1])
 
-    def timed(function):
+    def timed(function: Callable[[], Any]) -> tuple[float, Any]:
         times = []
         for _ in range(3):  # the first may compile
             start = time.perf_counter()
@@ -57,7 +59,7 @@ def measure(method, duels, anchors, dim):
     print(f"{size} | {1e3 * ask:,.1f} | {1e3 * step:,.1f} | {peak:,.0f} |")
 
 
-def main():
+def main() -> None:
     if len(sys.argv) > 1:
         return measure(**json.loads(sys.argv[1]))
     if hasattr(os, "sched_setaffinity"):

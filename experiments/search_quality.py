@@ -7,6 +7,8 @@ shortfall is the share of SciPy's gain that ours misses; it is negative where ou
 
 import argparse
 import dataclasses
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,7 +18,9 @@ import jaxpbo as pbo
 from jaxpbo.search import best_point, best_query
 
 
-def posteriors(method, problem, seeds, sizes):
+def posteriors(
+    method: pbo.Method, problem: pbo.problems.Problem, seeds: int, sizes: tuple[int, ...]
+) -> Iterator[pbo.Posterior]:
     """The posterior after each number of duels, in each of several runs."""
     keys = jax.random.split(jax.random.key(0), seeds)
     duels = pbo.optimize_seeds(keys, method, problem.judge, rounds=max(sizes) - 8).state.duels
@@ -27,12 +31,14 @@ def posteriors(method, problem, seeds, sizes):
             yield pbo.condition(model, seen, method.inference)
 
 
-def scipy_best(rng, acquisition, posterior, bounds):
+def scipy_best(
+    rng: np.random.Generator, acquisition: Any, posterior: pbo.Posterior, bounds: np.ndarray
+) -> float:
     shape = (acquisition._size, bounds.shape[1])
     queries = rng.uniform(*bounds, (256, *shape))
     starts = queries[np.argsort(-_values(acquisition, posterior, queries))[:8]]
 
-    def loss(x):
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = _value_and_gradient(acquisition, posterior, x.reshape(shape))
         return -float(value), -np.asarray(gradient).ravel()
 
@@ -45,13 +51,15 @@ _values = jax.jit(jax.vmap(lambda a, p, query: a(p, query), (None, None, 0)))
 
 
 @jax.jit
-def ours(key, method, posterior):
+def ours(
+    key: jax.Array, method: pbo.Method, posterior: pbo.Posterior
+) -> tuple[jax.Array, jax.Array]:
     query = best_query(key, method.acquisition, posterior, method.domain, method.search)
     best = best_point(posterior, method.domain, method.search, None, 0.0)
     return method.acquisition(posterior, query), posterior.mean(best[None])[0]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6"])
     parser.add_argument("--methods", nargs="+", default=["laplace-eubo", "ep-kg"])

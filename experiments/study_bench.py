@@ -32,11 +32,11 @@ while True:
 """
 
 
-def megabytes():
+def megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def waits(folder, args):
+def waits(folder: Path, args: argparse.Namespace) -> None:
     """A person who answers at once, so that nothing can be prepared while they think."""
     os.environ["XDG_CACHE_HOME"] = str(folder)
     print(
@@ -72,7 +72,7 @@ def waits(folder, args):
     )
 
 
-def kills(folder, args):
+def kills(folder: Path, args: argparse.Namespace) -> None:
     """Kill a process that asks and answers, at random moments. A fresh study every ten kills."""
     acknowledged = lost = hot = 0
     for kill in range(args.kills):
@@ -94,7 +94,7 @@ def kills(folder, args):
     print(f"{args.kills} kills, {hot} inside a write: {lost} of {acknowledged} answers lost")
 
 
-def candy(folder, args):
+def candy(folder: Path, args: argparse.Namespace) -> None:
     """A person who follows `winpercent` but flips a tenth of 40 answers."""
     scores = {
         item["competitorname"]: item["winpercent"] for item in Catalogue.from_csv(args.csv).items
@@ -116,7 +116,7 @@ def candy(folder, args):
     )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = parser.add_subparsers(required=True)
     for part in (waits, kills, candy):

@@ -6,32 +6,29 @@ one compiled loop: they are moved to the unit cube, and a traced index picks the
 
 import dataclasses
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import platformdirs
-import threadpoolctl
 
 import jaxpbo as pbo
+from jaxpbo.cli import _process
 
 ERROR_RATES = (0.0, 0.1, 0.3)
 
 
-def configure(devices=1):
-    threadpoolctl.threadpool_limits(1)
-    jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_num_cpu_devices", devices)
-    jax.config.update("jax_compilation_cache_dir", platformdirs.user_cache_dir("jaxpbo") + "/suite")
+def configure() -> None:
+    _process.configure("float64", seeds=1, cache=True)
 
 
-def _bowl(x):
+def _bowl(x: jax.Array) -> jax.Array:
     """One smooth peak off the centre, along which some inputs matter much more than others."""
     return -jnp.sum(np.geomspace(1, 0.05, 10) * (x - np.linspace(0.15, 0.85, 10)) ** 2, axis=-1)
 
 
 @functools.cache
-def problems():
+def problems() -> dict[str, pbo.problems.Problem]:
     names = [n for n in pbo.problems.names() if "-" not in n and n not in ("candy", "sushi")]
     shipped = {name: pbo.problems.get(name) for name in names}
     return shipped | {
@@ -42,15 +39,15 @@ def problems():
     }
 
 
-def dimension(name):
+def dimension(name: str) -> int:
     return problems()[name].bounds.shape[1]
 
 
-def cube(name):
+def cube(name: str) -> np.ndarray:
     return np.outer([0.0, 1.0], np.ones(dimension(name)))
 
 
-def _in_cube(problem, unit):
+def _in_cube(problem: pbo.problems.Problem, unit: Any) -> jax.Array:
     return problem.utility(problem.bounds[0] + unit * (problem.bounds[1] - problem.bounds[0]))
 
 
@@ -60,15 +57,14 @@ class Utility:
     index: int
     names: tuple = dataclasses.field(metadata={"static": True})
 
-    def __call__(self, unit):
+    def __call__(self, unit: jax.Array) -> jax.Array:
         branches = [functools.partial(_in_cube, problems()[name]) for name in self.names]
         return jax.lax.switch(self.index, branches, unit)
 
 
 @functools.cache
-def judge(name, error_rate):
-    """With an error rate of None, the usual judge of variance 0.01."""
-    problem, variance = problems()[name], 0.01 if error_rate is None else 1e-100
+def judge(name: str, error_rate: float) -> pbo.judges.Probit:
+    problem, variance = problems()[name], 1e-100
     if error_rate:
         calibrated = pbo.judges.calibrate(
             jax.random.key(0), problem.utility, problem.bounds, error_rate
@@ -78,9 +74,9 @@ def judge(name, error_rate):
     return pbo.judges.Probit(Utility(peers.index(name), peers), variance)
 
 
-def regret(name, error_rate, method, seed, rounds=100):
-    """The final regret of one run of 8 + `rounds` duels."""
+def regret(name: str, error_rate: float, method: pbo.Method, seed: int) -> float:
+    """The final regret of one run of 8 + 100 duels."""
     method = jax.tree.map(np.asarray, method)  # one dtype for each number, and so one program
-    trace = pbo.optimize(jax.random.key(seed), method, judge(name, error_rate), rounds)
+    trace = pbo.optimize(jax.random.key(seed), method, judge(name, error_rate), rounds=100)
     problem = problems()[name]
     return float(problem.optimum - _in_cube(problem, np.asarray(trace.recommendations)[-1]))

@@ -25,7 +25,7 @@ LEVELS = {
 }
 
 
-def run(args):
+def run(args: argparse.Namespace) -> None:
     suite.configure()
     levels, rng = LEVELS | json.loads(args.levels), np.random.default_rng(args.seed)
     cases = [*itertools.product(suite.problems(), suite.ERROR_RATES)]
@@ -51,7 +51,7 @@ def run(args):
         )
 
 
-def report(_):
+def report(_: argparse.Namespace) -> None:
     rows = [json.loads(line) for line in sys.stdin]
     score = np.log10([max(row["regret"], 1e-7) for row in rows])
     case = np.array([f"{row['problem']} {row['rate']}" for row in rows])
@@ -69,7 +69,7 @@ def report(_):
             print(f"| {key} = {value} |", " | ".join(cells), f"| {np.mean(parts[0] > 0.5):.0%} |")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("step", choices=["run", "report"])
     parser.add_argument("--repeats", type=int, default=20)

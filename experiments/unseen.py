@@ -18,7 +18,7 @@ import jaxpbo as pbo
 SEEDS = 30
 
 
-def main():
+def main() -> None:
     suite.configure()
     theirs = [json.loads(line) for line in sys.stdin]
     print("| Function | `default`: median | mean | BoTorch: median | mean | BoTorch seeds |")

@@ -44,6 +44,11 @@ def bounds_of(domain: Any) -> Any:
     return domain.bounds if isinstance(domain, Candidates) else domain
 
 
+def unit_cube(like: Array) -> Array:
+    """Its bounds, for points such as `like`."""
+    return jnp.asarray(np.outer([0, 1], np.ones(like.shape[-1])), like.dtype)
+
+
 def from_unit(bounds: Array, unit: Array) -> Array:
     """Points of the unit cube in the box. Both ends are exact."""
     return bounds[0] * (1 - unit) + bounds[1] * unit

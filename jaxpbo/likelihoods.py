@@ -3,24 +3,19 @@
 A likelihood turns answers into rows (see `_rows`) and supplies the link that sees them.
 """
 
-import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from scipy import special
 
-from jaxpbo import _checks, _normal, _rows
-from jaxpbo._numerics import each
+from jaxpbo import _bumps, _checks, _normal, _rows
 from jaxpbo._pytree import assign, part, static
 from jaxpbo._rows import Rows
+from jaxpbo._tally import Tally, shared_noise
 from jaxpbo.duels import Duels
-from jaxpbo.noise import as_noise
-from jaxpbo.tally import Tally
+from jaxpbo.noise import as_noise, levels
 
 __all__ = ["Logistic", "Probit"]
 
@@ -56,7 +51,7 @@ class Probit:
         # The noise of a question's rows is correlated. Its smallest eigenvalue is the share that
         # can be left to each row's own link; the rest moves into z.
         if isinstance(duels, Tally):
-            private, shared = _tally_noise(duels, signs[0] * scale * jnp.sqrt(noise))
+            private, shared = shared_noise(duels, signs[0] * scale * jnp.sqrt(noise))
             scale, count = scale * jax.lax.rsqrt(private), duels.counts
         elif len(signs) > 1 and share_noise:
             unit = signs * scale[:, None]
@@ -76,12 +71,12 @@ class Probit:
 
     def _link(self, rows: Rows, z: Array) -> tuple[Array, Array, Array]:
         """log p(answer | z), its derivative, and minus its second derivative."""
-        felt = truncate(rows, z, jnp.ones_like(z))
+        felt = _truncate(rows, z, jnp.ones_like(z))
         return felt.log_mass, felt.mean, felt.shrinkage
 
     def _felt(self, rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:
-        """`truncate`, as EP sees it."""
-        return truncate(rows, mean, sd)
+        """`_truncate`, as EP sees it."""
+        return _truncate(rows, mean, sd)
 
     def _win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """E[link(z)] and E[link'(z)] for a normal z."""
@@ -89,13 +84,12 @@ class Probit:
         return _normal.cdf(mean * scale), _normal.pdf(mean * scale) * scale
 
     def _doubt(self, mean: Array, variance: Array) -> Array:
-        """E[p (1 - p)] for p = link(z), by Craig's formula: p (1 - p) is a mixture of bumps."""
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        return _smoothed(weights / 8, np.sin(np.pi * (3 + nodes) / 8) ** 2, mean, variance)
+        """E[p (1 - p)] for p = link(z)."""
+        return _bumps.probit_doubt().mean(mean, variance)
 
     def _entropy(self, mean: Array, variance: Array) -> Array:
         """E[H(p)] in nats."""
-        return _smoothed(*_bumps(_probit_entropy, 0.4, 1.7, 8), mean, variance)
+        return _bumps.probit_entropy().mean(mean, variance)
 
 
 @part
@@ -105,7 +99,7 @@ class Slipping(Probit):
     lapse: Any = 0.0
 
     def _felt(self, rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:
-        meant = truncate(rows, mean, sd)
+        meant = _truncate(rows, mean, sd)
         lapse = self.lapse if rows.tie is None else jnp.where(rows.tie, 0, self.lapse)
         log_meant = meant.log_mass + jnp.log1p(-2 * lapse)
         log_mass = jnp.logaddexp(log_meant, jnp.log(lapse))
@@ -170,28 +164,17 @@ class Logistic:
         return log_win + back * (log_win - z), loss - back * win, (1 + back) * win * loss
 
     def _win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        heights, widths = _bumps(_logistic_doubt, 0.6, 25.0, 10)
-        shares = heights * np.sqrt(
-            widths
-        )  # integrating each bump makes the sigmoid a sum of probits
-        share, width = (jnp.asarray(v, mean.dtype) for v in (shares / shares.sum(), widths))
+        bumps = _bumps.logistic_doubt()  # integrating each makes the sigmoid a sum of probits
+        shares = bumps.areas / bumps.areas.sum()
+        share, width = (jnp.asarray(v, mean.dtype) for v in (shares, bumps.widths))
         z = mean[..., None] * jax.lax.rsqrt(width + variance[..., None])
         return jnp.sum(share * _normal.cdf(z), axis=-1), self._doubt(mean, variance)
 
     def _doubt(self, mean: Array, variance: Array) -> Array:
-        return _smoothed(*_bumps(_logistic_doubt, 0.6, 25.0, 10), mean, variance)
+        return _bumps.logistic_doubt().mean(mean, variance)
 
     def _entropy(self, mean: Array, variance: Array) -> Array:
-        return _smoothed(*_bumps(_logistic_entropy, 0.6, 25.0, 10), mean, variance)
-
-
-def levels(noise: Any, x: Array) -> Array:
-    """A noise map at points (..., d). A level that is not positive raises, or is NaN if traced."""
-    level = each("noise", noise, x)
-    known = _checks.concrete(level)
-    if known is not None and not (known > 0).all():
-        raise ValueError(f"noise must be positive at every point, got {known.min()}")
-    return jnp.where(level > 0, level, jnp.nan)
+        return _bumps.logistic_entropy().mean(mean, variance)
 
 
 def _option_levels(noise: Any, duels: Duels) -> Array:  # (q, m)
@@ -199,64 +182,10 @@ def _option_levels(noise: Any, duels: Duels) -> Array:  # (q, m)
     return jnp.where(answered, levels(noise, duels.options.swapaxes(0, 1)), 1)
 
 
-def _tally_noise(tally: Tally, loadings: Array) -> tuple[Array, Array]:
-    """From each row's unit loadings (2, m) on its noise draws: its private share, and the rest."""
-    size, groups = tally.capacity, tally.groups
-
-    def linked() -> tuple[Array, Array]:
-        same = tally.draws.T[:, None, :, None] == tally.draws.T[None, :, None, :]
-        terms = same * loadings[:, None, :, None] * loadings[None, :, None, :]
-        eye = jnp.eye(size, dtype=loadings.dtype)
-        correlation = jnp.where(eye, 1, terms.sum(axis=(0, 1)))
-        blocks = correlation.at[groups[:, :, None], groups[:, None]].get(mode="fill", fill_value=0)
-        least = jnp.linalg.eigvalsh(jnp.where(jnp.eye(groups.shape[1], dtype=bool), 1, blocks))[
-            :, :1
-        ]
-        private = jnp.ones_like(eye[0]).at[groups].set(least, mode="drop")
-        return private, correlation / private - eye
-
-    def apart() -> tuple[Array, Array]:
-        return jnp.ones(size, loadings.dtype), jnp.zeros((size, size), loadings.dtype)
-
-    return jax.lax.cond(groups[0, 0] < size, linked, apart)
-
-
-def truncate(rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:
+def _truncate(rows: Rows, mean: Array, sd: Array) -> _normal.Truncated:
     """What each row's answer says about (v - mean) / sd, for a felt difference v ~ N(mean, sd²)."""
     win = _normal.above((rows.margin - mean) / sd)
     if rows.tie is None:
         return win
     tie = _normal.between(-mean / sd, jnp.where(rows.tie, rows.margin, 1) / sd)
     return _normal.Truncated(*(jnp.where(rows.tie, a, b) for a, b in zip(tie, win, strict=True)))
-
-
-def _smoothed(heights: np.ndarray, widths: np.ndarray, mean: Array, variance: Array) -> Array:
-    """E[sum of heights * exp(-z² / (2 widths))] for z ~ N(mean, variance)."""
-    height, width = (jnp.asarray(v, mean.dtype) for v in (heights * np.sqrt(widths), widths))
-    scale = jax.lax.rsqrt(width + variance[..., None])
-    return jnp.sum(height * scale * jnp.exp(-((mean[..., None] * scale) ** 2) / 2), axis=-1)
-
-
-@functools.cache
-def _bumps(
-    function: Callable[[np.ndarray], np.ndarray], narrowest: float, widest: float, size: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Heights and variances of a few centred Gaussian bumps that sum to `function`, within 1e-6.
-
-    Its mean under any normal is then in closed form. Gauss-Hermite quadrature would step over
-    the function whenever the normal is much wider than the noise.
-    """
-    z, widths = np.linspace(0, 6 * math.sqrt(widest), 400), np.geomspace(narrowest, widest, size)
-    return np.linalg.lstsq(np.exp(-(z[:, None] ** 2) / (2 * widths)), function(z))[0], widths
-
-
-def _probit_entropy(z: np.ndarray) -> np.ndarray:
-    return special.entr(special.ndtr(z)) + special.entr(special.ndtr(-z))
-
-
-def _logistic_entropy(z: np.ndarray) -> np.ndarray:
-    return special.entr(special.expit(z)) + special.entr(special.expit(-z))
-
-
-def _logistic_doubt(z: np.ndarray) -> np.ndarray:
-    return special.expit(z) * special.expit(-z)

@@ -12,7 +12,7 @@ from jax import Array
 from jaxpbo import _checks, _tfp
 from jaxpbo._compile import compiled
 from jaxpbo._pytree import as_part, assign, cast, part
-from jaxpbo.domain import spread_points
+from jaxpbo.domain import spread_points, unit_cube
 from jaxpbo.kernels import Stationary
 from jaxpbo.likelihoods import Logistic, Probit
 from jaxpbo.priors import Prior, defaults
@@ -78,9 +78,7 @@ def check_dimension(model: Model, dim: int, source: str) -> None:
 
 def box(model: Model, like: Array) -> Array:
     """The model's bounds, for points such as `like`."""
-    if model.bounds is not None:
-        return jnp.asarray(model.bounds, like.dtype)
-    return jnp.asarray(np.outer([0, 1], np.ones(like.shape[-1])), like.dtype)
+    return unit_cube(like) if model.bounds is None else jnp.asarray(model.bounds, like.dtype)
 
 
 @compiled()

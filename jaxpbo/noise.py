@@ -14,8 +14,9 @@ from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
 from jaxpbo import _checks
-from jaxpbo._numerics import squared_distances
+from jaxpbo._numerics import each, squared_distances
 from jaxpbo._pytree import as_part, assign, cast, part, static
+from jaxpbo.domain import to_unit
 
 __all__ = ["AnchorKDE", "Constant", "loo_bandwidth"]
 
@@ -150,9 +151,18 @@ def _checked(anchors: Any, bounds: Any) -> tuple[Any, Any]:
 
 
 def _unit(x: Array, bounds: Any) -> Array:
-    return x if bounds is None else (x - bounds[0]) / (bounds[1] - bounds[0])
+    return x if bounds is None else to_unit(bounds, x)
 
 
 def as_noise(noise: Any) -> Any:
     """A noise map from a map, a function of one point, or a number."""
     return as_part("noise", noise) if callable(noise) else Constant(noise)
+
+
+def levels(noise: Any, x: Array) -> Array:
+    """A noise map at points (..., d). A level that is not positive raises, or is NaN if traced."""
+    level = each("noise", noise, x)
+    known = _checks.concrete(level)
+    if known is not None and not (known > 0).all():
+        raise ValueError(f"noise must be positive at every point, got {known.min()}")
+    return jnp.where(level > 0, level, jnp.nan)

@@ -21,8 +21,8 @@ from jaxpbo._compile import compiled
 from jaxpbo._numerics import dot, jittered_cholesky
 from jaxpbo._paths import Expansion, Fourier, Path, prior_path
 from jaxpbo._pytree import evolve, part
-from jaxpbo.likelihoods import levels
 from jaxpbo.model import Model
+from jaxpbo.noise import levels
 
 
 class Moments(NamedTuple):

@@ -12,6 +12,7 @@ from jaxpbo._pytree import Function, assign, is_numeric, part
 
 __all__ = ["Gamma", "LogNormal", "Prior"]
 
+TYPICAL_NOISE = 0.1  # the variance that our methods assume where there is no noise map
 TYPICAL_SIGNAL = 20.0  # the kernel's variance over the noise variance
 SIGNAL_SD = 1.5  # of its logarithm
 

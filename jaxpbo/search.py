@@ -14,7 +14,7 @@ from jaxpbo._pytree import assign, part, static
 from jaxpbo.acquisitions._base import Acquisition, Score, best, best_of_groups, differ, scores
 from jaxpbo.domain import Candidates, from_unit, spread_points, to_unit
 from jaxpbo.kernels import Stationary
-from jaxpbo.likelihoods import levels
+from jaxpbo.noise import levels
 from jaxpbo.posterior import Posterior
 
 _FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales

@@ -33,7 +33,7 @@ def joint_draws(gp, new):
         prior = matern52(points, points, gp.lengthscale[j], gp.signal[j])
         weights = np.linalg.solve(prior[:6, :6] + gp.noise[j] * np.eye(6), prior[:6]).T
         mean, covariance = (
-            gp.centre[j] + weights @ (Y[:, j] - gp.centre[j]),
+            gp.prior_mean[j] + weights @ (Y[:, j] - gp.prior_mean[j]),
             prior - weights @ prior[:6],
         )
         columns.append(np.random.default_rng(j).multivariate_normal(mean, covariance, DRAWS))

@@ -106,6 +106,8 @@ def test_interrupt_and_list(tmp_path):
         (GOOD + "format = 2", "upgrade"),
         (GOOD + "[options]\nrestart = 3", "did you mean 'restarts'"),
         (GOOD + "[options]\ncandidates = 9_000_000_000", "candidates must be at most"),
+        (GOOD + '[options]\ninference = "EP"', "did you mean 'ep'"),
+        (GOOD.replace('"hartmann3"', '{ name = "branin", options = { q = 9999999 } }'), "at most"),
         (GOOD + '[options]\nrho = "high"', "rho must hold real numbers"),
         (GOOD.replace('"random"', '"random", "random"'), "listed twice"),
         (GOOD.replace('"random"', '{ name = "hb-ucb", option = {} }'), "did you mean 'options'"),
@@ -163,6 +165,21 @@ def test_judges_of_a_config():
     )
     assert isinstance(free, pbo.judges.NoiseFree) and isinstance(logistic, pbo.judges.Logistic)
     assert (logistic.noise.level, erring.noise.level) == pytest.approx((0.5, 0.117**2 / 2), rel=0.2)
+
+
+def test_options_of_a_config_a_problem_and_a_method():
+    settings = {
+        "options": {"refit_every": 3, "fit_steps": 3, "rho": 3},
+        "problems": ["branin", {"name": "levy2", "options": {"fit_steps": 4, "rho": 4}}],
+        "methods": [
+            {"name": "random", "options": {"rho": 5, "inference": "variational"}},
+            {"name": "default", "options": {"rho": 5}, "inherit": False},
+        ],
+    }
+    methods = [job.method for job in jobs.build(config.parse(settings))[0]]
+    found = [(method.refit_every, method.fit_steps, method.rho) for method in methods]
+    assert found == [(3, 3, 5), (10, 8, 5), (3, 4, 5), (10, 8, 5)]
+    assert isinstance(methods[0].inference, pbo.inference.Variational)
 
 
 @pytest.fixture

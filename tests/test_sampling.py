@@ -24,9 +24,10 @@ REFERENCE_ERROR = 4 * max(EXACT["mean_standard_error"])
 
 
 def replicate(function, count):
-    return jax.jit(lambda keys: jax.lax.map(function, keys))(
-        jax.random.split(jax.random.key(1), count)
-    )
+    """These loops run long enough to repay the optimiser, which the other tests turn off."""
+    options = {"xla_backend_optimization_level": 2}
+    mapped = jax.jit(lambda keys: jax.lax.map(function, keys), compiler_options=options)
+    return mapped(jax.random.split(jax.random.key(1), count))
 
 
 @pytest.mark.parametrize("sampler", [Gibbs(), LinESS()], ids=["gibbs", "liness"])

@@ -13,7 +13,7 @@ from scipy import special, stats
 from studies import SPACE, SWEETS, content, create, option, play, taste
 
 import jaxpbo as pbo
-from jaxpbo import tally
+from jaxpbo import _tally
 from jaxpbo._pytree import evolve
 from jaxpbo.likelihoods import Slipping
 from jaxpbo.space import Catalogue, Choice, Float, Int
@@ -192,7 +192,7 @@ def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):
 
 def posterior_of(answers, likelihood):
     model = pbo.Model(pbo.kernels.RBF(0.4, 1.5), likelihood)
-    data = tally.pack(tally.blocks(answers), 1, 16)
+    data = _tally.pack(_tally.blocks(answers), 1, 16)
     return pbo.condition(model, data, pbo.inference.EP(1e-8))
 
 
@@ -222,7 +222,7 @@ def test_counted_repeats_equal_stacked_ones_and_a_lapse_matches_quadrature():
     answers = (
         [(X[:2], [0, 1])] * 7 + [(X[1::-1], [0, 1])] * 2 + [(X[2:], [0, 0]), (X[:1:-1], [0, 0])]
     )
-    assert len(tally.blocks(answers)) == 3
+    assert len(_tally.blocks(answers)) == 3
     counted = posterior_of(answers, Slipping(noise, 0.3, 0.0))
     stacked = pbo.Duels.from_ranks(*zip(*answers, strict=True))
     model = evolve(counted.model, likelihood=pbo.likelihoods.Probit(noise, 0.3))

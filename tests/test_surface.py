@@ -1,4 +1,4 @@
-"""The public names, signatures and flags, pinned. A release may add to them, and nothing else.
+"""The public names, signatures, options and flags, pinned. A release may add to them, and nothing else.
 
 After adding something, run this file as a script to record it.
 """
@@ -13,6 +13,10 @@ from helpers import FIXTURES
 
 import jaxpbo as pbo
 from jaxpbo import cli
+from jaxpbo.experiment import config
+from jaxpbo.inference._fit import FitInfo
+from jaxpbo.methods import _bope, _pbo
+from jaxpbo.methods._options import Options
 from jaxpbo.study import _records
 
 PINNED = FIXTURES / "surface.json"
@@ -57,8 +61,23 @@ def flags(command, title):
         yield from flags(inner, f"{title} {name}")
 
 
+def properties(kind):
+    return [name for name, value in vars(kind).items() if isinstance(value, property)]
+
+
+def options(name):
+    given, measured = Options({}), name in _bope.RECIPES
+    anchors = None if measured else [[0.5]]
+    (_bope if measured else _pbo).build(name, [[0.0], [1.0]], anchors, given)
+    return [f"*{option}" for option in sorted(given.known)]
+
+
 def surface():
-    records = {f"a study's {n}": parameters(getattr(_records, n)) for n in ("Answer", "Best")}
+    returned = _records.Question, _records.Answer, _records.Estimate, _records.Best, FitInfo
+    stored = config.Config, config.ProblemEntry, config.MethodEntry
+    records = {f"the fields of {k.__name__}": [*parameters(k), *properties(k)] for k in returned}
+    records |= {f"the keys of a {kind.__name__}": parameters(kind) for kind in stored}
+    records |= {f"the options of {name}": options(name) for name in pbo.methods.names()}
     listed = {"methods": pbo.methods.names(), "problems": pbo.problems.names()}
     names = {f"the {kind}": [f"*{name}" for name in names] for kind, names in listed.items()}
     commands = dict(flags(typer.main.get_command(cli.app), "jaxpbo"))

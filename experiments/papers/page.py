@@ -21,7 +21,7 @@ def estimate(values: np.ndarray) -> str:
     if not error > 1e-9 * abs(mean):
         return f"{mean:.3g}"
     if max(abs(mean), error) < 1e-3:
-        return f"{mean:.1e} ± {error:.0e}"
+        return f"{mean:.1e} ± {error:.1e}"
     digits = max(min(1 - math.floor(math.log10(error)), 5), 0)
     return f"{mean:.{digits}f} ± {error:.{digits}f}"
 

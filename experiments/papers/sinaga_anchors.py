@@ -79,8 +79,8 @@ def _runs(lab: Lab, name: str, method: str, place: str, size: int) -> dict[str, 
     centre = far + PLACES[place] * (optimum - far)
     noise = pbo.noise.AnchorKDE(centre[None], SPREAD, floor=1e-26)  # of one anchor: exp(-p)
     judge = pbo.judges.Probit(problem.utility, noise)
-    # Every regret is from the best of these points and a run's own, which is within about 1e-3.
-    cloud = np.random.default_rng(0).uniform(size=(200_000, len(centre)))
+    # Every regret is from the best of these points and a run's own, which is close to the true best.
+    cloud = np.random.default_rng(0).uniform(size=(lab.size(200_000, 100), len(centre)))
 
     @jax.jit
     def measure(estimate: pbo.noise.AnchorKDE, trace: pbo.Trace) -> dict[str, jax.Array]:

@@ -12,8 +12,8 @@ MONNE = "bope-monne"
 
 
 def comparison(lab: Lab, page: Page) -> None:
-    """Figure 3 of Wang et al., from `configs/wang.toml`: 20 seeds of 50 rounds, or of 30 on DTLZ2.
-    Regret is that of the best design evaluated, floored at 1e-5.
+    """Figure 3 of Wang et al., from `configs/wang.toml`: 10 seeds, where the paper has 20, of 50
+    rounds, or of 30 on DTLZ2. Regret is that of the best design evaluated, floored at 1e-5.
     """
     regret = _regret(lab, "wang")
     contests = [(MONNE, other) for other in labels(regret, 1) if other != MONNE]
@@ -71,8 +71,8 @@ def _floored(regret: Cells) -> Cells:
 
 
 def _with_baselines(lab: Lab, name: str, methods: list[str]) -> Cells:
-    seeds, main = lab.settings(name).seeds, _regret(lab, "wang")
-    return {pair: v[:seeds] for pair, v in main.items() if pair[1] in methods} | _regret(lab, name)
+    main = {pair: values for pair, values in _regret(lab, "wang").items() if pair[1] in methods}
+    return main | _regret(lab, name)
 
 
 def _by_noise(regret: Cells) -> Cells:

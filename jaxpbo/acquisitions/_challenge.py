@@ -67,17 +67,17 @@ class EIIG(_Challenge):
 class DuelUCB(_Challenge):
     """A quantile of f(x2) - f(x1) (Benavoli et al., 2021)."""
 
-    level: Any = 0.95
+    quantile: Any = 0.95
 
     def __post_init__(self) -> None:
-        assign(self, level=_checks.share("level", self.level))
+        assign(self, quantile=_checks.share("quantile", self.quantile))
 
     def _bind(self, posterior: Posterior, key: Array | None) -> Score:
         def score(query: Array) -> Array:
             at = posterior._components(query)
             covariance = posterior._between(at, at)
             sd = safe_sqrt(jnp.trace(covariance) - 2 * covariance[0, 1])
-            return _quantile(at.mean[1] - at.mean[0], sd, self.level)
+            return _quantile(at.mean[1] - at.mean[0], sd, self.quantile)
 
         return score
 

@@ -30,9 +30,8 @@ class _Marginal(Acquisition):
 
         def score(query: Array) -> Array:
             at = posterior._moments(query)
-            return (self._value(at.mean, at.variance, incumbent) - self._penalty(posterior, query))[
-                0
-            ]
+            value = self._value(at.mean, at.variance, incumbent)
+            return (value - self._penalty(posterior, query))[0]
 
         return score
 

@@ -76,7 +76,7 @@ def sampled_pair(
     """The best pair of designs, whose outcomes lie one random number of sds from their means."""
     rule = method.question
     assert rule is not None
-    normal = jax.random.normal(jax.random.fold_in(key, 1), posterior.centre.shape, method._dtype)
+    normal = jax.random.normal(jax.random.fold_in(key, 1), state.outcomes.shape[1:], method._dtype)
 
     def outcomes(x: Array) -> Array:
         mean, variance = posterior._marginals(x)

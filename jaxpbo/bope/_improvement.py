@@ -46,8 +46,8 @@ class Improvement(ABC):
         return _score(self, posterior, utility, designs, _checks.key("key", key))
 
     def _bind(self, key: Array, posterior: OutcomePosterior, utility: Utility) -> Score:
-        keys, count = jax.random.split(key, 3), len(posterior.centre)
-        normal = _sobol.normal(keys[0], self.num_samples, self.q * count, posterior.centre.dtype)
+        keys, count = jax.random.split(key, 3), len(posterior.prior_mean)
+        normal = _sobol.normal(keys[0], self.num_samples, self.q * count, posterior.signal.dtype)
         known, draw = posterior._sampler(keys[1], normal.reshape(-1, self.q, count))
         gain = self._log_gain(keys[2], posterior, utility, known)
         return lambda designs: gain(draw(designs))
@@ -178,10 +178,10 @@ def _directed(
     rule: Improvement, posterior: OutcomePosterior, utility: Utility
 ) -> tuple[Array, Array, Array]:
     """Each outcome's sign, the evaluated outcomes times those, and their mask."""
-    sign = _pairs.signs(utility._directions, len(posterior.centre))
+    sign = _pairs.signs(utility._directions, len(posterior.prior_mean))
     if not sign.all():
         raise ValueError(f"{type(rule).__name__} needs a direction for every outcome; one is free")
-    turn = jnp.asarray(sign, posterior.centre.dtype)
+    turn = jnp.asarray(sign, posterior.prior_mean.dtype)
     return turn, turn * posterior._denoised(), posterior._measured.used
 
 

@@ -29,17 +29,17 @@ _NOISE, _NOISE_LIMITS = (1e-2, 3.0), (1e-8, 10.0)  # as a ratio to the kernel's 
 class OutcomePosterior:
     """Beliefs about the outcomes at designs (n, d), all in the user's units.
 
-    Outcome j has the prior mean `centre[j]`, the mean of its measurements.
+    Outcome j has `prior_mean[j]`, the mean of its measurements.
 
     Attributes:
-        centre: (k,).
+        prior_mean: (k,).
         lengthscale: (k, d) of each Matern 5/2 kernel.
         signal: (k,) each kernel's variance.
         noise: (k,) the variance of a measurement. For exact ones it is a tiny jitter.
         converged: whether every fit is finite.
     """
 
-    centre: Array
+    prior_mean: Array
     lengthscale: Array
     signal: Array
     noise: Array
@@ -66,13 +66,13 @@ class OutcomePosterior:
         return dot(self._correlation(x, self._designs), root.swapaxes(1, 2))
 
     def _whitened(self) -> Array:  # (k, n, 1)
-        residual = jnp.where(self._measured.used[:, None], self._measured.y - self.centre, 0)
+        residual = jnp.where(self._measured.used[:, None], self._measured.y - self.prior_mean, 0)
         return dot(self._root, residual.T[..., None])
 
     def _marginals(self, x: Array) -> tuple[Array, Array]:
         explained = self._explained(self._root, x)
         left = jnp.maximum(1 - jnp.sum(explained**2, axis=2), 0)
-        return self.centre + dot(explained, self._whitened())[..., 0].T, self.signal * left.T
+        return self.prior_mean + dot(explained, self._whitened())[..., 0].T, self.signal * left.T
 
     def _denoised(self) -> Array:
         """(n, k) the best guess at the true outcomes of the evaluated designs."""
@@ -95,14 +95,14 @@ class OutcomePosterior:
             seen = truth + jnp.sqrt(self.noise)[:, None, None] * noise[1]
             truth += dot(self._explained(root, self._designs), whitened - dot(root, seen))
             root = jax.vmap(invert_lower)(lower) * used
-            known, whitened = self.centre + truth.T, dot(root, truth)
+            known, whitened = self.prior_mean + truth.T, dot(root, truth)
 
         def draw(x: Array) -> Array:
             explained = self._explained(root, x)
             left = self._correlation(x, x) - jnp.sum(explained[:, :, None] * explained[:, None], -1)
             lower = jax.vmap(small_cholesky, (0, None))(left, 16 * epsilon(x))
             spread = jnp.sum(lower.transpose(1, 2, 0) * normal[:, None], axis=2)
-            return self.centre + dot(explained, whitened).T + sd * spread
+            return self.prior_mean + dot(explained, whitened).T + sd * spread
 
         return known, draw
 
@@ -183,7 +183,7 @@ class OutcomeGP:
         root, variance, evidence = jax.vmap(solve)(logs, z)
         signal, ratios = variance * sd**2, jax.vmap(ratio)(logs)
         posterior = OutcomePosterior(
-            centre=centre,
+            prior_mean=centre,
             lengthscale=jnp.exp(logs[:, :-1]) * (bounds[1] - bounds[0]),
             signal=signal,
             noise=signal * ratios,

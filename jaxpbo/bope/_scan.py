@@ -1,6 +1,5 @@
 """A whole run of preference exploration as one compiled scan (Wang et al., Algorithm 1)."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from jaxpbo.bope._method import Method, check_method, initial_sizes
 from jaxpbo.bope._state import State
 from jaxpbo.bope._utility import Known
 from jaxpbo.duels import as_ranks
-from jaxpbo.loop._scan import SPARE, Judge
+from jaxpbo.loop._scan import SPARE, Judge, seated
 from jaxpbo.loop._seeds import layout, map_seeds
 
 Outcomes = Callable[[Array], Any]
@@ -153,10 +152,8 @@ def run(
     keys = jax.random.split(key, (2 + plan.initial + plan.rounds, 4))
     shape = plan.num_outcomes, total, max(answers, 1)
     state = _steps.begin(keys[0, 0], method, (plan.initial_designs, plan.initial), shape)
-    judge = jax.jit(functools.partial(lambda j, *args: jnp.asarray(j(*args)), judge), inline=True)
     if rule is not None:
-        by_index = jax.eval_shape(judge, key, state.duels.options[0]).ndim == 0
-        state = evolve(state, duels=evolve(state.duels, _ties=not by_index))
+        judge, state = seated(judge, key, state)
 
     def experiment(key: Array, state: State, x: Array) -> State:
         y = evaluate(outcomes, x)

@@ -119,10 +119,6 @@ class UtilityModel(ABC):
         """Whether the directions bind, so that a pair with no trade-off teaches nothing."""
         return True
 
-    @property
-    def _learns(self) -> bool:
-        return True
-
 
 @compiled(networks=True)
 def _fit(key: Array, model: UtilityModel, duels: Duels, seen: Points | None) -> Utility:
@@ -153,10 +149,6 @@ class Known(UtilityModel):
         if self.function is None:
             raise ValueError("a known utility needs its function: pass function=... as an option")
         return _Given(self.function)
-
-    @property
-    def _learns(self) -> bool:
-        return False
 
 
 @part

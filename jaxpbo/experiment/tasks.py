@@ -12,10 +12,10 @@ from jaxpbo import _sobol, bope, judges, methods
 from jaxpbo._numerics import each
 from jaxpbo.bope import _scan as bope_scan
 from jaxpbo.bope._method import initial_sizes
-from jaxpbo.likelihoods import levels
 from jaxpbo.loop._scan import prepare
 from jaxpbo.loop._seeds import optimize_seeds
 from jaxpbo.methods._bope import RECIPES as OUTCOME_METHODS
+from jaxpbo.noise import levels
 
 Arrays = dict[str, Array]
 

@@ -10,8 +10,8 @@ from jaxpbo._pytree import Function, cast
 from jaxpbo.duels import Duels
 from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solver, differentiable, no_sites
-from jaxpbo.likelihoods import levels
 from jaxpbo.model import Model, check_dimension
+from jaxpbo.noise import levels
 from jaxpbo.posterior import Posterior
 
 Inference = Solver | Refinement

@@ -1,6 +1,5 @@
 """A whole run as one compiled scan."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -90,9 +89,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
     method, initial, total = method._typed(), plan[0], plan[-1]
     keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one
     state = _steps.begin(keys[0, 0], method, plan[1], initial)
-    judge = jax.jit(functools.partial(_answer, judge), inline=True)
-    by_index = jax.eval_shape(judge, key, state.duels.options[0]).ndim == 0
-    state = evolve(state, duels=evolve(state.duels, _ties=not by_index))
+    judge, state = seated(judge, key, state)
 
     def duel(state: State, options: Array, key: Array) -> State:
         return _steps.record(state, options, *as_ranks(judge(key, options), len(options)))
@@ -133,8 +130,12 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
     )
 
 
-def _answer(judge: Judge, key: Array, options: Array) -> Array:
-    return jnp.asarray(judge(key, options))
+def seated(judge: Judge, key: Array, state: Any) -> tuple[Judge, Any]:
+    """The judge, traced once; and the state, with no code for ties if it only names a winner."""
+    duels = state.duels
+    traced = jax.jit(lambda key, options: jnp.asarray(judge(key, options)), inline=True)
+    by_index = jax.eval_shape(traced, key, duels.options[0]).ndim == 0
+    return traced, evolve(state, duels=evolve(duels, _ties=not by_index))
 
 
 def _renewed(method: Method, state: State, gram: Array | None, stale: Array) -> Array | None:

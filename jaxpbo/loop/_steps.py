@@ -154,9 +154,8 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
     kernel, sites, fine = lax.cond(
         due, fitted, lambda: (state.model.kernel, state._sites, state.converged)
     )
-    next_fit = jnp.where(due, state.duels.size + method.refit_every, state._next_fit).astype(
-        jnp.int32
-    )
+    later = (state.duels.size + method.refit_every).astype(jnp.int32)
+    next_fit = jnp.where(due, later, state._next_fit)
     model = evolve(state.model, kernel=kernel)
     return evolve(state, model=model, converged=fine, _sites=sites, _next_fit=next_fit), due
 

@@ -20,6 +20,7 @@ from jaxpbo.model import Model, noise_variance
 from jaxpbo.noise import SMOOTHING
 from jaxpbo.priors import (
     SIGNAL_SD,
+    TYPICAL_NOISE,
     TYPICAL_SIGNAL,
     Gamma,
     LogNormal,
@@ -30,7 +31,6 @@ from jaxpbo.priors import (
 from jaxpbo.search import Search
 
 _TOLERANCE = 0.05  # of solvers inside a loop, where the next round refines their result anyway
-_NOISE = 0.1  # the probit's constant variance
 _LOGISTIC_NOISE = 1.0  # the constant λ: Sinaga et al.'s scale. Less makes Laplace stall sooner
 _LOGISTIC_FLOOR = 0.02  # of λ, as a share of the noise scale
 _KERNELS: dict[str, Callable[..., Any]] = {
@@ -39,7 +39,7 @@ _KERNELS: dict[str, Callable[..., Any]] = {
     "matern32": kernels.Matern32,
     "rbf": kernels.RBF,
 }
-_INFERENCES = {
+_INFERENCES: dict[str, Any] = {
     "laplace": inference.Laplace(_TOLERANCE),
     "ep": inference.EP(_TOLERANCE),
     "variational": inference.Variational(_TOLERANCE),
@@ -113,7 +113,7 @@ def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> 
     elif recipe.risk_averse and "noise" not in given.given:
         raise ValueError(f"method {name!r} is risk-averse, so it needs anchors or a noise map")
     else:
-        level = given.take("noise", _LOGISTIC_NOISE if logistic else _NOISE)
+        level = given.take("noise", _LOGISTIC_NOISE if logistic else TYPICAL_NOISE)
         risk = level if recipe.risk_averse else risk
     acquisition = given.take("acquisition", recipe.acquisition)
     # A risk-neutral method's `rho` is only for its recommendation.
@@ -172,7 +172,7 @@ def _signal(likelihood: Any) -> float:
     At its default noise level every recipe expects the same utility, of variance about 2. That
     level is 1 for the logistic, and for an anchor map away from its anchors.
     """
-    variance = TYPICAL_SIGNAL * _NOISE
+    variance = TYPICAL_SIGNAL * TYPICAL_NOISE
     if isinstance(likelihood, likelihoods.Logistic):
         return variance * 6 / math.pi**2
     return variance if isinstance(likelihood.noise, noise.AnchorKDE) else TYPICAL_SIGNAL

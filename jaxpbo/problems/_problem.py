@@ -14,8 +14,7 @@ from jaxpbo import _checks, judges
 from jaxpbo._numerics import each
 from jaxpbo._pytree import as_part, assign
 from jaxpbo.bope._pairs import checked_directions
-from jaxpbo.likelihoods import levels
-from jaxpbo.noise import AnchorKDE, as_noise, loo_bandwidth
+from jaxpbo.noise import AnchorKDE, as_noise, levels, loo_bandwidth
 from jaxpbo.problems._maximum import maximum
 
 RHO = 10.0

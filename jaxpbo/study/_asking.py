@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo import _sobol, tally
+from jaxpbo import _sobol, _tally
 from jaxpbo.study._codec import Codec, Items
 from jaxpbo.study._learner import Learner
 from jaxpbo.study._records import Option
@@ -19,7 +19,7 @@ _SPARE = 64  # random questions, for when none of the good ones will do
 
 
 def choose(
-    learner: Learner, number: int, answers: list[tally.Answer], pending: list[np.ndarray]
+    learner: Learner, number: int, answers: list[_tally.Answer], pending: list[np.ndarray]
 ) -> list[Option]:
     """The options of the study's question `number`: distinct, new if they can be, and shuffled."""
     settings = learner.settings
@@ -27,7 +27,7 @@ def choose(
     rng = np.random.default_rng([number, settings.seed])
     told = [points for points, ranks in answers if max(ranks) >= 0]
     unwanted = [points for points, ranks in answers if max(ranks) < 0] + pending
-    learner.prepare(sum(map(len, tally.blocks(answers))))
+    learner.prepare(sum(map(len, _tally.blocks(answers))))
     if len(told) + len(pending) < settings.initial:
         good = _spread(codec, settings.seed, number, count)[None]
     else:

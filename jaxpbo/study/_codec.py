@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxpbo import _checks
+from jaxpbo._grid import Grid
 from jaxpbo.domain import Candidates
-from jaxpbo.grid import Grid
 from jaxpbo.space import Catalogue, Choice, Float, Int, _values
 from jaxpbo.space._parameters import Parameter
 from jaxpbo.study._records import Option

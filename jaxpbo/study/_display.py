@@ -5,19 +5,39 @@ import dataclasses
 import hashlib
 import json
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Protocol
 
 from jaxpbo.space import Catalogue
 from jaxpbo.study import _media
-from jaxpbo.study._records import Estimate, Option
-from jaxpbo.study._study import Study
+from jaxpbo.study._records import Answer, Best, Estimate, Option, Question
+from jaxpbo.study._results import Results
 
 _KEPT = 64  # options whose pictures stay in memory
 
 
+Render = Callable[[Option], Any] | None
+
+
+class Served(Protocol):
+    """What the page needs of a `Study`."""
+
+    path: Path
+
+    @property
+    def space(self) -> Any: ...
+    @property
+    def answers(self) -> list[Answer]: ...
+    def ask(self) -> Question: ...
+    def tell(self, id: int, *, ranks: Sequence[int] | None) -> Answer: ...
+    def undo(self, id: int) -> Answer: ...
+    def _report(self) -> tuple[Best, Results]: ...
+    def _media_of(self, item: str) -> bytes | None: ...
+
+
 class Display:
-    def __init__(self, study: Study, render: Callable[[Option], Any] | None) -> None:
+    def __init__(self, study: Served, render: Render) -> None:
         self._study, self._render = study, render
         self._named = isinstance(study.space, Catalogue)
         self._shown: collections.OrderedDict[str, str | bytes | None] = collections.OrderedDict()
@@ -76,8 +96,7 @@ class Display:
 
     def _content(self, option: Option, item: str | None) -> str | bytes | None:
         if self._render is None:
-            with self._study._open() as (file, _):
-                return None if item is None else file.media(item)
+            return None if item is None else self._study._media_of(item)
         try:
             return _media.rendered(self._render(dict(option)))
         except Exception as error:  # the user's own code, so it can be anything

@@ -14,9 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo import acquisitions, grid, priors, tally
+from jaxpbo import _grid, _tally, acquisitions, priors
 from jaxpbo._numerics import dot
 from jaxpbo._pytree import evolve
+from jaxpbo._shortlist import shortlist
 from jaxpbo.acquisitions._batch import RAQEUBO
 from jaxpbo.acquisitions._eubo import QUIET, Hedged
 from jaxpbo.inference import EP, Sharpened
@@ -26,7 +27,6 @@ from jaxpbo.likelihoods import Slipping
 from jaxpbo.model import Model
 from jaxpbo.noise import SMOOTHING, Constant, best_bandwidth
 from jaxpbo.posterior import Posterior
-from jaxpbo.shortlist import shortlist
 from jaxpbo.study._codec import Items
 from jaxpbo.study._programs import call
 from jaxpbo.study._settings import Settings
@@ -34,7 +34,7 @@ from jaxpbo.study._settings import Settings
 FIRST_CAPACITY, MOST_ROWS = 256, 4096  # distinct comparisons; the capacity doubles in between
 POINTS = 256  # that the core rates at once
 _FIT_ROWS, _FIT_EVERY, _FIT_STEPS, _FIT_TOLERANCE = 512, 5, 12, 0.05
-_NOISE, _SIGNAL = 0.1, 2.0  # variances, as in the named methods
+_NOISE, _SIGNAL = priors.TYPICAL_NOISE, priors.TYPICAL_SIGNAL * priors.TYPICAL_NOISE  # variances
 _FLOOR = 0.02  # of an anchor map: nobody is infallible
 _WIDEST = 0.2  # bandwidth: a few anchors far apart would otherwise give a flat map
 _LAPSE = 0.01
@@ -57,11 +57,11 @@ class Learner:
         self._outgrown: set[int] = set()
         self._asked = 0
 
-    def belief(self, answers: list[tally.Answer], constant_noise: bool = False) -> Belief:
+    def belief(self, answers: list[_tally.Answer], constant_noise: bool = False) -> Belief:
         """With hyperparameters fitted to the answers up to the last multiple of five."""
         answers = [answer for answer in answers if max(answer[1]) >= 0]
         kernel = self._kernel(answers[: len(answers) - len(answers) % _FIT_EVERY], constant_noise)
-        data = self._pack(tally.blocks(answers))
+        data = self._pack(_tally.blocks(answers))
         return call(_condition, evolve(self._model(data, constant_noise), kernel=kernel), data)
 
     def questions(self, key: np.ndarray, belief: Belief) -> np.ndarray:
@@ -110,9 +110,9 @@ class Learner:
         return self.settings.rho if self.settings.anchors else 0.0
 
     def _rehearse(self, capacity: int) -> None:
-        small = tally.pack([], self._dim, min(capacity, _FIT_ROWS))
+        small = _tally.pack([], self._dim, min(capacity, _FIT_ROWS))
         call(_fit, self._model(small, False), small, 1)
-        data = tally.pack([], self._dim, capacity)
+        data = _tally.pack([], self._dim, capacity)
         self.questions(np.zeros(2, np.uint32), call(_condition, self._model(data, False), data))
 
     @functools.cached_property
@@ -129,16 +129,16 @@ class Learner:
         noise: Any = Constant(_NOISE)
         if self.settings.anchors:
             anchors = np.stack([codec.encode(anchor) for anchor in self.settings.anchors])
-            cube = grid.Grid(np.zeros(self._dim), codec.labelled)
+            cube = _grid.Grid(np.zeros(self._dim), codec.labelled)
             bandwidth = SMOOTHING * float(call(_bandwidth, anchors, cube))
-            noise = grid.GridKDE(anchors, bandwidth, floor=_FLOOR, labelled=codec.labelled)
+            noise = _grid.GridKDE(anchors, bandwidth, floor=_FLOOR, labelled=codec.labelled)
             signal = priors.LogNormal(_SIGNAL, priors.SIGNAL_SD)
             usual["variance"] = evolve(usual["variance"], distribution=signal)
         lengthscale = np.full(self._dim, priors.typical_lengthscale(self._dim))
-        kernel = grid.GridKernel(lengthscale, _SIGNAL, codec.labelled)
+        kernel = _grid.GridKernel(lengthscale, _SIGNAL, codec.labelled)
         return Model(kernel, Slipping(noise, lapse=_LAPSE), priors=usual)
 
-    def _model(self, data: tally.Tally, constant_noise: bool) -> Model:
+    def _model(self, data: _tally.Tally, constant_noise: bool) -> Model:
         model, tied = self._prior, (data.ranks[:, 1] == 0).any()
         noise = model.likelihood.noise
         if constant_noise:  # a map floored at its top, under the prior of a study with no anchors
@@ -147,21 +147,21 @@ class Learner:
         margin = _TIE_MARGIN if tied else 0.0
         return evolve(model, likelihood=evolve(model.likelihood, noise=noise, tie_margin=margin))
 
-    def _kernel(self, answers: list[tally.Answer], constant_noise: bool) -> Any:
+    def _kernel(self, answers: list[_tally.Answer], constant_noise: bool) -> Any:
         if not answers:
             return self._prior.kernel
         key = [(points.tobytes(), ranks) for points, ranks in answers]
         known = self._fits.get(constant_noise)
         if known is None or known[0] != key:
-            blocks = tally.blocks(answers)
+            blocks = _tally.blocks(answers)
             within = np.cumsum([len(rows) for rows in reversed(blocks)]) <= _FIT_ROWS
             data = self._pack(blocks[-within.sum() :])
             known = key, call(_fit, self._model(data, constant_noise), data, _FIT_STEPS)
             self._fits[constant_noise] = known
         return known[1]
 
-    def _pack(self, blocks: list[list[tally.Row]]) -> tally.Tally:
-        return tally.pack(blocks, self._dim, _capacity(sum(map(len, blocks))))
+    def _pack(self, blocks: list[list[_tally.Row]]) -> _tally.Tally:
+        return _tally.pack(blocks, self._dim, _capacity(sum(map(len, blocks))))
 
 
 def _capacity(rows: int) -> int:
@@ -172,16 +172,16 @@ def _padded(x: np.ndarray) -> np.ndarray:
     return np.resize(x[:POINTS], (POINTS, x.shape[1]))
 
 
-def _bandwidth(anchors: Array, cube: grid.Grid) -> Array:
-    squares = grid.squares(anchors, anchors, 1.0, cube.labelled)
+def _bandwidth(anchors: Array, cube: _grid.Grid) -> Array:
+    squares = _grid.squares(anchors, anchors, 1.0, cube.labelled)
     return best_bandwidth(squares, len(cube.labelled), 0.0, _WIDEST)
 
 
-def _fit(model: Model, data: tally.Tally, steps: Array) -> Any:
+def _fit(model: Model, data: _tally.Tally, steps: Array) -> Any:
     return refit(model, data, _SOLVER, no_sites(data), steps, _FIT_TOLERANCE)[0].kernel
 
 
-def _condition(model: Model, data: tally.Tally) -> Belief:
+def _condition(model: Model, data: _tally.Tally) -> Belief:
     system = _SOLVER._system(model, data, _SOLVER._gram(model, data))
     solution, converged = _SOLVER._solve(system, no_sites(data))
     posterior = _SOLVER._posterior(system, solution, converged)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxpbo import tally
+from jaxpbo import _tally
 from jaxpbo.study._file import Entry, Transaction, damaged
 from jaxpbo.study._learner import MOST_ROWS, Learner
 from jaxpbo.study._records import Answer, Option, Question, as_ranks
@@ -39,7 +39,7 @@ class Ledger:
     def answers(self, file: Transaction) -> list[Answer]:
         return [self.answer(entry) for entry in file.answered()]
 
-    def encoded(self, file: Transaction) -> list[tally.Answer]:
+    def encoded(self, file: Transaction) -> list[_tally.Answer]:
         return [(points, answer.ranks) for answer, points in map(self._parse, file.answered())]
 
     def points(self, options: list[Option]) -> np.ndarray:
@@ -49,10 +49,10 @@ class Ledger:
         return file.add([self.codec.dump(option) for option in options], turn)
 
     def require_room(self, file: Transaction) -> None:
-        if file.last_id() * (tally.MOST_OPTIONS - 1) <= MOST_ROWS:
+        if file.last_id() * (_tally.MOST_OPTIONS - 1) <= MOST_ROWS:
             return
         answers = self.encoded(file)
-        rows = sum(map(len, tally.blocks(answers)))
+        rows = sum(map(len, _tally.blocks(answers)))
         if len(answers) > _MOST_ANSWERS or rows > MOST_ROWS:
             raise ValueError(
                 f"a study holds at most {_MOST_ANSWERS:,} answers and {MOST_ROWS:,} distinct "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo import _sobol, tally
+from jaxpbo import _sobol, _tally
 from jaxpbo.space import Choice, Float
 from jaxpbo.study._asking import alike, key_from
 from jaxpbo.study._codec import Items, Parameters
@@ -19,7 +19,7 @@ _CURVE, _CURVES, _BARS = 41, 12, 12  # points on a curve, the most curves, and t
 
 
 class Results:
-    def __init__(self, learner: Learner, answers: list[tally.Answer]) -> None:
+    def __init__(self, learner: Learner, answers: list[_tally.Answer]) -> None:
         self._learner, self._answers, self._codec = learner, answers, learner.settings.codec
         self._belief = learner.belief(answers)
         self._key = key_from(np.random.default_rng(learner.settings.seed))

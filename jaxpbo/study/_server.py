@@ -17,10 +17,8 @@ from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from jaxpbo.study import _media
-from jaxpbo.study._display import Display
+from jaxpbo.study._display import Display, Render, Served
 from jaxpbo.study._guard import Guard, check_address, refusal
-from jaxpbo.study._records import Option
-from jaxpbo.study._study import Study
 
 _FILES = {
     "/": ("index.html", "text/html"),
@@ -31,10 +29,8 @@ _FILES = {
 }
 _INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"  # for an SVG
 
-Render = Callable[[Option], Any] | None
 
-
-def serve(study: Study, render: Render, host: str, port: int, token: str | None) -> None:
+def serve(study: Served, render: Render, host: str, port: int, token: str | None) -> None:
     check_address(host, token)
     if render is not None and not callable(render):
         raise TypeError(f"render must be a function of an option, got {render!r}")
@@ -60,7 +56,7 @@ def serve(study: Study, render: Render, host: str, port: int, token: str | None)
         uvicorn.Server(config).run([listener])
 
 
-def application(study: Study, render: Render, token: str | None) -> Starlette:
+def application(study: Served, render: Render, token: str | None) -> Starlette:
     display = Display(study, render)
 
     def file(request: Request) -> Response:

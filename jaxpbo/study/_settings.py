@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxpbo import _checks
+from jaxpbo._tally import MOST_OPTIONS
 from jaxpbo._text import read_toml
 from jaxpbo.space import _values
 from jaxpbo.study._codec import Codec, codec_of, space_of
 from jaxpbo.study._records import Option
-from jaxpbo.tally import MOST_OPTIONS
 
 SPACE_FORMAT = 1
 _MOST_ANCHORS = 1000

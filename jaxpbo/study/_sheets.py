@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from jaxpbo._tally import MOST_OPTIONS
 from jaxpbo._text import NotUnicodeError, folded
 from jaxpbo.space import Choice, _table
 from jaxpbo.space._table import Row, Table
 from jaxpbo.study._codec import Codec, Items
 from jaxpbo.study._records import Answer, Option, as_ranks
-from jaxpbo.tally import MOST_OPTIONS
 
 FORMAT = 1
 _MOST_ROWS = 200_000

@@ -227,6 +227,10 @@ class Study:
         results = Results(ledger.learner, encoded)
         return results.best(circles(answers)), results
 
+    def _media_of(self, item: str) -> bytes | None:
+        with self._open() as (file, _):
+            return file.media(item)
+
     @contextlib.contextmanager
     def _open(self, **how: bool) -> Iterator[tuple[Transaction, Ledger]]:
         with _file.transaction(self.path, **how) as file:

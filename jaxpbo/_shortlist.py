@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxpbo import search
+from jaxpbo._grid import Grid
 from jaxpbo.acquisitions._base import Acquisition, Score, best, best_of_groups, scores
-from jaxpbo.domain import Candidates
-from jaxpbo.grid import Grid
+from jaxpbo.domain import Candidates, unit_cube
 from jaxpbo.posterior import Posterior
 
 _CANDIDATES, _RESTARTS, _FROM_SET = 256, 8, 64
@@ -48,7 +48,7 @@ def _starts(
 
 def _candidates(key: Array, rule: Acquisition, posterior: Posterior, grid: Grid) -> Array:
     merit = posterior._compared_mean - rule._penalty(posterior, posterior._compared)
-    centre, cube = posterior._compared[best(merit)], _cube(posterior._compared)
+    centre, cube = posterior._compared[best(merit)], unit_cube(posterior._compared)
     near, far = jnp.split(search.candidates(key, cube, centre, _CANDIDATES), [_CANDIDATES // 4])
     # A label has no neighbours, so near the centre a few labels are drawn afresh and the rest kept.
     redrawn = jax.random.uniform(key, near.shape) < 1.5 / (1 + sum(grid.labelled))
@@ -65,8 +65,5 @@ def _climbed(score: Score, starts: Array, posterior: Posterior, grid: Grid) -> A
     def held(query: Array) -> Array:
         return score(jnp.where(fixed, lax.stop_gradient(grid.snap(query)), query))
 
-    return grid.snap(search.climbs(held, starts, _cube(starts), posterior.model.kernel, None)[0])
-
-
-def _cube(like: Array) -> Array:
-    return jnp.asarray(np.outer([0, 1], np.ones(like.shape[-1])), like.dtype)
+    tops, _ = search.climbs(held, starts, unit_cube(starts), posterior.model.kernel, None)
+    return grid.snap(tops)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -66,3 +68,24 @@ def pack(blocks: list[list[Row]], dim: int, capacity: int) -> Tally:
             counts[size], draws[size] = count, numbers
             size += 1
     return Tally(options, ranks, np.int32(size), True, counts, draws, groups)  # type: ignore[arg-type]
+
+
+def shared_noise(tally: Tally, loadings: Array) -> tuple[Array, Array]:
+    """From each row's unit loadings (2, m) on its noise draws: its private share, and the rest."""
+    size, groups = tally.capacity, tally.groups
+
+    def linked() -> tuple[Array, Array]:
+        same = tally.draws.T[:, None, :, None] == tally.draws.T[None, :, None, :]
+        terms = same * loadings[:, None, :, None] * loadings[None, :, None, :]
+        eye = jnp.eye(size, dtype=loadings.dtype)
+        correlation = jnp.where(eye, 1, terms.sum(axis=(0, 1)))
+        blocks = correlation.at[groups[:, :, None], groups[:, None]].get(mode="fill", fill_value=0)
+        diagonal = jnp.eye(groups.shape[1], dtype=bool)
+        least = jnp.linalg.eigvalsh(jnp.where(diagonal, 1, blocks))[:, :1]
+        private = jnp.ones_like(eye[0]).at[groups].set(least, mode="drop")
+        return private, correlation / private - eye
+
+    def apart() -> tuple[Array, Array]:
+        return jnp.ones(size, loadings.dtype), jnp.zeros((size, size), loadings.dtype)
+
+    return jax.lax.cond(groups[0, 0] < size, linked, apart)

@@ -1,0 +1,43 @@
+"""Imports flow one way, as the map in docs/contributing.md draws them."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "jaxpbo").rglob("*.py")
+}
+
+
+def imported(path):
+    """The package's own modules that a file names, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in FILES else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+IMPORTS = {name: set(imported(path)) & FILES.keys() for name, path in FILES.items()}
+
+
+def test_there_is_no_circle():
+    assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) == set(FILES)
+
+
+def test_the_map_names_every_module_and_none_imports_from_below():
+    section = (ROOT / "docs/contributing.md").read_text().split("## A map of the code")[1]
+    rows = re.findall(r"^\| (`[^|]*) \|", section.split("\n## ")[0], re.MULTILINE)
+    layer = {name: i for i, row in enumerate(rows) for name in re.findall(r"`(\w+)/?`", row)}
+
+    def depth(module):
+        return layer[module.partition(".")[2].partition(".")[0] or "__init__"]
+
+    assert layer.keys() - {"__init__"} == {name.split(".")[1] for name in FILES if "." in name}
+    upward = [(a, b) for a, targets in IMPORTS.items() for b in targets if depth(b) > depth(a)]
+    assert not upward
