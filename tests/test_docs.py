@@ -1,5 +1,7 @@
 """The docs' examples run, the configs load, and the public names are the documented ones."""
 
+import inspect
+import operator
 import re
 import runpy
 import tomllib
@@ -64,6 +66,16 @@ def test_the_spaces_and_sheets_of_the_docs_and_the_example(tmp_path):
     params = {name: kind.low for name, kind in read_space(ROOT / "examples/sunset.toml")[0].items()}
     picture = runpy.run_path(str(ROOT / "examples/sunset.py"))["render"](params)
     assert ElementTree.fromstring(picture).tag.endswith("svg")
+
+
+def test_the_reference_gives_the_real_signatures():
+    (block,) = blocks(ROOT / "docs/reference.md", "py")
+    calls = re.findall(r"^([\w.]+)(\(.*\))  #", block, re.MULTILINE)
+    assert len(calls) == len([line for line in block.splitlines() if line])
+    for name, listed in calls:
+        found = inspect.signature(operator.attrgetter(name)(pbo)).parameters.values()
+        bare = inspect.Signature([p.replace(annotation=p.empty) for p in found])
+        assert listed == str(bare)
 
 
 def test_the_reference_lists_exactly_the_public_names():

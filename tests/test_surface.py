@@ -1,4 +1,4 @@
-"""The public names, signatures, options and flags, pinned. A release may add to them, and nothing else.
+"""The public names, signatures, options and flags, pinned. A release may only add to them.
 
 After adding something, run this file as a script to record it.
 """
@@ -67,8 +67,8 @@ def properties(kind):
 
 def options(name):
     given, measured = Options({}), name in _bope.RECIPES
-    anchors = None if measured else [[0.5]]
-    (_bope if measured else _pbo).build(name, [[0.0], [1.0]], anchors, given)
+    for anchors in [None] * (measured or name == "default") + [[[0.5]]] * (not measured):
+        (_bope if measured else _pbo).build(name, [[0.0], [1.0]], anchors, given)
     return [f"*{option}" for option in sorted(given.known)]
 
 

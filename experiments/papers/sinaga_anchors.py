@@ -79,7 +79,7 @@ def _runs(lab: Lab, name: str, method: str, place: str, size: int) -> dict[str, 
     centre = far + PLACES[place] * (optimum - far)
     noise = pbo.noise.AnchorKDE(centre[None], SPREAD, floor=1e-26)  # of one anchor: exp(-p)
     judge = pbo.judges.Probit(problem.utility, noise)
-    # Every regret is from the best of these points and a run's own, which is close to the true best.
+    # The best risk-adjusted value is taken over these points and a run's own.
     cloud = np.random.default_rng(0).uniform(size=(lab.size(200_000, 100), len(centre)))
 
     @jax.jit
