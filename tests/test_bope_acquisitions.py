@@ -104,6 +104,25 @@ def test_qnehvi():
     assert_mean(gains, np.exp(bope.QNEHVI(2, 2048, reference)(gp, utility(), NEW, KEY)))
 
 
+def test_qnehvi_still_sees_the_far_front_once_one_point_dominates_the_rest():
+    x = np.array([[0, 0], [0.001, 0.001], [0.2, 0.6], [0.5, 0.9], [0.9, 0.7], [0.7, 1.0]])
+
+    def outcomes(x):
+        return np.stack([-x[:, 0], x[:, 0] / 2 - 2 * x[:, 1]], axis=1)
+
+    gp, y, far = bope.OutcomeGP().fit(x, outcomes(x), [[0, 0], [1, 1]]), outcomes(x), [[0.6, 0.0]]
+    reference = y.min(axis=0) - 0.1 * np.ptp(y, axis=0)
+    gains = [volume(z - reference) - volume(y - reference) for z in joint(gp, y, far)]
+    assert np.mean(gains) > 0.01
+    assert_mean(gains, np.exp(bope.QNEHVI(num_samples=2048)(gp, utility(), far, KEY)))
+
+
+def joint(gp, y, design):
+    """The exact outcomes, each time with one draw of a new design's."""
+    mean, sd = gp.mean(design)[0], np.sqrt(gp.variance(design)[0])
+    return [np.vstack([y, new]) for new in np.random.default_rng(0).normal(mean, sd, (500, 2))]
+
+
 def test_rules_that_need_directions_refuse_a_free_outcome():
     free = pbo._pytree.evolve(utility(), _directions=("higher", "free"))
     with pytest.raises(ValueError, match="QNParEGO needs a direction for every outcome"):

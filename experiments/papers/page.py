@@ -54,7 +54,7 @@ class Page:
     def figure(self, description: str, figure: Figure, suffix: str = "") -> None:
         drawn, small = io.BytesIO(), io.BytesIO()
         figure.savefig(drawn, format="png", dpi=80)
-        Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+        Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
             small, "png", optimize=True
         )
         write(self.out / f"{self.name}{suffix}.png", small.getvalue())

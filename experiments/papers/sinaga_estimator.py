@@ -42,14 +42,15 @@ def errors(lab: Lab, page: Page) -> None:
     page.table("Squared error of n, by the number of anchors", _cells(by_size, sizes, 0))
     titles = (
         "Squared error of n",
-        "Squared error of q, over the mean of q²",
+        "Relative squared error of q",
         "Bandwidth over the sd",
     )
     for column, (axes, title) in enumerate(zip(row[1:], titles, strict=True)):
-        axes.set(yscale="log" if column < 2 else "linear", xlabel="Dimension", title=title)
-        for index, (label, trials) in enumerate(by_dim.items()):
-            plots.band(axes, np.array(dims), trials[..., column], label, 2 + index)
-        page.table(f"{title}, by the dimension", _cells(by_dim, list(dims), column))
+        axes.set(yscale="linear" if column else "log", xlabel="Dimension", title=title)
+        shown = {"either sd": by_dim["sd 1"]} if column else by_dim  # the last two have no units
+        for index, (label, trials) in enumerate(shown.items(), 4 if column else 2):
+            plots.band(axes, np.array(dims), trials[..., column], label, index)
+        page.table(f"{title}, by the dimension", _cells(shown, list(dims), column))
     page.figure("The estimator's error", plots.legend(figure))
 
 

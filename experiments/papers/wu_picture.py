@@ -39,7 +39,7 @@ def picture(lab: Lab, page: Page) -> None:
         "Left point of the query": query.min(),
         "Right point": query.max(),
         "Best gain": landscape.max(),
-        "Best gain on the diagonal": abs(np.diagonal(landscape).max().round(6)),
+        "Best gain on the diagonal": np.diagonal(landscape).max().round(6),
     }
     page.table("The query", {(name, "Value"): np.array([value]) for name, value in facts.items()})
 
@@ -65,4 +65,5 @@ def _view(duels: pbo.Duels, grid: jax.Array) -> tuple[jax.Array, jax.Array, jax.
         return plus + minus - value(x1, x2, 0.0, 0.0) - mean.max()
 
     landscape = jax.lax.map(lambda x1: jax.vmap(gain, (None, 0))(x1, grid), grid)
-    return mean, jnp.sqrt(posterior.variance(grid[:, None])), landscape
+    sd = jnp.sqrt(posterior.variance(grid[:, None]))
+    return mean, sd, jnp.maximum(landscape, 0)  # rounding can leave no gain just below zero

@@ -21,7 +21,7 @@ from jaxpbo.bope._outcomes import OutcomePosterior
 from jaxpbo.bope._utility import Utility
 
 _AUGMENT = 0.05  # the weight of the sum in a Chebyshev scalarisation (Knowles, 2006)
-_MARGIN = 0.1  # of the front's extent, by which the reference point lies below it
+_MARGIN = 0.1  # of the outcomes' range, by which the reference point lies below their worst
 _MOST_EXACT = 8  # designs at once, since exact volumes take 2^q terms
 
 
@@ -130,8 +130,8 @@ class QNEHVI(Improvement):
 
     Attributes:
         q, num_samples: as for `QNEIUU`.
-        reference: (k,) outcomes from which volume is measured. By default they are a tenth of the
-            front's extent worse than its worst.
+        reference: (k,) outcomes from which volume is measured. By default they are a tenth of each
+            outcome's range worse than its worst so far.
         num_rays: for other than two outcomes, the directions of a quasi-Monte Carlo estimate.
     """
 
@@ -150,8 +150,9 @@ class QNEHVI(Improvement):
         self, key: Array, posterior: OutcomePosterior, utility: Utility, known: Array
     ) -> Score:
         sign, y, used = _directed(self, posterior, utility)
-        low, high = _extent(y, _pairs.undominated(y, used, _pairs.signs(None, len(sign))))
-        origin = low - _MARGIN * jnp.where(high > low, high - low, _width(*_extent(y, used)))
+        # Not the front's extent: once one point dominates the rest, that hides all but its corner.
+        low, high = _extent(y, used)
+        origin = low - _MARGIN * _width(low, high)
         if self.reference is not None:
             origin = sign * _checks.batch("reference", self.reference, len(sign))
         width = _width(origin, high)
