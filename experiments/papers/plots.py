@@ -37,7 +37,8 @@ def legend(figure: Figure) -> Figure:
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         lines |= dict(zip(names, handles, strict=True))
-    columns = min(len(lines), int(figure.get_figwidth() / 1.9))
+    rows = math.ceil(len(lines) / int(figure.get_figwidth() / 1.9))
+    columns = math.ceil(len(lines) / rows)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False)
     return figure
 

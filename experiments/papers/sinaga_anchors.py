@@ -21,7 +21,7 @@ PLACES = {"far": 0.0, "halfway": 0.5, "at the optimum": 1.0}
 
 
 def quality(lab: Lab, page: Page) -> None:
-    """Figure 3 (top) of Sinaga et al.: 30 seeds of 150 rounds. Each seed draws its own 30 anchors
+    """Figure 3 (top) of Sinaga et al.: 30 seeds of 100 rounds. Each seed draws its own 30 anchors
     from a normal density p of sd 0.15, and the judge's variance is exp(−p). The centre of p is that
     of the shipped problem (far), the optimum, or halfway between them.
     """
@@ -39,7 +39,7 @@ def quality(lab: Lab, page: Page) -> None:
 
 
 def count(lab: Lab, page: Page) -> None:
-    """Figures 3 (middle) and S5 of Sinaga et al., on Hartmann3: 30 seeds of 150 rounds. Each seed
+    """Figures 3 (middle) and S5 of Sinaga et al., on Hartmann3: 30 seeds of 100 rounds. Each seed
     draws its own anchors, and the judge is that of `hartmann3-anchors`. The estimated map changes
     with the count, so counts are compared by f − 10 n with the judge's true n.
     """
@@ -102,7 +102,7 @@ def _runs(lab: Lab, name: str, method: str, place: str, size: int) -> dict[str, 
         options = {} if method == "default" else {"lengthscale_limits": (0.1, 1.0)}
         built = pbo.methods.get(method, problem.bounds, anchors.clip(0, 1), **options)
         return measure(
-            built.risk, pbo.optimize(jax.random.key(number), built, judge, lab.size(150, 3))
+            built.risk, pbo.optimize(jax.random.key(number), built, judge, lab.size(100, 3))
         )
 
     def seeds() -> dict[str, np.ndarray]:

@@ -41,16 +41,11 @@ def noise(lab: Lab, page: Page) -> None:
 
 
 def eubo(lab: Lab, page: Page) -> None:
-    """Figure 20 of Wang et al., from `configs/wang-eubo.toml` and the same seeds of `bope-monne`,
-    which asks by IEUBO: 10 seeds, where the paper has 20.
+    """Figure 20 of Wang et al., from `configs/wang-eubo.toml`: 10 seeds, where the paper has 20. The
+    method is `bope-monne`, and σ is the sd of the judge's noise on the difference.
     """
-    quiet = {
-        pair: values
-        for pair, values in _regret(lab, "wang-noise").items()
-        if pair[0].endswith("σ 0") and pair[1] == MONNE
-    }
-    regret = _by_noise(_with_baselines(lab, "wang-eubo", [MONNE]) | quiet)
-    _report(page, regret, [(f"{MONNE}, σ {sd}", f"with EUBO, σ {sd}") for sd in (0, 0.1)])
+    regret = _by_noise(_regret(lab, "wang-eubo"))
+    _report(page, regret, [(f"IEUBO, σ {sd}", f"EUBO, σ {sd}") for sd in (0, 0.1)])
 
 
 def appendix(lab: Lab, page: Page) -> None:
