@@ -41,8 +41,8 @@ def noise(lab: Lab, page: Page) -> None:
 
 
 def eubo(lab: Lab, page: Page) -> None:
-    """Figure 20 of Wang et al., from `configs/wang-eubo.toml`: 10 seeds, where the paper has 20. The
-    method is `bope-monne`, and σ is the sd of the judge's noise on the difference.
+    """Figure 20 of Wang et al., from `configs/wang-eubo.toml`: 10 seeds, where the paper has 20.
+    The method is `bope-monne`, and σ is the sd of the judge's noise on the difference.
     """
     regret = _by_noise(_regret(lab, "wang-eubo"))
     _report(page, regret, [(f"IEUBO, σ {sd}", f"EUBO, σ {sd}") for sd in (0, 0.1)])
