@@ -16,7 +16,7 @@ CONTESTS = [
     ("variational-logei", "variational-eubo"),
     ("default", "variational-kg"),
 ]
-_LATE = 30  # rounds
+_LATE = 20  # rounds
 
 
 def comparison(lab: Lab, page: Page) -> None:
@@ -37,9 +37,9 @@ def comparison(lab: Lab, page: Page) -> None:
 
 
 def levy(lab: Lab, page: Page) -> None:
-    """Figure 4 of Wu and Gardner, from `configs/wu-levy.toml`: 20 seeds of 100 rounds on the Levy
-    function in two dimensions. The picture is of seed 0: all its duels, and below them the last 30
-    around the final recommendation. The paper gives no noise for this; ours is its low one.
+    """Figure 4 of Wu and Gardner, from `configs/wu-levy.toml`: 20 seeds of 50 noise-free rounds on
+    the Levy function in two dimensions. The picture is of seed 0: all its duels, and below them the
+    last 20 around the final recommendation.
     """
     store = lab.run("wu-levy")
     queries, best = cells(store, "queries"), cells(store, "recommendations")
