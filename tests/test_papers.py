@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from scipy import stats
+from scipy import special, stats
 
 import jaxpbo as pbo
-from experiments.papers import sinaga_anchors, sinaga_estimator, statistics
+from experiments.papers import sinaga_anchors, sinaga_estimator, statistics, wang_nuts
 from experiments.papers.index import EXPERIMENTS, reproduce
 from experiments.papers.lab import Lab
 from experiments.papers.page import estimate
@@ -94,3 +94,20 @@ def test_the_estimators_error_against_scipys_kde():
     x, anchors = rng.normal(0.5, 1, 500), rng.normal(0.5, 1, 20)
     kde = stats.gaussian_kde(anchors, bandwidth / anchors.std(ddof=1))
     assert error == pytest.approx(np.mean((np.exp(-kde(x)) - np.exp(-stats.norm.pdf(x, 0.5))) ** 2))
+
+
+def test_the_planes_weights_against_quadrature():
+    options = np.random.default_rng(0).uniform(size=(40, 2, 2))
+    gaps = options[:, 0] - options[:, 1]
+    gaps *= np.sign(gaps @ [1, 2])[:, None]
+    sd = options.reshape(-1, 2).std(axis=0)  # the prior is on standardised inputs
+    grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 201)] * 2), axis=-1).reshape(-1, 2)
+    logs = special.log_expit(grid @ (gaps / sd).T).sum(axis=1) - (grid**2).sum(axis=1) / 2
+    mass = special.softmax(logs)
+    covariance = np.cov((grid / sd).T, aweights=mass, ddof=0)
+
+    plane = pbo.bope.NUTS(hidden=(), num_members=1000, warmup=200)
+    weights = wang_nuts._weights(wang_nuts._fit(plane, lambda x: x @ [1, 2], (40, 2, 2), 1, 0))
+    np.testing.assert_allclose(weights.mean(axis=1), mass @ grid / sd, rtol=0.05)
+    exact = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
+    assert np.corrcoef(weights)[0, 1] == pytest.approx(exact, abs=0.12)

@@ -21,14 +21,16 @@ def pairs(lab: Lab, page: Page) -> None:
     """
     seeds = range(lab.size(3, 2))
     plane = pbo.bope.NUTS(hidden=(), num_members=lab.size(400, 5), warmup=lab.size(200, 5))
-    correlations = {}
+    measured = {}
     for count in lab.size([20, 40, 100], [20]):
         fits = (_fit(plane, lambda x: x @ [1, 2], (count, 2, 2), 1, seed) for seed in seeds)
-        corners = (np.asarray(fit.members(np.array([[0.0, 0], [1, 0], [0, 1]]))) for fit in fits)
-        correlations[f"{count} duels", "Correlation"] = np.array(
-            [np.corrcoef((c[:, 1:] - c[:, :1]).T)[0, 1] for c in corners]
-        )
-    page.table("The two weights of the plane", correlations)
+        first, second = np.stack([_weights(fit) for fit in fits], axis=1)  # (seeds, draws)
+        measured |= {
+            (f"{count} duels", "Correlation"): stats.pearsonr(first, second, axis=1).statistic,
+            (f"{count} duels", "w₁ / w₂, median"): np.median(first / second, axis=1),
+            (f"{count} duels", "w₁ / w₂, interquartile range"): stats.iqr(first / second, axis=1),
+        }
+    page.table("The two weights of the plane", measured)
 
     network, counts = lab.size(pbo.bope.NUTS(), plane), lab.size([100, 400], [20])
     figure, (row,) = plots.panels(1, len(counts))
@@ -49,6 +51,13 @@ def pairs(lab: Lab, page: Page) -> None:
         orders[f"{count} duels", "Kendall's τ"] = np.array(taus)
     page.figure("Draws of the network, for seed 0", plots.legend(figure))
     page.table("The network's mean against the truth", orders)
+
+
+def _weights(plane: pbo.bope.Utility) -> np.ndarray:
+    """(2, draws), as sampled. `members` divides each draw by its own sd, which would put the
+    weights on an ellipse and their correlation near −1."""
+    corners = np.asarray(plane.members(np.array([[0.0, 0], [1, 0], [0, 1]])) * plane._spread)
+    return (corners[:, 1:] - corners[:, :1]).T
 
 
 def _wave(x: np.ndarray) -> np.ndarray:
