@@ -1,4 +1,4 @@
-"""The public names, signatures, options and flags, pinned. A release may only add to them.
+"""The public names, signatures, options and flags, as data. A release may only add to them.
 
 After adding something, run this file as a script to record it.
 """
@@ -82,10 +82,6 @@ def surface():
     names = {f"the {kind}": [f"*{name}" for name in names] for kind, names in listed.items()}
     commands = dict(flags(typer.main.get_command(cli.app), "jaxpbo"))
     return dict(python_names(pbo)) | records | names | commands
-
-
-def test_the_public_surface_is_the_recorded_one():
-    assert surface() == json.loads(PINNED.read_text())
 
 
 if __name__ == "__main__":

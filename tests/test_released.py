@@ -1,0 +1,59 @@
+"""Programs and files from commit a1bb84b, which is released. Never regenerate these fixtures."""
+
+import hashlib
+import importlib
+import json
+
+import jax
+import pytest
+from helpers import FIXTURES
+from surface import PINNED, surface
+
+RELEASED = FIXTURES / "released"
+ONLY_RETURNED = {"Posterior"}  # it has always needed private arguments
+
+
+def breaks(old, new):
+    """Whether a call written for the parameters `old` could fail, or mean something else."""
+    ordered, now = ([name for name in names if name[0] != "*"] for names in (old, new))
+    return now[: len(ordered)] != ordered or not set(old) <= set(new)
+
+
+def test_todays_surface_is_the_recorded_one():
+    assert surface() == json.loads(PINNED.read_text())
+
+
+def test_the_surface_contains_the_released_one():
+    today = surface()
+    for name, old in json.loads((RELEASED / "surface.json").read_text()).items():
+        assert name in today and not breaks(old, today[name]), name
+        if not name.startswith(("the ", "jaxpbo")) and name not in ONLY_RETURNED:
+            assert all("=" in added for added in set(today[name]) - set(old)), name
+
+
+def test_what_counts_as_a_break():
+    assert not breaks(["a", "b=1", "*c=2"], ["a", "b=1", "d=0", "*e=0", "*c=2"])
+    for new in (["b=1", "a", "*c=2"], ["a", "b=2", "*c=2"], ["a", "b=1"], ["a", "*b=1", "*c=2"]):
+        assert breaks(["a", "b=1", "*c=2"], new)
+
+
+def test_public_modules_are_where_they_were():
+    names = {"domain": "Candidates", "duels": "Duels", "model": "Model", "search": "Search"}
+    names |= {"posterior": "Posterior", "kernels": "RBF", "likelihoods": "Probit"}
+    for module, name in names.items():
+        assert hasattr(importlib.import_module(f"jaxpbo.{module}"), name)
+
+
+def test_the_released_fixtures_are_unchanged():
+    for line in (RELEASED / "SHA256SUMS").read_text().splitlines():
+        digest, name = line.split()
+        assert hashlib.sha256((FIXTURES / name).read_bytes()).hexdigest() == digest, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.example")), ids=lambda path: path.stem)
+def test_released_examples(path):
+    source = path.read_text()
+    assert "assert " in source
+    with jax.enable_x64(False):
+        exec(compile(source, path.name, "exec"), {})
