@@ -18,6 +18,7 @@ from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import condition
 from jaxpbo.inference._fit import fit
 from jaxpbo.loop._method import Method
+from jaxpbo.loop._outlook import chance_of_best, expected_gain
 from jaxpbo.loop._scan import Trace, optimize
 from jaxpbo.loop._seeds import optimize_seeds
 from jaxpbo.loop._state import State
@@ -42,7 +43,9 @@ __all__ = [
     "acquisitions",
     "ask",
     "bope",
+    "chance_of_best",
     "condition",
+    "expected_gain",
     "fit",
     "inference",
     "init",

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._normal import cdf
-from jaxpbo._numerics import each
-from jaxpbo._pytree import as_part, assign, part
+from jaxpbo._math.arrays import each
+from jaxpbo._math.gaussian import cdf
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import as_part, assign, part
 from jaxpbo.noise import as_noise
 
 __all__ = ["Logistic", "NoiseFree", "Probit", "calibrate"]
@@ -75,10 +75,10 @@ def calibrate(
 
     As in Wu and Gardner, those duels pair up the best of many uniform points at random.
     """
-    rate = _checks.share("error_rate", error_rate, 0.5)
-    box = jnp.asarray(_checks.box(bounds))
-    variance = _calibrated(_checks.key("key", key), as_part("utility", utility), box, rate)
-    known = _checks.concrete(variance)
+    rate = checks.share("error_rate", error_rate, 0.5)
+    box = jnp.asarray(checks.box(bounds))
+    variance = _calibrated(checks.key("key", key), as_part("utility", utility), box, rate)
+    known = checks.concrete(variance)
     if known is not None and not known > 0:
         raise ValueError(
             f"no noise gives an error_rate of {rate}: the best utilities are equal or NaN"
@@ -108,12 +108,12 @@ def _calibrated(key: Array, utility: Callable[[Array], Any], bounds: Array, rate
 
 
 def _options(options: ArrayLike) -> Array:
-    return jnp.asarray(_checks.points("options", options))
+    return jnp.asarray(checks.points("options", options))
 
 
 def _winner(felt: Array) -> Array:
     """The best index. A NaN gives -1, which is no answer, so that the loop flags the round."""
-    known = _checks.concrete(felt)
+    known = checks.concrete(felt)
     if known is not None:
-        _checks.floats("the judge's utility and noise", known, infinite=True)
+        checks.floats("the judge's utility and noise", known, infinite=True)
     return jnp.where(jnp.isnan(felt).any(), -1, jnp.argmax(felt)).astype(jnp.int32)

@@ -9,14 +9,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._numerics import each, squared_distances
-from jaxpbo._pytree import as_part, assign, cast, part, static
-from jaxpbo.domain import to_unit
+from jaxpbo import domain
+from jaxpbo._math.arrays import each, squared_distances
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import as_part, assign, cast, part, static
+from jaxpbo.space._codec import codec_of, is_space
 
 __all__ = ["AnchorKDE", "Constant", "loo_bandwidth"]
 
@@ -34,10 +36,10 @@ class Constant:
     level: Any
 
     def __post_init__(self) -> None:
-        assign(self, level=_checks.positive("noise level", self.level))
+        assign(self, level=checks.positive("noise level", self.level))
 
     def __call__(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
-        x = _checks.batch("x", x)
+        x = checks.batch("x", x)
         return jnp.full(x.shape[:-1], self.level, x.dtype)
 
 
@@ -49,7 +51,7 @@ class AnchorKDE:
         anchors: (a, d) options that the person judges reliably, in the user's units.
         bandwidth: h, measured with `bounds` as the unit cube. See `loo_bandwidth`.
         scale: the noise far from every anchor.
-        bounds: (2, d), or None for the unit cube.
+        bounds: (2, d), a study's space, or None for the unit cube.
         normalized: whether q is a density. Otherwise its Gaussian kernel has k(0) = 1.
         floor: the least noise, as a share of `scale`.
     """
@@ -67,31 +69,25 @@ class AnchorKDE:
             self,
             anchors=anchors,
             bounds=bounds,
-            bandwidth=_checks.positive("bandwidth", self.bandwidth),
-            scale=_checks.positive("noise scale", self.scale),
-            normalized=_checks.flag("normalized", self.normalized),
-            floor=_checks.positive("floor", self.floor),
+            bandwidth=checks.positive("bandwidth", self.bandwidth),
+            scale=checks.positive("noise scale", self.scale),
+            normalized=checks.flag("normalized", self.normalized),
+            floor=checks.positive("floor", self.floor),
         )
 
     def __call__(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
-        dim = self.anchors.shape[-1]
-        x = _checks.batch("x", x, dim)
+        x = checks.batch("x", x, self.anchors.shape[-1])
         kde = cast(self, x.dtype)
-        points, anchors = (_unit(a, kde.bounds) for a in (x.reshape(-1, dim), kde.anchors))
-        log_height = -dim * jnp.log(kde.bandwidth) - math.log(len(anchors))
+        squares, dim = _squares(x.reshape(-1, x.shape[-1]), kde.anchors, kde.bounds)
+        log_height = -dim * jnp.log(kde.bandwidth) - math.log(len(kde.anchors))
         if self.normalized:
             log_height -= dim / 2 * math.log(2 * math.pi)
-        log_terms = log_height - self._squares(points, anchors) / (2 * kde.bandwidth**2)
+        log_terms = log_height - squares / (2 * kde.bandwidth**2)
         density = jnp.exp(jnp.minimum(log_terms, 20.0)).sum(axis=1)  # e^20 is past every floor
         return kde.scale * jnp.maximum(jnp.exp(-density), kde.floor).reshape(x.shape[:-1])
 
-    def _squares(self, x: Array, y: Array) -> Array:
-        return squared_distances(x, y)
 
-
-def loo_bandwidth(
-    anchors: ArrayLike, bounds: ArrayLike | None = None, limits: ArrayLike | None = None
-) -> Array:
+def loo_bandwidth(anchors: Any, bounds: Any = None, limits: ArrayLike | None = None) -> Array:
     """The bandwidth with the highest leave-one-out log density, within `limits` if given.
 
     That maximum does not exist for one anchor, and is zero if every anchor has a twin. Only then
@@ -99,18 +95,14 @@ def loo_bandwidth(
     deviation in the unit cube but at least 0.2.
     """
     anchors, bounds = _checked(anchors, bounds)
-    ends = (0.0, math.inf) if limits is None else _checks.interval("limits", limits)
+    ends = (0.0, math.inf) if limits is None else checks.interval("limits", limits)
     anchors = jnp.asarray(anchors)
-    return _loo_bandwidth(_unit(anchors, cast(bounds, anchors.dtype)), *ends)
+    return _loo_bandwidth(anchors, cast(bounds, anchors.dtype), *ends)
 
 
 @jax.jit
-def _loo_bandwidth(anchors: Array, lowest: Array, highest: Array) -> Array:
-    return best_bandwidth(squared_distances(anchors, anchors), anchors.shape[1], lowest, highest)
-
-
-def best_bandwidth(squares: Array, dim: int, lowest: Any, highest: Any) -> Array:
-    """`loo_bandwidth` from the anchors' squared distances, (a, a)."""
+def _loo_bandwidth(anchors: Array, bounds: Any, lowest: Array, highest: Array) -> Array:
+    squares, dim = _squares(anchors, anchors, bounds)
     size = len(squares)
     spread = jnp.sqrt(jnp.maximum(squares.mean() / (2 * dim), _SMALLEST_SPREAD**2))
     fallback = jnp.clip(spread * size ** (-1 / (dim + 4)), lowest, highest)
@@ -140,18 +132,33 @@ def best_bandwidth(squares: Array, dim: int, lowest: Any, highest: Any) -> Array
     return jnp.where(twins, fallback, best)
 
 
+def as_points(anchors: Any, space: Any) -> Any:
+    """Anchors as points. In a study's space they may also be dicts, or the names of items."""
+    listed = isinstance(anchors, list | tuple) and any(isinstance(a, dict | str) for a in anchors)
+    if not (listed and is_space(space)):
+        return anchors
+    codec = codec_of(space)
+    return np.stack([codec.encode(codec.checked(anchor)) for anchor in anchors])
+
+
 def _checked(anchors: Any, bounds: Any) -> tuple[Any, Any]:
-    anchors = _checks.points("anchors", anchors)
+    anchors = checks.points("anchors", as_points(anchors, bounds))
     if not len(anchors):
         raise ValueError("anchors must hold at least one point")
     if bounds is not None:
-        bounds = _checks.box(bounds)
-        _checks.points("anchors", anchors, bounds.shape[1])
+        bounds = domain.frame(bounds)
+        domain.check_points(
+            "anchors", checks.points("anchors", anchors, domain.dim(bounds)), bounds
+        )
     return anchors, bounds
 
 
-def _unit(x: Array, bounds: Any) -> Array:
-    return x if bounds is None else to_unit(bounds, x)
+def _squares(x: Array, anchors: Array, bounds: Any) -> tuple[Array, int]:
+    """Squared distances in the unit cube, and its dimension."""
+    if bounds is None:
+        return squared_distances(x, anchors), x.shape[1]
+    frame = domain.of(bounds)
+    return frame.squares(frame.coordinates(x), frame.coordinates(anchors)), len(frame.labels)
 
 
 def as_noise(noise: Any) -> Any:
@@ -162,7 +169,12 @@ def as_noise(noise: Any) -> Any:
 def levels(noise: Any, x: Array) -> Array:
     """A noise map at points (..., d). A level that is not positive raises, or is NaN if traced."""
     level = each("noise", noise, x)
-    known = _checks.concrete(level)
+    known = checks.concrete(level)
     if known is not None and not (known > 0).all():
         raise ValueError(f"noise must be positive at every point, got {known.min()}")
     return jnp.where(level > 0, level, jnp.nan)
+
+
+def charged(risk: Any, rho: Any, x: Array) -> Array:
+    """ρ n(x) at points (n, d), which is nothing if there is no map."""
+    return jnp.zeros(len(x), x.dtype) if risk is None else rho * levels(risk, x)

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jaxpbo import _checks
-from jaxpbo._pytree import Function, assign, is_numeric, part
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import Function, assign, is_numeric, part
 
 __all__ = ["Gamma", "LogNormal", "Prior"]
 
@@ -27,8 +27,8 @@ class Gamma:
     def __post_init__(self) -> None:
         assign(
             self,
-            shape=_checks.positive("shape", self.shape),
-            rate=_checks.positive("rate", self.rate),
+            shape=checks.positive("shape", self.shape),
+            rate=checks.positive("rate", self.rate),
         )
 
     def log_prob(self, x: Array) -> Array:
@@ -45,7 +45,7 @@ class LogNormal:
 
     def __post_init__(self) -> None:
         assign(
-            self, median=_checks.positive("median", self.median), sd=_checks.positive("sd", self.sd)
+            self, median=checks.positive("median", self.median), sd=checks.positive("sd", self.sd)
         )
 
     def log_prob(self, x: Array) -> Array:
@@ -73,7 +73,7 @@ class Prior:
     limits: Any = (1e-6, 1e6)
 
     def __post_init__(self) -> None:
-        assign(self, limits=_checks.interval("limits", self.limits))
+        assign(self, limits=checks.interval("limits", self.limits))
         if self.distribution is None:
             return
         if not hasattr(self.distribution, "log_prob"):

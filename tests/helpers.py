@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import jax
 import numpy as np
 
 import jaxpbo as pbo
@@ -35,6 +34,19 @@ def reference_posterior(inference=None, likelihood=None):
     return pbo.condition(reference_model(likelihood), reference_duels(), inference, KEY)
 
 
+def uneven_duels(seed, items, answers, skew):
+    """Distinct (winner, loser) pairs and their counts. Item i comes up as often as i^-skew."""
+    rng = np.random.default_rng(seed)
+    utility, shares = rng.choice([0.5, 1, 2, 5]) * rng.normal(size=items), np.arange(1.0, items + 1)
+    shown = np.argsort(rng.gumbel(size=(answers, items)) - skew * np.log(shares))[:, -2:]
+    felt = utility[shown] @ [1, -1] + rng.normal(size=answers)
+    first = (felt > 0) != (rng.random(answers) < 0.02)
+    pairs, counts = np.unique(
+        np.where(first[:, None], shown, shown[:, ::-1]), axis=0, return_counts=True
+    )
+    return pairs.astype(float), counts
+
+
 def matern52(x, y, lengthscale, variance=1.0):
     s = np.sqrt(5) * np.linalg.norm((x[:, None] - y) / lengthscale, axis=-1)
     return variance * (1 + s + s**2 / 3) * np.exp(-s)
@@ -47,11 +59,6 @@ def assert_mean(draws, expected, sigmas=5, slack=0.0):
     np.testing.assert_array_less(
         np.abs(draws.mean(axis=0) - expected), sigmas * error + slack + 1e-12
     )
-
-
-def assert_finite(tree):
-    for leaf in jax.tree.leaves(tree):
-        assert np.isfinite(leaf).all()
 
 
 def finite_difference(function, x, step=1e-5):

@@ -20,6 +20,8 @@ from jaxpbo.methods._options import Options
 from jaxpbo.study import _records
 
 PINNED = FIXTURES / "surface.json"
+REFERENCE = (FIXTURES.parents[1] / "docs/reference.md").read_text()
+PROMISED = {"__call__", *re.findall(r"`(\w+)`", REFERENCE)}
 
 
 def parameters(function):
@@ -46,8 +48,9 @@ def python_names(module, prefix=""):
 
 
 def members(kind, title):
+    """Those that the reference lists. The others are interfaces between our own layers."""
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for name in sorted({*fields, *dir(kind)}):
+    for name in sorted({*fields, *dir(kind)} & PROMISED):
         value = None if name in fields else getattr(kind, name)
         if callable(value) and (name == "__call__" or not name.startswith("_")):
             yield f"{title}.{name}", parameters(value)
@@ -69,6 +72,8 @@ def options(name):
     given, measured = Options({}), name in _bope.RECIPES
     for anchors in [None] * (measured or name == "default") + [[[0.5]]] * (not measured):
         (_bope if measured else _pbo).build(name, [[0.0], [1.0]], anchors, given)
+    if name == "default":
+        _pbo.build(name, {"x": pbo.space.Float(0, 1)}, None, given)
     return [f"*{option}" for option in sorted(given.known)]
 
 

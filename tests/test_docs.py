@@ -14,7 +14,7 @@ import pytest
 
 import jaxpbo as pbo
 from jaxpbo.experiment import config, jobs
-from jaxpbo.study._settings import read_space
+from jaxpbo.study.storage._settings import read_space
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

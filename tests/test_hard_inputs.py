@@ -1,10 +1,11 @@
 """Small inputs that break other preference tools, in both precisions."""
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import KEY, assert_finite, matern52
+from helpers import KEY, matern52
 
 import jaxpbo as pbo
 from jaxpbo.inference import EP, Gibbs, Laplace, Variational
@@ -84,7 +85,7 @@ def test_a_long_chain_closed_by_one_contradiction(setup, dtype):
     duels = line(np.linspace(0, 1, 20), [(i, i + 1) for i in range(19)] * 20 + [(19, 0)], None)
     for noise in (1.0, 0.01, 1e-4):
         posterior = believe(setup, duels, noise)
-        assert_finite([posterior.mean(GRID), posterior.log_evidence])
+        chex.assert_tree_all_finite([posterior.mean(GRID), posterior.log_evidence])
         assert (posterior.variance(GRID) >= 0).all()
         assert posterior.mean(GRID)[0] > posterior.mean(GRID)[-1]
 
@@ -147,7 +148,7 @@ def test_degenerate_anchors_give_a_positive_map_and_a_finite_run(dtype):
     for anchors in cases[1:]:
         method = pbo.methods.get("laplace-raeubo", problem.bounds, anchors)
         trace = pbo.optimize(KEY, method, problem.judge, rounds=12)
-        assert_finite(trace)
+        chex.assert_tree_all_finite(trace)
         assert trace.converged.all()
 
 

@@ -110,7 +110,7 @@ def test_link_expectations_match_quadrature(likelihood, link, mean, sd):
         return integrate.quad(weighted, *ends, points=np.clip([-30, -5, 0, 5, 30], *ends))[0]
 
     z = jnp.asarray(mean), jnp.asarray(sd**2)
-    got = [likelihood._win(*z)[0], likelihood._doubt(*z), likelihood._entropy(*z)]
+    got = [likelihood.win(*z)[0], likelihood.doubt(*z), likelihood.entropy(*z)]
     functions = [
         lambda p: p,
         lambda p: p * (1 - p),

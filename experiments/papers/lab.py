@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec.structs import replace
 
-from jaxpbo._files import write
+from jaxpbo._io.files import write
 from jaxpbo.cli._run import experiment
 from jaxpbo.experiment import config
 from jaxpbo.experiment.store import Store, default_folder

@@ -11,7 +11,7 @@ from PIL import Image
 
 from experiments.papers import statistics
 from experiments.papers.lab import Cells
-from jaxpbo._files import write
+from jaxpbo._io.files import write
 from jaxpbo.experiment.summary import standard_error
 
 

@@ -20,7 +20,7 @@ from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
 from experiments.papers.statistics import final
-from jaxpbo._tfp import nuts
+from jaxpbo._math.tfp import nuts
 
 _BATCH, _CANDIDATES, _NOISE_SD = 5, 1024, 0.1
 

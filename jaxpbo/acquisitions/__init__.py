@@ -1,6 +1,6 @@
 """Scores for queries. Each is called as `acquisition(posterior, query, key=None) -> ()`."""
 
-from jaxpbo.acquisitions._base import Custom
+from jaxpbo.acquisitions._base import Acquisition, Custom
 from jaxpbo.acquisitions._batch import QEUBO, QLogEI
 from jaxpbo.acquisitions._challenge import EIIG, MUC, DuelUCB
 from jaxpbo.acquisitions._eubo import EUBO, RAEUBO, KnowledgeGradient
@@ -16,6 +16,7 @@ __all__ = [
     "RAEUBO",
     "RAHBO",
     "UCB",
+    "Acquisition",
     "Custom",
     "DuelUCB",
     "KnowledgeGradient",

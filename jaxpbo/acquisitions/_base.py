@@ -1,5 +1,6 @@
 """What every acquisition offers: a score for a query, and good queries to start a search from."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,71 +11,62 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import as_part, assign, cast, part, static
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import as_part, assign, cast, part, static
 from jaxpbo.posterior import Posterior
+from jaxpbo.posterior._posterior import checked
 
 Score = Callable[[Array], Array]
 
 _BATCH = 4096  # queries scored at once, which bounds the memory of an enumeration
 
 
-@part
 class Acquisition(ABC):
-    """A score for a query, to be maximised."""
+    """A score for a query (num_points, d), to be maximised.
+
+    A subclass is a frozen dataclass and a pytree. Only `bind` is needed; the other methods help
+    the search. All are pure, and keep the dtype of the posterior.
+    """
 
     def __call__(self, posterior: Posterior, query: ArrayLike, key: Array | None = None) -> Array:
-        _checks.instance("posterior", posterior, Posterior, "the result of jaxpbo.condition")
-        query = posterior._checked("query", query, self._size)
-        return _score(self, posterior, query, None if key is None else _checks.key("key", key))
+        checks.instance("posterior", posterior, Posterior, "the result of jaxpbo.condition")
+        query = checked(posterior, "query", query, self.num_points)
+        return _score(self, posterior, query, None if key is None else checks.key("key", key))
 
     @property
-    @abstractmethod
-    def _size(self) -> int:
+    def num_points(self) -> int:
         """The points in a query."""
+        return 2
 
     @property
-    def _options(self) -> int:
-        """The options in the question. A query of one point is joined by a first option."""
-        return max(self._size, 2)
+    def num_options(self) -> int:
+        """The options shown, which are the query's first. One alone is joined by another."""
+        return max(self.num_points, 2)
 
     @abstractmethod
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
-        """The score as a function of the query alone, with all else computed once."""
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
+        """The score as a function of the query alone, with all else computed once.
 
-    def _drawn(self, posterior: Posterior, key: Array | None) -> "Acquisition":
+        It gives one number, and a finite gradient, even at equal points. It draws from `key` alone.
+        """
+
+    def drawn(self, posterior: Posterior, key: Array | None) -> "Acquisition":
         """The rule for one question, if it has settings that it draws at random."""
         return self
 
-    def _penalty(self, posterior: Posterior, x: Array) -> Array:
+    def charge(self, posterior: Posterior, x: Array) -> Array:
         """What the rule charges for the noise at points (n, d)."""
         return jnp.zeros(len(x), x.dtype)
 
-    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
-        """`count` promising queries of different kinds, made of the points."""
-        queries = scattered(points, self._size)
-        return queries[best_of_groups(scores(score, queries), count)]
+    def starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        """`count` promising queries of different kinds, made of the points, to climb from."""
+        return screened(score, self.num_points, points, count)
 
-    def _finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
-        """`_starts` for points that will not be moved, and so deserve a wider look."""
-        return self._starts(posterior, score, points, count)
-
-    def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
-        """The best query of distinct points: exactly for pairs, else by exchanges."""
-        if self._size == 2:
-            first, second = jnp.divmod(jnp.arange(len(points) ** 2), len(points))
-            queries = jnp.stack([points[first], points[second]], axis=1)
-            return queries[best(scores(score, queries), differ(queries[:, 0], queries[:, 1]))]
-
-        def exchange(step: Array, query: Array) -> Array:
-            slot = jnp.arange(self._size) == step % self._size
-            queries = jnp.where(slot[:, None], points[:, None], query)
-            fresh = (differ(points[:, None], query) | slot).all(axis=1)
-            return queries[best(scores(score, queries), fresh)]
-
-        start = self._starts(posterior, score, points, 1)[0]
-        return lax.fori_loop(0, 2 * self._size, exchange, start)
+    def finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        """`count` or more good queries from a finite set, with the best of distinct options."""
+        starts = functools.partial(self.starts, posterior, score)
+        return enumerated(score, starts, points, self.num_points, count)
 
 
 @part
@@ -85,14 +77,10 @@ class Custom(Acquisition):
     num_points: int = static(default=2)
 
     def __post_init__(self) -> None:
-        size = _checks.count("num_points", self.num_points)
+        size = checks.count("num_points", self.num_points)
         assign(self, function=as_part("acquisition", self.function), num_points=size)
 
-    @property
-    def _size(self) -> int:
-        return self.num_points
-
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         def score(query: Array) -> Array:
             value = jnp.asarray(self.function(posterior, query, key))
             if value.size != 1:
@@ -106,12 +94,40 @@ class Custom(Acquisition):
 def _score(
     acquisition: Acquisition, posterior: Posterior, query: Array, key: Array | None
 ) -> Array:
-    return cast(acquisition, query.dtype)._drawn(posterior, key)._bind(posterior, key)(query)
+    return cast(acquisition, query.dtype).drawn(posterior, key).bind(posterior, key)(query)
 
 
 def check_weights(acquisition: Acquisition, *names: str) -> None:
     for name in names:
-        assign(acquisition, **{name: _checks.number(name, getattr(acquisition, name), minimum=0)})
+        assign(acquisition, **{name: checks.number(name, getattr(acquisition, name), minimum=0)})
+
+
+def enumerated(
+    score: Score, starts: Callable[[Array, int], Array], points: Array, size: int, count: int
+) -> Array:
+    """Good queries of `size` points: exactly for pairs, else by exchanging one point at a time."""
+    if size == 2:
+        first, second = jnp.divmod(jnp.arange(len(points) ** 2), len(points))
+        queries = jnp.stack([points[first], points[second]], axis=1)
+        distinct = differ(queries[:, 0], queries[:, 1])
+        return queries[best_of_groups(jnp.where(distinct, scores(score, queries), -jnp.inf), count)]
+
+    def exchange(step: Array, query: Array) -> Array:
+        slot = jnp.arange(size) == step % size
+        queries = jnp.where(slot[:, None], points[:, None], query)
+        fresh = (differ(points[:, None], query) | slot).all(axis=1)
+        return queries[best(scores(score, queries), fresh)]
+
+    found = starts(points, count)
+    start = found[best(scores(score, found))] if count > 1 else found[0]
+    improved = lax.fori_loop(0, 2 * size, exchange, start)[None]
+    return jnp.concatenate([improved, found]) if count > 1 else improved
+
+
+def screened(score: Score, size: int, points: Array, count: int) -> Array:
+    """`count` good ones among queries of `size` points that are put together blindly."""
+    queries = scattered(points, size)
+    return queries[best_of_groups(scores(score, queries), count)]
 
 
 def scattered(points: Array, size: int) -> Array:

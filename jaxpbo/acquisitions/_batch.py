@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from jaxpbo import _checks, _sobol, kernels
-from jaxpbo._normal import cdf, expected_gain
-from jaxpbo._numerics import dot, epsilon, safe_sqrt, small_cholesky
-from jaxpbo._pytree import assign, part, static
+from jaxpbo import kernels
+from jaxpbo._math import sobol
+from jaxpbo._math.arrays import dot, epsilon, safe_sqrt, small_cholesky
+from jaxpbo._math.gaussian import cdf, expected_gain
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.acquisitions._base import Acquisition, Score, best, differ
 from jaxpbo.acquisitions._eubo import best_pairs, penalised
 from jaxpbo.posterior import Posterior
@@ -24,21 +26,21 @@ class _Batch(Acquisition):
     num_samples: int = static(default=128)
 
     def __post_init__(self) -> None:
-        samples = _checks.count("num_samples", self.num_samples)
-        assign(self, q=_checks.count("q", self.q, 2), num_samples=samples)
+        samples = checks.count("num_samples", self.num_samples)
+        assign(self, q=checks.count("q", self.q, 2), num_samples=samples)
 
     @property
-    def _size(self) -> int:
+    def num_points(self) -> int:
         return self.q
 
     def _sampler(self, posterior: Posterior, key: Array | None) -> Score:
         """query -> (q, num_samples) draws, from the same Sobol normals at every query."""
-        normal = _sobol.normal(key, self.num_samples, self.q, posterior._alpha.dtype).T
+        normal = sobol.normal(key, self.num_samples, self.q, posterior.compared.dtype).T
 
         def draw(query: Array) -> Array:
             at = penalised(self, posterior, query)
             floor = 16 * epsilon(query) * kernels.diagonal(posterior.model.kernel, query).max()
-            return at.mean[:, None] + dot(small_cholesky(posterior._between(at, at), floor), normal)
+            return at.mean[:, None] + dot(small_cholesky(posterior.between(at, at), floor), normal)
 
         return draw
 
@@ -49,24 +51,24 @@ class QEUBO(_Batch):
 
     q: int = static(default=3)
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         draw = self._sampler(posterior, key)
         return lambda query: draw(query).max(axis=0).mean()
 
-    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+    def starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         """Extend the best pairs greedily, taking the running maximum as normal (Clark, 1961)."""
         at = penalised(self, posterior, points)
         first, pick = best_pairs(posterior, at, 16, count)
         chosen, row = [first, pick], jnp.arange(count)
         mean, variance = at.mean[first], at.variance[first]
-        covariance = posterior._between(at.take(first), at)
+        covariance = posterior.between(at.take(first), at)
         while len(chosen) < self.q:
             lead = mean - at.mean[pick]
             gap = variance + at.variance[pick] - 2 * covariance[row, pick]
             stays, gain = cdf(lead / safe_sqrt(gap)), expected_gain(lead, gap)
             mean = at.mean[pick] + gain
             variance = stays * variance + (1 - stays) * at.variance[pick] - gain * (gain - lead)
-            other = posterior._between(at.take(pick), at)
+            other = posterior.between(at.take(pick), at)
             covariance = other + stays[:, None] * (covariance - other)
             gaps = variance[:, None] + at.variance - 2 * covariance
             fresh = differ(points[jnp.stack(chosen)][:, :, None], points).all(axis=0)
@@ -81,8 +83,12 @@ class RAQEUBO(QEUBO):
 
     alpha: Any = 10.0
 
-    def _penalty(self, posterior: Posterior, x: Array) -> Array:
-        return self.alpha * posterior._noise(x)
+    def charge(self, posterior: Posterior, x: Array) -> Array:
+        return self.alpha * posterior.noise(x)
+
+    def finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        """Exchanges among many items and options would keep a person waiting."""
+        return self.starts(posterior, score, points, max(count, 16))
 
 
 @part
@@ -93,8 +99,8 @@ class QLogEI(_Batch):
     where no draw improves.
     """
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
-        draw, incumbent = self._sampler(posterior, key), posterior._incumbent()
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
+        draw, incumbent = self._sampler(posterior, key), posterior.incumbent()
 
         def score(query: Array) -> Array:
             return logsumexp(log_best_gain(draw(query) - incumbent)) - math.log(self.num_samples)

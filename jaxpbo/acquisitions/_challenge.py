@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import entr, ndtri
 
-from jaxpbo import _checks
-from jaxpbo._normal import cdf, pdf
-from jaxpbo._numerics import epsilon, safe_sqrt
-from jaxpbo._pytree import assign, part
+from jaxpbo._math.arrays import epsilon, safe_sqrt
+from jaxpbo._math.gaussian import cdf, pdf
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part
 from jaxpbo.acquisitions._base import Acquisition, Score, check_weights
 from jaxpbo.posterior import Posterior
 
@@ -21,29 +21,22 @@ _BISECTIONS = 12  # before one Newton step
 
 
 @part
-class _Challenge(Acquisition):
-    @property
-    def _size(self) -> int:
-        return 2
-
-
-@part
-class MUC(_Challenge):
+class MUC(Acquisition):
     """The maximally uncertain challenge: the posterior variance of p (Fauvel and Chalk, 2021)."""
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         likelihood = posterior.model.likelihood
 
         def score(query: Array) -> Array:
-            z = posterior._duel(query[::-1])
-            chance = likelihood._win(*z)[0].mean()
-            return chance * (1 - chance) - likelihood._doubt(*z).mean()
+            z = posterior.duel(query[::-1])
+            chance = likelihood.win(*z)[0].mean()
+            return chance * (1 - chance) - likelihood.doubt(*z).mean()
 
         return score
 
 
 @part
-class EIIG(_Challenge):
+class EIIG(Acquisition):
     """weight * log E[p] + H(E[p]) - E[H(p)], with H the binary entropy (Benavoli et al., 2021)."""
 
     weight: Any = 0.1
@@ -51,31 +44,31 @@ class EIIG(_Challenge):
     def __post_init__(self) -> None:
         check_weights(self, "weight")
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         likelihood = posterior.model.likelihood
 
         def score(query: Array) -> Array:
-            z = posterior._duel(query[::-1])
-            chance = jnp.clip(likelihood._win(*z)[0].mean(), 1e-30, 1 - epsilon(query))
-            information = entr(chance) + entr(1 - chance) - likelihood._entropy(*z).mean()
+            z = posterior.duel(query[::-1])
+            chance = jnp.clip(likelihood.win(*z)[0].mean(), 1e-30, 1 - epsilon(query))
+            information = entr(chance) + entr(1 - chance) - likelihood.entropy(*z).mean()
             return self.weight * jnp.log(chance) + information
 
         return score
 
 
 @part
-class DuelUCB(_Challenge):
+class DuelUCB(Acquisition):
     """A quantile of f(x2) - f(x1) (Benavoli et al., 2021)."""
 
     quantile: Any = 0.95
 
     def __post_init__(self) -> None:
-        assign(self, quantile=_checks.share("quantile", self.quantile))
+        assign(self, quantile=checks.share("quantile", self.quantile))
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         def score(query: Array) -> Array:
-            at = posterior._components(query)
-            covariance = posterior._between(at, at)
+            at = posterior.components(query)
+            covariance = posterior.between(at, at)
             sd = safe_sqrt(jnp.trace(covariance) - 2 * covariance[0, 1])
             return _quantile(at.mean[1] - at.mean[0], sd, self.quantile)
 

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import _checks, kernels
-from jaxpbo._normal import expected_gain
-from jaxpbo._pytree import assign, evolve, part
+from jaxpbo import kernels
+from jaxpbo._math.gaussian import expected_gain
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, evolve, part
 from jaxpbo.acquisitions._base import (
     Acquisition,
     Score,
@@ -30,25 +31,21 @@ _LOOK_AHEADS = 4  # per restart, pairs whose knowledge gradient is computed
 class EUBO(Acquisition):
     """E[max(f(x1), f(x2))] (Lin et al., 2022), for a query (2, d)."""
 
-    @property
-    def _size(self) -> int:
-        return 2
-
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         def score(query: Array) -> Array:
             at = penalised(self, posterior, query)
-            gap = jnp.sum(jnp.array([[1, -1], [-1, 1]], query.dtype) * posterior._between(at, at))
+            gap = jnp.sum(jnp.array([[1, -1], [-1, 1]], query.dtype) * posterior.between(at, at))
             return at.mean[1] + expected_gain(at.mean[0] - at.mean[1], gap)
 
         return score
 
-    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+    def starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         at = penalised(self, posterior, points)
         return points[jnp.stack(best_pairs(posterior, at, _SHORTLIST, count), axis=1)]
 
-    def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
+    def finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         at = penalised(self, posterior, points)
-        return points[jnp.concatenate(best_pairs(posterior, at, _ALL_PAIRS, 1))]
+        return points[jnp.stack(best_pairs(posterior, at, _ALL_PAIRS, count), axis=1)]
 
 
 @part
@@ -60,8 +57,8 @@ class RAEUBO(EUBO):
     def __post_init__(self) -> None:
         check_weights(self, "alpha")
 
-    def _penalty(self, posterior: Posterior, x: Array) -> Array:
-        return self.alpha * posterior._noise(x)
+    def charge(self, posterior: Posterior, x: Array) -> Array:
+        return self.alpha * posterior.noise(x)
 
 
 @part
@@ -82,45 +79,42 @@ class KnowledgeGradient(Acquisition):
 
     def __post_init__(self) -> None:
         check_weights(self, "rho")
-        assign(self, noise_factor=_checks.positive("noise_factor", self.noise_factor))
+        assign(self, noise_factor=checks.positive("noise_factor", self.noise_factor))
 
     @property
-    def _size(self) -> int:
+    def num_points(self) -> int:
         return 4
 
     @property
-    def _options(self) -> int:
+    def num_options(self) -> int:
         return 2
 
-    def _penalty(self, posterior: Posterior, x: Array) -> Array:
-        return self.rho * posterior._noise(x)
+    def charge(self, posterior: Posterior, x: Array) -> Array:
+        return self.rho * posterior.noise(x)
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         likelihood = posterior.model.likelihood
 
         def score(query: Array) -> Array:
-            at, noise = posterior._moments(query), posterior._noise(query)
-            first, second, margin = likelihood._duel(*self.noise_factor * noise[:2])
+            at, noise = posterior.moments(query), posterior.noise(query[:2])
+            first, second, margin = likelihood.duel(*self.noise_factor * noise)
             weights = jnp.stack([first, -second])
-            with_z = jnp.sum(posterior._between(at, at.take(slice(2))) * weights, axis=1)
+            with_z = jnp.sum(posterior.between(at, at.take(slice(2))) * weights, axis=1)
             mean, variance = jnp.sum(weights * at.mean[:2]), jnp.sum(weights * with_z[:2])
-            win, slope = likelihood._win(mean - margin, jnp.maximum(variance, 0))
-            value = at.mean - self.rho * noise
+            win, slope = likelihood.win(mean - margin, jnp.maximum(variance, 0))
+            value = at.mean - self.charge(posterior, query)
             # By Stein's lemma, E[f(x) link(z)] = E[f(x)] E[link(z)] + Cov(f(x), z) E[link'(z)].
             return value[3] + win * (value[2] - value[3]) + slope * (with_z[2] - with_z[3])
 
         return score
 
-    def _starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
-        at = posterior._moments(points)
+    def starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        at = posterior.moments(points)
         pairs = best_pairs(posterior, self._valued(posterior, at), _SHORTLIST, _LOOK_AHEADS * count)
         return self._look_ahead(posterior, at, *pairs, count)
 
-    def _best_of(self, posterior: Posterior, score: Score, points: Array) -> Array:
-        return self._finalists(posterior, score, points, 1)[0]
-
-    def _finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
-        at = posterior._moments(points)
+    def finalists(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
+        at = posterior.moments(points)
         if len(points) <= _ALL_LOOK_AHEADS:
             pairs = jnp.triu_indices(len(points), 1)
         else:
@@ -129,22 +123,22 @@ class KnowledgeGradient(Acquisition):
         return self._look_ahead(posterior, at, *pairs, count)
 
     def _valued(self, posterior: Posterior, at: Moments) -> Moments:
-        return at._replace(mean=at.mean - self._penalty(posterior, at.x))
+        return at._replace(mean=at.mean - self.charge(posterior, at.x))
 
     def _look_ahead(
         self, posterior: Posterior, at: Moments, i: Array, j: Array, count: int
     ) -> Array:
         """Give each pair (i, j) its best x+ and x- among the points, and keep `count` of them."""
-        likelihood, noise = posterior.model.likelihood, posterior._noise(at.x)
-        first, second, margin = likelihood._duel(*self.noise_factor * noise[jnp.stack([i, j])])
+        likelihood, noise = posterior.model.likelihood, posterior.noise(at.x)
+        first, second, margin = likelihood.duel(*self.noise_factor * noise[jnp.stack([i, j])])
         both = jnp.concatenate([i, j])
         if len(both) < len(at.x):
-            with_i, with_j = jnp.split(posterior._between(at.take(both), at), 2)
+            with_i, with_j = jnp.split(posterior.between(at.take(both), at), 2)
         else:
-            with_i, with_j = jnp.split(posterior._between(at, at)[both], 2)
+            with_i, with_j = jnp.split(posterior.between(at, at)[both], 2)
         with_z, row = first[:, None] * with_i - second[:, None] * with_j, jnp.arange(len(i))
         variance = jnp.maximum(first * with_z[row, i] - second * with_z[row, j], 0)
-        win, slope = likelihood._win(first * at.mean[i] - second * at.mean[j] - margin, variance)
+        win, slope = likelihood.win(first * at.mean[i] - second * at.mean[j] - margin, variance)
         value, moved = self._valued(posterior, at).mean, slope[:, None] * with_z
         outcomes = jnp.stack([win[:, None] * value + moved, (1 - win[:, None]) * value - moved])
         total = jnp.where(differ(at.x[i], at.x[j]), outcomes.max(axis=2).sum(axis=0), -jnp.inf)
@@ -168,15 +162,15 @@ class Hedged(KnowledgeGradient):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, hedge_ratio=_checks.positive("hedge_ratio", self.hedge_ratio))
+        assign(self, hedge_ratio=checks.positive("hedge_ratio", self.hedge_ratio))
         check_weights(self, "hedge_after")
 
-    def _drawn(self, posterior: Posterior, key: Array | None) -> KnowledgeGradient:
+    def drawn(self, posterior: Posterior, key: Array | None) -> KnowledgeGradient:
         if key is None:
             return self
-        model, x = posterior.model, posterior._compared[best(posterior._compared_mean)][None]
-        ratio = (kernels.diagonal(model.kernel, x) / model.likelihood._variance(x))[0]
-        answers = jnp.sum(posterior._compared_mean > -jnp.inf) // 2
+        model, x = posterior.model, posterior.compared[best(posterior.compared_mean)][None]
+        ratio = (kernels.diagonal(model.kernel, x) / model.likelihood.variance(x))[0]
+        answers = jnp.sum(posterior.compared_mean > -jnp.inf) // 2
         exact = jnp.where(answers > self.hedge_after * x.size, 0.5, 1) / (
             1 + (ratio / self.hedge_ratio) ** 4
         )
@@ -185,8 +179,8 @@ class Hedged(KnowledgeGradient):
 
 
 def penalised(acquisition: Acquisition, posterior: Posterior, x: Array) -> Moments:
-    at = posterior._moments(x)
-    return at._replace(mean=at.mean - acquisition._penalty(posterior, x))
+    at = posterior.moments(x)
+    return at._replace(mean=at.mean - acquisition.charge(posterior, x))
 
 
 def best_pairs(
@@ -202,7 +196,7 @@ def best_pairs(
         _, top = lax.top_k(merits.astype(jnp.float32), shortlist // 2)  # fast in float32
         leaders = top.ravel()
     lead = at.take(leaders)
-    gap = lead.variance[:, None] + at.variance - 2 * posterior._between(lead, at)
+    gap = lead.variance[:, None] + at.variance - 2 * posterior.between(lead, at)
     table = at.mean + expected_gain(lead.mean[:, None] - at.mean, gap)
     distinct = differ(lead.x[:, None], at.x)
     second = best_of_groups(table.max(axis=0, where=distinct, initial=-jnp.inf), count)

@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo import _checks
-from jaxpbo._normal import expected_gain
-from jaxpbo._numerics import safe_sqrt
-from jaxpbo._pytree import assign, part, static
+from jaxpbo._math.arrays import safe_sqrt
+from jaxpbo._math.gaussian import expected_gain
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.acquisitions._base import Acquisition, Score, check_weights
 from jaxpbo.posterior import Posterior
 
@@ -19,19 +19,19 @@ class _Marginal(Acquisition):
     """A function of the point's mean and variance, less a penalty."""
 
     @property
-    def _size(self) -> int:
+    def num_points(self) -> int:
         return 1
 
     @abstractmethod
     def _value(self, mean: Array, variance: Array, incumbent: Array) -> Array: ...
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
-        incumbent = posterior._incumbent()
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
+        incumbent = posterior.incumbent()
 
         def score(query: Array) -> Array:
-            at = posterior._moments(query)
+            at = posterior.moments(query)
             value = self._value(at.mean, at.variance, incumbent)
-            return (value - self._penalty(posterior, query))[0]
+            return (value - self.charge(posterior, query))[0]
 
         return score
 
@@ -53,10 +53,10 @@ class ANPEI(EI):
 
     def __post_init__(self) -> None:
         check_weights(self, "gamma")
-        _checks.choice("penalty", self.penalty, ("sd", "variance"))
+        checks.choice("penalty", self.penalty, ("sd", "variance"))
 
-    def _penalty(self, posterior: Posterior, x: Array) -> Array:
-        noise = posterior._noise(x)
+    def charge(self, posterior: Posterior, x: Array) -> Array:
+        noise = posterior.noise(x)
         return self.gamma * (jnp.sqrt(noise) if self.penalty == "sd" else noise)
 
 
@@ -82,8 +82,8 @@ class RAHBO(UCB):
     def __post_init__(self) -> None:
         check_weights(self, "eta", "gamma")
 
-    def _penalty(self, posterior: Posterior, x: Array) -> Array:
-        return self.gamma * posterior._noise(x)
+    def charge(self, posterior: Posterior, x: Array) -> Array:
+        return self.gamma * posterior.noise(x)
 
 
 @part
@@ -93,13 +93,13 @@ class Thompson(Acquisition):
     num_features: int = static(default=1000)
 
     def __post_init__(self) -> None:
-        assign(self, num_features=_checks.count("num_features", self.num_features))
+        assign(self, num_features=checks.count("num_features", self.num_features))
 
     @property
-    def _size(self) -> int:
+    def num_points(self) -> int:
         return 1
 
-    def _bind(self, posterior: Posterior, key: Array | None) -> Score:
+    def bind(self, posterior: Posterior, key: Array | None) -> Score:
         if key is None:
             raise ValueError("Thompson draws at random, so it needs a key")
         path = posterior.sample_path(key, self.num_features)

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxpbo import _checks, _tfp
-from jaxpbo._pytree import assign, cast, part, static
+from jaxpbo._math import tfp
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, cast, part, static
 from jaxpbo.bope import _pairs, _training
 from jaxpbo.bope._linear import Linear
 from jaxpbo.bope._network import ACTIVATIONS, Architecture, Layers, Networks
@@ -30,20 +31,20 @@ class _NetworkModel(UtilityModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.instance("hidden", self.hidden, tuple | list, "the widths of the hidden layers")
-        _checks.choice("activation", self.activation, ACTIVATIONS)
+        checks.instance("hidden", self.hidden, tuple | list, "the widths of the hidden layers")
+        checks.choice("activation", self.activation, ACTIVATIONS)
         assign(
             self,
-            num_members=_checks.count("num_members", self.num_members),
-            hidden=tuple(_checks.count("a width in hidden", width) for width in self.hidden),
-            monotone=_checks.flag("monotone", self.monotone),
+            num_members=checks.count("num_members", self.num_members),
+            hidden=tuple(checks.count("a width in hidden", width) for width in self.hidden),
+            monotone=checks.flag("monotone", self.monotone),
         )
 
     @property
-    def _monotone(self) -> bool:
+    def directed(self) -> bool:
         return self.monotone
 
-    def _learn(self, key: Array, duels: Duels) -> Networks:
+    def learn(self, key: Array, duels: Duels) -> Networks:
         count, dtype = duels.options.shape[-1], duels.options.dtype
         sign, pairs = _pairs.signs(self.directions, count), _pairs.pairs(duels)
         if self.monotone:  # no weights could change the order of a pair with no trade-off
@@ -56,7 +57,7 @@ class _NetworkModel(UtilityModel):
         leans = jnp.ones((self.num_members, count))
         if self.monotone:
             linear = Linear(self.num_members, directions=self.directions)
-            leans = linear._learn(jax.random.fold_in(key, 1), duels).weights
+            leans = linear.learn(jax.random.fold_in(key, 1), duels).weights
         # Training needs no more than float32. The result is evaluated in the duels' dtype.
         model, pairs, leans = cast((self, pairs, leans), jnp.float32)
         parameters = cast(model._draw(key, architecture, pairs, leans), dtype)
@@ -76,8 +77,8 @@ class _Trained(_NetworkModel):
         super().__post_init__()
         assign(
             self,
-            epochs=_checks.cap("epochs", self.epochs),
-            learning_rate=_checks.positive("learning_rate", self.learning_rate),
+            epochs=checks.cap("epochs", self.epochs),
+            learning_rate=checks.positive("learning_rate", self.learning_rate),
         )
 
 
@@ -99,7 +100,7 @@ class MoNNE(_Trained):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, patience=_checks.cap("patience", self.patience))
+        assign(self, patience=checks.cap("patience", self.patience))
 
     def _draw(self, key: Array, architecture: Architecture, pairs: Pairs, leans: Array) -> Layers:
         data = _training.chunked(pairs)
@@ -131,7 +132,7 @@ class BMNN(_Trained):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, kl_weight=_checks.number("kl_weight", self.kl_weight, minimum=0))
+        assign(self, kl_weight=checks.number("kl_weight", self.kl_weight, minimum=0))
 
     def _draw(self, key: Array, architecture: Architecture, pairs: Pairs, leans: Array) -> Layers:
         data, keys = _training.chunked(pairs), jax.random.split(key, 3)
@@ -181,7 +182,7 @@ class NUTS(_NetworkModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, warmup=_checks.count("warmup", self.warmup))
+        assign(self, warmup=checks.count("warmup", self.warmup))
 
     def _draw(self, key: Array, architecture: Architecture, pairs: Pairs, leans: Array) -> Layers:
         start_key, chain_key = jax.random.split(key)
@@ -192,5 +193,5 @@ class NUTS(_NetworkModel):
             return _pairs.log_likelihood(gap, pairs) - jnp.sum(flat**2) / 2
 
         step = 0.1 / math.sqrt(len(start))
-        draws = _tfp.nuts(chain_key, log_density, start, step, self.warmup, self.num_members)
+        draws = tfp.nuts(chain_key, log_density, start, step, self.warmup, self.num_members)
         return jax.vmap(unravel)(draws)

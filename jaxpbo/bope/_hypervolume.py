@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from scipy.special import ndtri
 
-from jaxpbo import _sobol
+from jaxpbo._math import sobol
 
 Gain = Callable[[Array], Array]
 
@@ -41,7 +41,7 @@ def estimated(known: Array, num_rays: int) -> Gain:
     of r^k, where r is how far the ray stays dominated.
     """
     count = known.shape[1]
-    rays = ndtri(0.5 + np.clip(_sobol.fixed(num_rays, count), 1e-6, 1 - 1e-6) / 2)
+    rays = ndtri(0.5 + np.clip(sobol.fixed(num_rays, count), 1e-6, 1 - 1e-6) / 2)
     stretch = jnp.asarray((np.linalg.norm(rays, axis=1, keepdims=True) / rays).T, known.dtype)
     ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1) / 2**count
 

@@ -11,9 +11,10 @@ from jax import Array
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, _sobol
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import assign, cast, part, static
+from jaxpbo._math import sobol
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import assign, cast, part, static
 from jaxpbo.acquisitions._base import Score
 from jaxpbo.acquisitions._batch import log_best_gain, soft_gain
 from jaxpbo.bope import _hypervolume, _pairs
@@ -33,22 +34,23 @@ class Improvement(ABC):
     num_samples: int = static(default=16)
 
     def __post_init__(self) -> None:
-        samples = _checks.count("num_samples", self.num_samples)
-        assign(self, q=_checks.count("q", self.q), num_samples=samples)
+        samples = checks.count("num_samples", self.num_samples)
+        assign(self, q=checks.count("q", self.q), num_samples=samples)
 
     def __call__(
         self, posterior: OutcomePosterior, utility: Utility, designs: ArrayLike, key: Array
     ) -> Array:
-        _checks.instance("posterior", posterior, OutcomePosterior, "the result of OutcomeGP.fit")
-        _checks.instance("utility", utility, Utility, "the result of a utility model's fit")
-        designs = posterior._checked("designs", designs, self.q)
-        utility._checked("the posterior's outcomes", posterior._measured.y)
-        return _score(self, posterior, utility, designs, _checks.key("key", key))
+        checks.instance("posterior", posterior, OutcomePosterior, "the result of OutcomeGP.fit")
+        checks.instance("utility", utility, Utility, "the result of a utility model's fit")
+        designs = posterior.checked("designs", designs, self.q)
+        utility.checked("the posterior's outcomes", posterior.measured.y)
+        return _score(self, posterior, utility, designs, checks.key("key", key))
 
-    def _bind(self, key: Array, posterior: OutcomePosterior, utility: Utility) -> Score:
+    def bind(self, key: Array, posterior: OutcomePosterior, utility: Utility) -> Score:
+        """The score as a differentiable function of the designs alone."""
         keys, count = jax.random.split(key, 3), len(posterior.prior_mean)
-        normal = _sobol.normal(keys[0], self.num_samples, self.q * count, posterior.signal.dtype)
-        known, draw = posterior._sampler(keys[1], normal.reshape(-1, self.q, count))
+        normal = sobol.normal(keys[0], self.num_samples, self.q * count, posterior.signal.dtype)
+        known, draw = posterior.sampler(keys[1], normal.reshape(-1, self.q, count))
         gain = self._log_gain(keys[2], posterior, utility, known)
         return lambda designs: gain(draw(designs))
 
@@ -63,7 +65,7 @@ class Improvement(ABC):
 def _score(
     rule: Improvement, posterior: OutcomePosterior, utility: Utility, designs: Array, key: Array
 ) -> Array:
-    return cast(rule, designs.dtype)._bind(key, posterior, cast(utility, designs.dtype))(designs)
+    return cast(rule, designs.dtype).bind(key, posterior, cast(utility, designs.dtype))(designs)
 
 
 def log_improvement(members: Callable[[Array], Array], known: Array, used: Array) -> Score:
@@ -98,7 +100,7 @@ class QNEIUU(Improvement):
     def _log_gain(
         self, key: Array, posterior: OutcomePosterior, utility: Utility, known: Array
     ) -> Score:
-        return log_improvement(utility._members, known, posterior._measured.used)
+        return log_improvement(utility.members, known, posterior.measured.used)
 
 
 @part
@@ -140,9 +142,9 @@ class QNEHVI(Improvement):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, num_rays=_checks.count("num_rays", self.num_rays))
+        assign(self, num_rays=checks.count("num_rays", self.num_rays))
         if self.reference is not None:
-            assign(self, reference=_checks.floats("reference", self.reference))
+            assign(self, reference=checks.floats("reference", self.reference))
         if self.q > _MOST_EXACT:
             raise ValueError(f"q must be at most {_MOST_EXACT} for QNEHVI, got {self.q}")
 
@@ -154,7 +156,7 @@ class QNEHVI(Improvement):
         low, high = _extent(y, used)
         origin = low - _MARGIN * _width(low, high)
         if self.reference is not None:
-            origin = sign * _checks.batch("reference", self.reference, len(sign))
+            origin = sign * checks.batch("reference", self.reference, len(sign))
         width = _width(origin, high)
         known = jnp.where(used[:, None], (sign * known - origin) / width, 0)
 
@@ -179,11 +181,11 @@ def _directed(
     rule: Improvement, posterior: OutcomePosterior, utility: Utility
 ) -> tuple[Array, Array, Array]:
     """Each outcome's sign, the evaluated outcomes times those, and their mask."""
-    sign = _pairs.signs(utility._directions, len(posterior.prior_mean))
+    sign = _pairs.signs(utility.directions, len(posterior.prior_mean))
     if not sign.all():
         raise ValueError(f"{type(rule).__name__} needs a direction for every outcome; one is free")
     turn = jnp.asarray(sign, posterior.prior_mean.dtype)
-    return turn, turn * posterior._denoised(), posterior._measured.used
+    return turn, turn * posterior.denoised(), posterior.measured.used
 
 
 def _extent(y: Array, used: Array) -> tuple[Array, Array]:

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo import _checks
-from jaxpbo._ascent import ascend
-from jaxpbo._numerics import cholesky, dot, invert_lower
-from jaxpbo._pytree import assign, part, static
+from jaxpbo._math.arrays import cholesky, dot, invert_lower
+from jaxpbo._math.ascent import ascend
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.bope import _pairs
 from jaxpbo.bope._utility import UtilityModel
 from jaxpbo.duels import Duels
@@ -28,9 +28,9 @@ class Linear(UtilityModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, num_members=_checks.count("num_members", self.num_members))
+        assign(self, num_members=checks.count("num_members", self.num_members))
 
-    def _learn(self, key: Array, duels: Duels) -> "_Planes":
+    def learn(self, key: Array, duels: Duels) -> "_Planes":
         pairs, count = _pairs.pairs(duels), duels.options.shape[-1]
         sign, differences = (
             _pairs.signs(self.directions, count),

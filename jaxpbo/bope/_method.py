@@ -5,15 +5,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxpbo import _checks
-from jaxpbo._pytree import assign, cast, part, static
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.bope._improvement import QNEIUU, Improvement
 from jaxpbo.bope._outcomes import OutcomeGP
 from jaxpbo.bope._preference_gp import PreferenceGP
 from jaxpbo.bope._questions import IEUBO, QuestionRule
 from jaxpbo.bope._utility import UtilityModel
-from jaxpbo.domain import Candidates
+from jaxpbo.domain import Domain
 from jaxpbo.search import Search
+from jaxpbo.space._codec import is_space
 
 
 @part
@@ -39,12 +40,12 @@ class Method:
     on_designs: bool = static(default=False)
 
     def __post_init__(self) -> None:
-        if isinstance(self.bounds, Candidates):
+        if isinstance(self.bounds, Domain) or is_space(self.bounds):
             raise TypeError(
-                "preference exploration needs bounds (2, d), and cannot take Candidates"
+                "preference exploration needs bounds (2, d), and cannot take Candidates or a space"
             )
-        assign(self, bounds=_checks.box(self.bounds))
-        assign(self, on_designs=_checks.flag("on_designs", self.on_designs))
+        assign(self, bounds=checks.box(self.bounds))
+        assign(self, on_designs=checks.flag("on_designs", self.on_designs))
         for name, kind, wanted in (
             ("utility_model", UtilityModel, "an instance such as jaxpbo.bope.MoNNE()"),
             ("acquisition", Improvement | None, "None or such as jaxpbo.bope.QNEIUU()"),
@@ -52,35 +53,32 @@ class Method:
             ("outcome_model", OutcomeGP, "a jaxpbo.bope.OutcomeGP"),
             ("search", Search, "a jaxpbo.Search"),
         ):
-            _checks.instance(name, getattr(self, name), kind, wanted)
+            checks.instance(name, getattr(self, name), kind, wanted)
         plain = isinstance(self.utility_model, PreferenceGP) and self.utility_model.anchors is None
         if self.on_designs and not (plain and isinstance(self.acquisition, QNEIUU | None)):
             raise ValueError("on_designs needs QNEIUU and a PreferenceGP without anchors")
 
     @property
-    def _batch(self) -> int:
+    def batch(self) -> int:
         return 1 if self.acquisition is None else self.acquisition.q
 
     @property
-    def _dim(self) -> int:
+    def dim(self) -> int:
         return self.bounds.shape[-1]
 
     @property
-    def _dtype(self) -> np.dtype:
+    def dtype(self) -> np.dtype:
         return jax.dtypes.canonicalize_dtype(self.bounds.dtype)
-
-    def _typed(self) -> "Method":
-        return cast(self, self._dtype)
 
 
 def initial_sizes(bounds: Any, designs: int | None, questions: int | None) -> tuple[int, int]:
     """How many designs and questions a run starts with: by default, as many as in the paper."""
     usual = (16, 10) if bounds.shape[-1] <= 5 else (32, 20)
     return (
-        usual[0] if designs is None else _checks.count("initial_designs", designs, 2),
-        usual[1] if questions is None else _checks.count("initial", questions, 0),
+        usual[0] if designs is None else checks.count("initial_designs", designs, 2),
+        usual[1] if questions is None else checks.count("initial", questions, 0),
     )
 
 
 def check_method(method: Any) -> None:
-    _checks.instance("method", method, Method, 'a jaxpbo.bope.Method, such as "bope-monne"')
+    checks.instance("method", method, Method, 'a jaxpbo.bope.Method, such as "bope-monne"')

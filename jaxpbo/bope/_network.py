@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo._numerics import dot
-from jaxpbo._pytree import part, static
+from jaxpbo._math.arrays import dot
+from jaxpbo._tracing.pytree import part, static
 
 Layers = list[tuple[Array, Array]]  # weights (inputs, outputs) and biases (outputs,)
 

@@ -9,14 +9,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, kernels
-from jaxpbo._ascent import ascend
-from jaxpbo._compile import compiled
-from jaxpbo._numerics import cholesky, dot, epsilon, invert_lower, small_cholesky
-from jaxpbo._pytree import assign, cast, evolve, part, static
+from jaxpbo import kernels
+from jaxpbo._math.arrays import cholesky, dot, epsilon, invert_lower, small_cholesky
+from jaxpbo._math.ascent import ascend
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import assign, cast, evolve, part, static
 from jaxpbo.bope import _pairs
 from jaxpbo.bope._pairs import Points
-from jaxpbo.domain import to_unit
+from jaxpbo.domain import Box
 
 COLD_STEPS = 60  # evaluations of the evidence in a fit from the priors' medians
 _KERNEL = kernels.Matern52(1.0)
@@ -45,18 +46,18 @@ class OutcomePosterior:
     noise: Array
     converged: Array
     _designs: Array  # (n, d)
-    _measured: Points
+    measured: Points
     _root: Array  # (k, n, n) V, with VᵀV the inverse of the measurements' correlation
     _noisy: bool = static()
 
     def mean(self, x: ArrayLike) -> Array:  # (n, k)
-        return _marginals(self, self._checked("x", x))[0]
+        return _marginals(self, self.checked("x", x))[0]
 
     def variance(self, x: ArrayLike) -> Array:  # (n, k)
-        return _marginals(self, self._checked("x", x))[1]
+        return _marginals(self, self.checked("x", x))[1]
 
-    def _checked(self, name: str, x: Any, rows: int | None = None) -> Array:
-        x = _checks.points(name, x, self._designs.shape[1], rows)
+    def checked(self, name: str, x: Any, rows: int | None = None) -> Array:
+        x = checks.points(name, x, self._designs.shape[1], rows)
         return jnp.asarray(x, self._designs.dtype)
 
     def _correlation(self, a: Array, b: Array) -> Array:  # (k, len(a), len(b))
@@ -66,7 +67,7 @@ class OutcomePosterior:
         return dot(self._correlation(x, self._designs), root.swapaxes(1, 2))
 
     def _whitened(self) -> Array:  # (k, n, 1)
-        residual = jnp.where(self._measured.used[:, None], self._measured.y - self.prior_mean, 0)
+        residual = jnp.where(self.measured.used[:, None], self.measured.y - self.prior_mean, 0)
         return dot(self._root, residual.T[..., None])
 
     def _marginals(self, x: Array) -> tuple[Array, Array]:
@@ -74,18 +75,18 @@ class OutcomePosterior:
         left = jnp.maximum(1 - jnp.sum(explained**2, axis=2), 0)
         return self.prior_mean + dot(explained, self._whitened())[..., 0].T, self.signal * left.T
 
-    def _denoised(self) -> Array:
+    def denoised(self) -> Array:
         """(n, k) the best guess at the true outcomes of the evaluated designs."""
-        return self._marginals(self._designs)[0] if self._noisy else self._measured.y
+        return self._marginals(self._designs)[0] if self._noisy else self.measured.y
 
-    def _sampler(self, key: Array, normal: Array) -> tuple[Array, Callable[[Array], Array]]:
+    def sampler(self, key: Array, normal: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Joint draws of the outcomes at the evaluated designs and at q new ones.
 
         `normal` is (s, q, k). This gives the first, (s or 1, n, k), and a function from the new
         designs to the second, (s, q, k).
         """
-        known, root, whitened = self._measured.y[None], self._root, self._whitened()
-        sd, used = jnp.sqrt(self.signal), self._measured.used
+        known, root, whitened = self.measured.y[None], self._root, self._whitened()
+        sd, used = jnp.sqrt(self.signal), self.measured.used
         if self._noisy:  # draw the true values, then go on as if they had been measured exactly
             prior = self._correlation(self._designs, self._designs)
             jitter = _jitter(sd, len(used))
@@ -128,27 +129,27 @@ class OutcomeGP:
     noisy: bool = static(default=False)
 
     def __post_init__(self) -> None:
-        assign(self, noisy=_checks.flag("noisy", self.noisy))
+        assign(self, noisy=checks.flag("noisy", self.noisy))
 
     def fit(self, designs: ArrayLike, outcomes: ArrayLike, bounds: ArrayLike) -> OutcomePosterior:
         """From designs (n, d) within `bounds` and their outcomes (n, k), in the designs' dtype."""
-        bounds = _checks.box(bounds)
-        x = jnp.asarray(_checks.points("designs", designs, bounds.shape[1]))
+        bounds = checks.box(bounds)
+        x = jnp.asarray(checks.points("designs", designs, bounds.shape[1]))
         if not len(x):
             raise ValueError("designs must hold at least one design")
-        y = _checks.points("outcomes", outcomes, rows=len(x))
+        y = checks.points("outcomes", outcomes, rows=len(x))
         return _fit(self, x, *cast((y, bounds), x.dtype))
 
-    def _start(self, count: int, dim: int, dtype: Any) -> Array:
+    def start(self, count: int, dim: int, dtype: Any) -> Array:
         logs = [math.log(_LENGTHSCALE[0] * dim**0.5)] * dim + [math.log(_NOISE[0])]
         return jnp.tile(jnp.array(logs, dtype), (count, 1))
 
-    def _refit(self, x: Array, measured: Points, bounds: Array, logs: Array, steps: Any) -> Fitted:
-        (size, dim), used, unit = x.shape, measured.used, to_unit(bounds, x)
+    def refit(self, x: Array, measured: Points, bounds: Array, logs: Array, steps: Any) -> Fitted:
+        (size, dim), used, unit = x.shape, measured.used, Box(bounds).coordinates(x)
         centre, sd = _pairs.moments(measured)
         z = jnp.where(used[:, None], (measured.y - centre) / jnp.where(sd > 0, sd, 1), 0).T
         count, jitter = used.sum().astype(x.dtype), _jitter(x, size)
-        medians = self._start(1, dim, x.dtype)[0]
+        medians = self.start(1, dim, x.dtype)[0]
         sds = jnp.array([_LENGTHSCALE[1]] * dim + [_NOISE[1]], x.dtype)
 
         def ratio(logs: Array) -> Array:
@@ -189,7 +190,7 @@ class OutcomeGP:
             noise=signal * ratios,
             converged=jnp.isfinite(evidence).all(),
             _designs=x,
-            _measured=Points(jnp.where(used[:, None], measured.y, centre), used),
+            measured=Points(jnp.where(used[:, None], measured.y, centre), used),
             _root=root,
             _noisy=self.noisy,
         )
@@ -198,12 +199,12 @@ class OutcomeGP:
 
 @compiled()
 def _fit(model: OutcomeGP, x: Array, y: Array, bounds: Array) -> OutcomePosterior:
-    logs = model._start(y.shape[1], x.shape[1], x.dtype)
-    return model._refit(x, Points(y, jnp.ones(len(y), bool)), bounds, logs, COLD_STEPS).posterior
+    logs = model.start(y.shape[1], x.shape[1], x.dtype)
+    return model.refit(x, Points(y, jnp.ones(len(y), bool)), bounds, logs, COLD_STEPS).posterior
 
 
 def _correlation(lengthscale: Array, a: Array, b: Array) -> Array:
-    return evolve(_KERNEL, lengthscale=lengthscale)._matrix(a, b)
+    return evolve(_KERNEL, lengthscale=lengthscale).matrix(a, b)
 
 
 def _jitter(like: Array, size: int) -> float:

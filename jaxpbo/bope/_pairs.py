@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo import _checks, _rows
-from jaxpbo._numerics import epsilon
-from jaxpbo.duels import Duels
+from jaxpbo._math.arrays import epsilon
+from jaxpbo._tracing import checks
+from jaxpbo.duels import Duels, _rows
 
 Directions = tuple[str, ...] | None
 
@@ -23,7 +23,7 @@ def checked_directions(directions: Any) -> Directions:
         raise TypeError(
             f"directions must list one of {list(_SIGNS)} for each outcome, got {directions!r}"
         )
-    return tuple(_checks.choice("direction", direction, _SIGNS) for direction in directions)
+    return tuple(checks.choice("direction", direction, _SIGNS) for direction in directions)
 
 
 def signs(directions: Directions, count: int) -> np.ndarray:

@@ -5,9 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo import _checks, kernels, noise, priors
-from jaxpbo._normal import expected_gain
-from jaxpbo._pytree import assign, cast, evolve, part, static
+from jaxpbo import kernels, noise, priors
+from jaxpbo._math.gaussian import expected_gain
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, cast, evolve, part, static
 from jaxpbo.bope import _pairs
 from jaxpbo.bope._pairs import Points
 from jaxpbo.bope._utility import Utility, UtilityModel
@@ -17,7 +18,8 @@ from jaxpbo.inference._fit import refit
 from jaxpbo.inference._solver import Solver, no_sites
 from jaxpbo.likelihoods import Probit
 from jaxpbo.model import Model, noise_variance
-from jaxpbo.posterior import Posterior, sample_paths
+from jaxpbo.posterior import Posterior
+from jaxpbo.posterior._posterior import sample_paths
 
 _HALF_WIDTH = 3.0  # of the box that the priors and the anchors' bandwidth refer to, in sds
 _FEATURES, _FIT_STEPS, _FIT_TOLERANCE = 256, 12, 0.05
@@ -42,28 +44,28 @@ class PreferenceGP(UtilityModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.instance("inference", self.inference, Solver, "EP, Laplace or Variational")
-        assign(self, num_members=_checks.count("num_members", self.num_members))
+        checks.instance("inference", self.inference, Solver, "EP, Laplace or Variational")
+        assign(self, num_members=checks.count("num_members", self.num_members))
         if self.anchors is not None:
-            assign(self, anchors=_checks.points("anchors", self.anchors))
+            assign(self, anchors=checks.points("anchors", self.anchors))
 
     @property
-    def _monotone(self) -> bool:
+    def directed(self) -> bool:
         return False
 
-    def _fit(self, key: Array, duels: Duels, seen: Points) -> Utility:
+    def infer(self, key: Array, duels: Duels, seen: Points) -> Utility:
         centre, scale = _pairs.standards(_pairs.compared(duels), seen)
         _pairs.signs(self.directions, len(centre))
         model = self
         if self.anchors is not None:
-            anchors = _checks.points("anchors", self.anchors, len(centre))
+            anchors = checks.points("anchors", self.anchors, len(centre))
             model = evolve(self, anchors=(anchors - centre) / scale)
-        paths = model._learn(key, evolve(duels, options=(duels.options - centre) / scale))
+        paths = model.learn(key, evolve(duels, options=(duels.options - centre) / scale))
         unit = jnp.sqrt(paths.posterior.model.kernel.variance)
         converged, zero = paths.posterior.converged, jnp.zeros_like(unit)
         return _Gaussian(converged, paths, centre, scale, zero, unit, self.directions)
 
-    def _learn(self, key: Array, duels: Duels) -> "_Paths":
+    def learn(self, key: Array, duels: Duels) -> "_Paths":
         count, dtype = duels.options.shape[-1], duels.options.dtype
         box = jnp.outer(jnp.array([-_HALF_WIDTH, _HALF_WIDTH], dtype), jnp.ones(count, dtype))
         level: Any = 1.0
@@ -76,8 +78,8 @@ class PreferenceGP(UtilityModel):
         )
         solver, model = self.inference, cast(Model(kernel, likelihood, box), dtype)
         model, _, sites = refit(model, duels, solver, no_sites(duels), _FIT_STEPS, _FIT_TOLERANCE)
-        system = solver._system(model, duels, solver._gram(model, duels))
-        posterior = solver._posterior(system, *solver._solve(system, sites))
+        system = solver.system(model, duels, solver.gram(model, duels))
+        posterior = solver.posterior(system, *solver.solve(system, sites))
         return _Paths(posterior, sample_paths(key, posterior, _FEATURES, self.num_members))
 
 
@@ -95,13 +97,13 @@ class _Gaussian(Utility):
     """In units of the prior's sd."""
 
     def _mean(self, y: Array) -> Array:
-        return self._function.posterior._mean(self._standard(y)) / self._spread
+        return self._function.posterior.mean(self._standard(y)) / self._spread
 
     def _variance(self, y: Array) -> Array:
-        return self._function.posterior._variance(self._standard(y)) / self._spread**2
+        return self._function.posterior.variance(self._standard(y)) / self._spread**2
 
-    def _best_of_two(self, y: Array) -> Array:
+    def best_of_two(self, y: Array) -> Array:
         posterior = self._function.posterior
-        at = posterior._moments(self._standard(y))
-        gap = at.variance[:, None] + at.variance - 2 * posterior._between(at, at)
+        at = posterior.moments(self._standard(y))
+        gap = at.variance[:, None] + at.variance - 2 * posterior.between(at, at)
         return (at.mean + expected_gain(at.mean[:, None] - at.mean, gap)) / self._spread

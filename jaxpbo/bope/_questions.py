@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._compile import compiled
-from jaxpbo._normal import expected_gain
-from jaxpbo._numerics import dot
-from jaxpbo._pytree import assign, part, static
+from jaxpbo._math.arrays import dot
+from jaxpbo._math.gaussian import expected_gain
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.acquisitions._base import best
 from jaxpbo.bope import _pairs
 from jaxpbo.bope._pairs import Points
@@ -27,20 +27,20 @@ class QuestionRule(ABC):
     sampled: bool = static(default=False)
 
     def __post_init__(self) -> None:
-        assign(self, sampled=_checks.flag("sampled", self.sampled))
+        assign(self, sampled=checks.flag("sampled", self.sampled))
 
     def __call__(self, utility: Utility, pair: ArrayLike) -> Array:
-        _checks.instance("utility", utility, Utility, "the result of a utility model's fit")
-        return _score(self, utility, utility._checked("pair", pair, 2))
+        checks.instance("utility", utility, Utility, "the result of a utility model's fit")
+        return _score(self, utility, utility.checked("pair", pair, 2))
 
     @abstractmethod
-    def _table(self, utility: Utility, y: Array) -> Array:
+    def table(self, utility: Utility, y: Array) -> Array:
         """(n, n) the score of every pair of outcomes (n, k)."""
 
 
 @compiled()
 def _score(rule: QuestionRule, utility: Utility, pair: Array) -> Array:
-    return rule._table(utility, pair)[0, 1]
+    return rule.table(utility, pair)[0, 1]
 
 
 @part
@@ -52,16 +52,16 @@ class EUBO(QuestionRule):
             (Lin et al., 2022). Otherwise only observed outcomes are shown.
     """
 
-    def _table(self, utility: Utility, y: Array) -> Array:
-        return utility._best_of_two(y)
+    def table(self, utility: Utility, y: Array) -> Array:
+        return utility.best_of_two(y)
 
 
 @part
 class IEUBO(QuestionRule):
     """`EUBO` with the two utilities taken as independent normals (Wang et al., Sec. 4.2.2)."""
 
-    def _table(self, utility: Utility, y: Array) -> Array:
-        mean, variance = utility._mean(y), utility._variance(y)
+    def table(self, utility: Utility, y: Array) -> Array:
+        mean, variance = utility.mean(y), utility.variance(y)
         return mean + expected_gain(mean[:, None] - mean, variance[:, None] + variance)
 
 

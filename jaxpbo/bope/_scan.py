@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import _checks, _sobol, domain
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import as_part, evolve, part
+from jaxpbo import domain
+from jaxpbo._math import sobol
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import as_part, cast, evolve, part
 from jaxpbo.bope import _choices, _steps
 from jaxpbo.bope._method import Method, check_method, initial_sizes
 from jaxpbo.bope._state import State
@@ -71,7 +73,7 @@ def optimize(
     """
     sizes = rounds, initial, initial_designs
     shared, plan = prepare(method, outcomes, judge, outcome_noise, *sizes)
-    return run(_checks.key("key", key), *shared, plan)
+    return run(checks.key("key", key), *shared, plan)
 
 
 def optimize_seeds(
@@ -88,7 +90,7 @@ def optimize_seeds(
     devices: Sequence[Any] | None = None,
 ) -> Trace:
     """`optimize` for each key, shared out as by `jaxpbo.optimize_seeds`."""
-    keys = _checks.key("keys", keys, ndim=1)
+    keys = checks.key("keys", keys, ndim=1)
     batch_size, devices = layout(len(keys), batch_size, devices)
     sizes = rounds, initial, initial_designs, batch_size * len(devices)
     shared, plan = prepare(method, outcomes, judge, outcome_noise, *sizes)
@@ -109,14 +111,14 @@ def prepare(
     check_method(method)
     outcomes, judge = as_part("outcomes", outcomes), as_part("judge", judge)
     designs, pairs = initial_sizes(method.bounds, initial_designs, initial)
-    probes = _probe(outcomes, jnp.asarray(method.bounds, method._dtype))
-    _checks.floats("outcomes within the bounds", probes)
+    probes = _probe(outcomes, jnp.asarray(method.bounds, method.dtype))
+    checks.floats("outcomes within the bounds", probes)
     plan = Plan(
-        probes.shape[1], designs, pairs * bool(method.question), _checks.count("rounds", rounds)
+        probes.shape[1], designs, pairs * bool(method.question), checks.count("rounds", rounds)
     )
-    _steps.check_size(method, plan.num_outcomes, max(designs, pairs) + rounds * method._batch, runs)
-    noise = _checks.floats("outcome_noise", noise)
-    known = _checks.concrete(noise)
+    _steps.check_size(method, plan.num_outcomes, max(designs, pairs) + rounds * method.batch, runs)
+    noise = checks.floats("outcome_noise", noise)
+    known = checks.concrete(noise)
     if jnp.shape(noise) not in ((), (plan.num_outcomes,)) or (
         known is not None and (known < 0).any()
     ):
@@ -146,8 +148,8 @@ def _probe(outcomes: Outcomes, bounds: Array) -> Array:
 def run(
     key: Array, method: Method, outcomes: Outcomes, judge: Judge, noise: Any, plan: Plan
 ) -> Trace:
-    method, rule = method._typed(), method.question
-    total = plan.initial_designs + plan.rounds * method._batch
+    method, rule = cast(method, method.dtype), method.question
+    total = plan.initial_designs + plan.rounds * method.batch
     answers = plan.initial + plan.rounds * bool(rule)
     keys = jax.random.split(key, (2 + plan.initial + plan.rounds, 4))
     shape = plan.num_outcomes, total, max(answers, 1)
@@ -192,8 +194,8 @@ def run(
         best = _choices.incumbent(method, state, posterior, utility)
         return after, (best, state.converged, after.dropped == state.dropped)
 
-    unit = _sobol.first(plan.initial_designs, state._scramble, method._dtype)
-    state = experiment(keys[0, 1], state, domain.place(method.bounds, unit))
+    unit = sobol.first(plan.initial_designs, state._scramble, method.dtype)
+    state = experiment(keys[0, 1], state, domain.Box(method.bounds).place(unit))
     if plan.initial:
         state, _ = lax.scan(opening, state, keys[1 : 1 + plan.initial])
     state, (best, converged, valid) = lax.scan(round_, state, keys[1 + plan.initial :])

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo import _checks
-from jaxpbo._pytree import evolve, part
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.bope._pairs import Points
 from jaxpbo.duels import Duels
 
@@ -38,7 +38,7 @@ class State:
 
     def with_capacity(self, capacity: int) -> "State":
         """The same state with room for `capacity` evaluations, and at least as many answers."""
-        more = _checks.count("capacity", capacity) - self.designs.shape[-2]
+        more = checks.count("capacity", capacity) - self.designs.shape[-2]
         if more < 0:
             raise ValueError(f"capacity {capacity} is less than the {capacity - more} there is")
         duels = self.duels.with_capacity(max(capacity, self.duels.capacity))
@@ -54,6 +54,6 @@ class State:
         )
 
     @property
-    def _measured(self) -> Points:
+    def measured(self) -> Points:
         used = (jnp.arange(len(self.designs)) < self.size) & jnp.isfinite(self.outcomes).all(axis=1)
         return Points(jnp.where(used[:, None], self.outcomes, 0), used)

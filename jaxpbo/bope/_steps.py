@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, _memory
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import evolve
+from jaxpbo._tracing import checks, memory
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.bope import _choices, _pairs
 from jaxpbo.bope._method import Method, check_method, initial_sizes
 from jaxpbo.bope._state import State
@@ -33,18 +33,18 @@ def init(
     """
     check_method(method)
     count, capacity = (
-        _checks.count("num_outcomes", num_outcomes),
-        _checks.count("capacity", capacity, 2),
+        checks.count("num_outcomes", num_outcomes),
+        checks.count("capacity", capacity, 2),
     )
     check_size(method, count, capacity)
     sizes = initial_sizes(method.bounds, initial_designs, initial)
-    return begin(_checks.key("key", key), method, sizes, (count, capacity, capacity))
+    return begin(checks.key("key", key), method, sizes, (count, capacity, capacity))
 
 
 def suggest(key: Array, method: Method, state: State) -> tuple[Array, State]:
     """The designs to evaluate next, (q, d), and the state with its outcome model up to date."""
     _check_state(method, state)
-    return _suggest(_checks.key("key", key), method, state)
+    return _suggest(checks.key("key", key), method, state)
 
 
 def observe(state: State, designs: ArrayLike, outcomes: ArrayLike) -> State:
@@ -52,11 +52,11 @@ def observe(state: State, designs: ArrayLike, outcomes: ArrayLike) -> State:
 
     A NaN or a full state raises; where that only shows at run time, it counts in `state.dropped`.
     """
-    _checks.instance("state", state, State, "a state from jaxpbo.bope.init")
+    checks.instance("state", state, State, "a state from jaxpbo.bope.init")
     capacity, dim = state.designs.shape
-    designs = _checks.points("designs", designs, dim)
-    outcomes = _checks.points("outcomes", outcomes, state.outcomes.shape[1], len(designs))
-    size = _checks.concrete(state.size)
+    designs = checks.points("designs", designs, dim)
+    outcomes = checks.points("outcomes", outcomes, state.outcomes.shape[1], len(designs))
+    size = checks.concrete(state.size)
     if size is not None and size + len(designs) > capacity:
         raise ValueError(_FULL.format(capacity, "evaluations"))
     return measure(state, designs, outcomes)
@@ -65,15 +65,15 @@ def observe(state: State, designs: ArrayLike, outcomes: ArrayLike) -> State:
 def ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
     """The two outcomes to show next, (2, k), and the state."""
     _check_state(method, state, evaluations=2)
-    return _ask(_checks.key("key", key), method, state)
+    return _ask(checks.key("key", key), method, state)
 
 
 def tell(state: State, options: ArrayLike, answer: Any) -> State:
     """Record an answer about any two outcomes (2, k), as `jaxpbo.tell` does about two points."""
-    _checks.instance("state", state, State, "a state from jaxpbo.bope.init")
-    options = _checks.points("options", options, state.outcomes.shape[1], 2)
+    checks.instance("state", state, State, "a state from jaxpbo.bope.init")
+    options = checks.points("options", options, state.outcomes.shape[1], 2)
     ranks, valid = as_ranks(answer, 2)
-    size = _checks.concrete(state.duels.size)
+    size = checks.concrete(state.duels.size)
     if size is not None and size >= state.duels.capacity:
         raise ValueError(_FULL.format(state.duels.capacity, "answers"))
     return _tell(state, options, ranks, valid)
@@ -81,34 +81,34 @@ def tell(state: State, options: ArrayLike, answer: Any) -> State:
 
 def recommend(key: Array, method: Method, state: State) -> Array:
     """The evaluated design with the highest mean utility, (d,). It does not use the key."""
-    _checks.key("key", key)
+    checks.key("key", key)
     _check_state(method, state, evaluations=1)
     return _recommend(method, state)
 
 
 def check_size(method: Method, count: int, capacity: int, runs: int = 1) -> None:
     _pairs.signs(method.utility_model.directions, count)
-    size = 8 * (count + 4) * capacity**2 * method._dtype.itemsize * runs
-    _memory.require(f"a capacity of {capacity:,} evaluations", size, "use fewer, or fewer seeds")
+    size = 8 * (count + 4) * capacity**2 * method.dtype.itemsize * runs
+    memory.require(f"a capacity of {capacity:,} evaluations", size, "use fewer, or fewer seeds")
 
 
 def _check_state(method: Method, state: State, evaluations: int = 0) -> None:
     check_method(method)
-    _checks.instance("state", state, State, "a state from jaxpbo.bope.init")
-    held, wanted = (state.designs.shape[1], state.designs.dtype), (method._dim, method._dtype)
+    checks.instance("state", state, State, "a state from jaxpbo.bope.init")
+    held, wanted = (state.designs.shape[1], state.designs.dtype), (method.dim, method.dtype)
     if held != wanted:
         raise ValueError(
             f"state holds designs of {held[0]} inputs in {held[1]}, but the method has "
             f"{wanted[0]} in {wanted[1]}"
         )
-    size = _checks.concrete(state.size)
+    size = checks.concrete(state.size)
     if size is not None and size < evaluations:
         raise ValueError(f"this needs {evaluations} or more evaluations; `observe` them first")
 
 
 @compiled(3)
 def begin(key: Array, method: Method, initial: Any, shape: tuple[int, int, int]) -> State:
-    (count, designs, answers), dim, dtype = shape, method._dim, method._dtype
+    (count, designs, answers), dim, dtype = shape, method.dim, method.dtype
     middle, zero = jnp.asarray(method.bounds, dtype).mean(axis=0), jnp.zeros((), jnp.int32)
     words = jax.random.bits(key, (dim + len(jax.random.key_data(jax.random.key(0))),), "uint32")
     ranks = jnp.full((answers, 2), -1, jnp.int32)
@@ -122,7 +122,7 @@ def begin(key: Array, method: Method, initial: Any, shape: tuple[int, int, int])
         _initial=jnp.array(initial, jnp.int32),
         _scramble=words[:dim],
         _seed=words[dim:],
-        _logs=method.outcome_model._start(count, dim, dtype),
+        _logs=method.outcome_model.start(count, dim, dtype),
         _fitted=zero,
         _origins=jnp.tile(middle, (answers, 2, 1)),
         _shown=(jnp.tile(middle, (2, 1)), jnp.full((2, count), jnp.inf, dtype)),
@@ -155,7 +155,7 @@ def record(state: State, designs: Array, options: Array, ranks: Array, valid: Ar
 @compiled()
 def _tell(state: State, options: Array, ranks: Array, valid: Array) -> State:
     """Each option is traced back to the design, shown or evaluated, with the nearest outcomes."""
-    seen, options = state._measured, options.astype(state.outcomes.dtype)
+    seen, options = state.measured, options.astype(state.outcomes.dtype)
     x = jnp.concatenate([state._shown[0], state.designs])
     y = jnp.concatenate([state._shown[1], jnp.where(seen.used[:, None], seen.y, jnp.inf)])
     distances = jnp.abs((options[:, None] - y) / _pairs.standards(seen, seen)[1]).sum(axis=-1)
@@ -164,7 +164,7 @@ def _tell(state: State, options: Array, ranks: Array, valid: Array) -> State:
 
 @compiled(networks=True)
 def _suggest(key: Array, method: Method, state: State) -> tuple[Array, State]:
-    method = method._typed()
+    method = cast(method, method.dtype)
 
     def sobol() -> tuple[Array, State]:
         return _choices.sobol_designs(method, state), state
@@ -181,7 +181,7 @@ def _suggest(key: Array, method: Method, state: State) -> tuple[Array, State]:
 
 @compiled(networks=True)
 def _ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
-    method = method._typed()
+    method = cast(method, method.dtype)
 
     def random() -> State:
         return evolve(state, _shown=_choices.random_pair(key, method, state))
@@ -199,6 +199,6 @@ def _ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
 
 @compiled(networks=True)
 def _recommend(method: Method, state: State) -> Array:
-    method = method._typed()
+    method = cast(method, method.dtype)
     posterior = _choices.fit_outcomes(method, state)[1] if method.outcome_model.noisy else None
     return _choices.incumbent(method, state, posterior, _choices.fit_utility(method, state)[1])

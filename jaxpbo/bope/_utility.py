@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._compile import compiled
-from jaxpbo._numerics import each
-from jaxpbo._pytree import as_part, assign, cast, evolve, part, static
+from jaxpbo._math.arrays import each
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import as_part, assign, cast, evolve, part, static
 from jaxpbo.bope import _pairs
 from jaxpbo.bope._pairs import Directions, Points
 from jaxpbo.duels import Duels
@@ -31,19 +31,19 @@ class Utility:
     _scale: Array  # (k,)
     _shift: Array  # (M, 1) or ()
     _spread: Array  # the same
-    _directions: Directions = static()
+    directions: Directions = static()
 
     def members(self, y: ArrayLike) -> Array:  # (M, n)
-        return _call(type(self)._members, self, self._checked("y", y))
+        return _call(type(self)._members, self, self.checked("y", y))
 
     def mean(self, y: ArrayLike) -> Array:  # (n,)
-        return _call(type(self)._mean, self, self._checked("y", y))
+        return _call(type(self)._mean, self, self.checked("y", y))
 
     def variance(self, y: ArrayLike) -> Array:  # (n,)
-        return _call(type(self)._variance, self, self._checked("y", y))
+        return _call(type(self)._variance, self, self.checked("y", y))
 
-    def _checked(self, name: str, y: Any, rows: int | None = None) -> Array:
-        return jnp.asarray(_checks.points(name, y, len(self._centre), rows), self._centre.dtype)
+    def checked(self, name: str, y: Any, rows: int | None = None) -> Array:
+        return jnp.asarray(checks.points(name, y, len(self._centre), rows), self._centre.dtype)
 
     def _standard(self, y: Array) -> Array:
         return (y - self._centre) / self._scale
@@ -57,7 +57,7 @@ class Utility:
     def _variance(self, y: Array) -> Array:
         return self._members(y).var(axis=0)
 
-    def _best_of_two(self, y: Array) -> Array:
+    def best_of_two(self, y: Array) -> Array:
         """(n, n) E[max(g(y_i), g(y_j))]."""
         values = self._members(y)
         return jnp.maximum(values[:, :, None], values[:, None]).mean(axis=0)
@@ -70,6 +70,8 @@ def _call(method: Callable[[Any, Array], Array], utility: Utility, y: Array) -> 
 
 @part
 class UtilityModel(ABC):
+    """A subclass gives `learn`. It is pure, and the same key and duels give the same members."""
+
     directions: Any = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -81,22 +83,22 @@ class UtilityModel(ABC):
         The compared outcomes set each outcome's scale. Where they do not vary, as with no duels,
         other measured `outcomes` (n, k) can.
         """
-        _checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
+        checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
         count, dtype = duels.options.shape[-1], duels.options.dtype
-        _checks.floats("the duels' outcomes", duels.options)
+        checks.floats("the duels' outcomes", duels.options)
         duels = duels if duels.capacity else duels.with_capacity(1)
         seen = None
         if outcomes is not None:
-            y = jnp.asarray(_checks.points("outcomes", outcomes, count), dtype)
+            y = jnp.asarray(checks.points("outcomes", outcomes, count), dtype)
             seen = Points(y, jnp.ones(len(y), bool))
-        return _fit(_checks.key("key", key), self, duels, seen)
+        return _fit(checks.key("key", key), self, duels, seen)
 
-    def _fit(self, key: Array, duels: Duels, seen: Points) -> Utility:
+    def infer(self, key: Array, duels: Duels, seen: Points) -> Utility:
         """Learn on standardised outcomes. Answers fix neither a member's zero nor its unit, so each
         is shifted by its maximum and divided by its sd over the compared outcomes (Sec. 4.1)."""
         known = _pairs.compared(duels)
         centre, scale = _pairs.standards(known, seen)
-        function = self._learn(key, evolve(duels, options=(duels.options - centre) / scale))
+        function = self.learn(key, evolve(duels, options=(duels.options - centre) / scale))
         # With under two compared outcomes, points one sd along the directions stand in for them.
         along = jnp.where(_pairs.signs(self.directions, len(centre)) < 0, -1, 1)
         z = jnp.concatenate([(known.y - centre) / scale, jnp.stack([along, -along])])
@@ -111,11 +113,11 @@ class UtilityModel(ABC):
         )
 
     @abstractmethod
-    def _learn(self, key: Array, duels: Duels) -> Any:
+    def learn(self, key: Array, duels: Duels) -> Any:
         """A pytree that maps standardised outcomes (n, k) to each member's value, (M, n)."""
 
     @property
-    def _monotone(self) -> bool:
+    def directed(self) -> bool:
         """Whether the directions bind, so that a pair with no trade-off teaches nothing."""
         return True
 
@@ -123,7 +125,7 @@ class UtilityModel(ABC):
 @compiled(networks=True)
 def _fit(key: Array, model: UtilityModel, duels: Duels, seen: Points | None) -> Utility:
     seen = _pairs.compared(duels) if seen is None else seen
-    return cast(model, duels.options.dtype)._fit(key, duels, seen)
+    return cast(model, duels.options.dtype).infer(key, duels, seen)
 
 
 @part
@@ -140,12 +142,12 @@ class Known(UtilityModel):
         if self.function is not None:
             assign(self, function=as_part("the known utility", self.function))
 
-    def _fit(self, key: Array, duels: Duels, seen: Points) -> Utility:
+    def infer(self, key: Array, duels: Duels, seen: Points) -> Utility:
         zero, one = jnp.zeros_like(seen.y[0]), jnp.ones_like(seen.y[0])
-        function = self._learn(key, duels)
+        function = self.learn(key, duels)
         return Utility(jnp.ones((), bool), function, zero, one, zero[0], one[0], self.directions)
 
-    def _learn(self, key: Array, duels: Duels) -> Any:
+    def learn(self, key: Array, duels: Duels) -> Any:
         if self.function is None:
             raise ValueError("a known utility needs its function: pass function=... as an option")
         return _Given(self.function)

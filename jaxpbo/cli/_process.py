@@ -5,7 +5,7 @@ import os
 import jax
 import threadpoolctl
 
-from jaxpbo import _cache
+from jaxpbo._tracing.cache import folder as cache_folder
 
 
 def cores() -> int:
@@ -21,6 +21,6 @@ def configure(precision: str, seeds: int, cache: bool) -> None:
     if "JAX_NUM_CPU_DEVICES" not in os.environ:
         jax.config.update("jax_num_cpu_devices", min(cores(), seeds))
     jax.config.update("jax_enable_compilation_cache", cache)
-    if cache and "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _cache.folder()):
+    if cache and "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -11,8 +11,8 @@ import typer
 
 from jaxpbo.cli import _wording
 from jaxpbo.space import Catalogue
-from jaxpbo.study._settings import read_space
 from jaxpbo.study._study import Study
+from jaxpbo.study.storage._settings import read_space
 
 app = typer.Typer(help="Put questions to a person.", no_args_is_help=True, rich_markup_mode=None)
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from jaxpbo import _checks
-from jaxpbo._text import read_toml
+from jaxpbo._io.text import read_toml
+from jaxpbo._tracing import checks
 
 FORMAT = 1
 _LARGEST_OPTION = 1_000_000  # of an integer, most of which are sizes
@@ -139,7 +139,7 @@ def _entry(entry: Any, kind: type[Struct]) -> Any:
 
 def _check_keys(table: dict[str, Any], kind: type[Struct]) -> None:
     for key in table:
-        _checks.choice("key", key, kind.__struct_fields__)
+        checks.choice("key", key, kind.__struct_fields__)
 
 
 def _check_distinct(what: str, labels: list[str]) -> None:

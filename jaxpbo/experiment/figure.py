@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxpbo._files import write
+from jaxpbo._io.files import write
 from jaxpbo.experiment.store import FIGURE, Store
 from jaxpbo.experiment.summary import standard_error
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from jaxpbo import _cache
+from jaxpbo._tracing import cache
 
 
 def lowered(
@@ -27,12 +27,12 @@ def lowered(
         return function
     shapes = [(argument.shape, argument.dtype) for argument in arguments]
     settings = sorted((k, str(v)) for k, v in config.items() if k.startswith("jax_"))
-    path = Path(folder) / _cache.name(jax.default_backend(), settings, shapes, identity)
-    if stored := _cache.load(path):
+    path = Path(folder) / cache.name(jax.default_backend(), settings, shapes, identity)
+    if stored := cache.load(path):
         return jax.export.deserialize(bytearray(stored)).call
     try:
         exported = jax.export.export(jax.jit(function))(*arguments)
     except (NotImplementedError, ValueError):  # such as a user's callback, which cannot be stored
         return function
-    _cache.store(path, bytes(exported.serialize()))
+    cache.store(path, bytes(exported.serialize()))
     return exported.call

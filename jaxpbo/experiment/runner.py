@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxpbo import _memory
-from jaxpbo._compile import compiler_options
+from jaxpbo._tracing import memory
+from jaxpbo._tracing.compiler import compiler_options
 from jaxpbo.experiment import programs
 from jaxpbo.experiment.jobs import Job
 from jaxpbo.experiment.store import Store
@@ -76,7 +76,7 @@ def _compile(job: Job, seeds: int) -> tuple[Callable[[np.ndarray], Arrays], int]
     )
     if (needs := program.memory_analysis()) is not None:
         size = needs.temp_size_in_bytes * len(devices)
-        _memory.require(f"{job.label} on {task.label}", size, "lower its sizes")
+        memory.require(f"{job.label} on {task.label}", size, "lower its sizes")
     # Apart from the loop, so that problems which differ only in anchors or noise share that.
     measure = jax.jit(task.measure, in_shardings=split).lower(program.out_info).compile()
 

@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 
 import jaxpbo
-from jaxpbo._files import write
+from jaxpbo._io.files import write
 from jaxpbo.experiment.config import Config, parse, slug
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo._files import write
+from jaxpbo._io.files import write
 from jaxpbo.experiment.store import FORMAT, SUMMARY, Store
 
 _NEEDED = (

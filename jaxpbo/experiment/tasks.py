@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpbo import _sobol, bope, judges, methods
-from jaxpbo._numerics import each
+from jaxpbo import bope, judges, methods
+from jaxpbo._math import sobol
+from jaxpbo._math.arrays import each
 from jaxpbo.bope import _scan as bope_scan
 from jaxpbo.bope._method import initial_sizes
 from jaxpbo.loop._scan import prepare
@@ -65,7 +66,7 @@ class Task:
     def identity(self, method: Any) -> tuple[Any, ...]:
         """What a compiled run depends on, besides the method. A user's code is known by what it
         computes."""
-        options = np.zeros((method._options, method._dim), method._dtype)
+        options = np.zeros((method.num_options, method.dim), method.dtype)
         return self.rounds, self._initial, self._judge_text(options)
 
     @property
@@ -74,7 +75,7 @@ class Task:
 
     def _probes(self) -> Array:
         lower, upper = np.asarray(self.problem.bounds)
-        return jnp.asarray(lower + (upper - lower) * _sobol.fixed(16, len(lower)))
+        return jnp.asarray(lower + (upper - lower) * sobol.fixed(16, len(lower)))
 
     def _describe(self, options: Array) -> dict[str, Any]:
         def look(options: Array) -> tuple[Array, Array]:
@@ -126,13 +127,13 @@ class OutcomeTask(Task):
 
     def measure(self, arrays: Arrays) -> Arrays:
         """As in Wang et al., a run's value is the best true utility that it has evaluated."""
-        values = self.problem._values(arrays["designs"])
+        values = self._values(arrays["designs"])
         best = lax.cummax(jnp.where(jnp.isnan(values), -jnp.inf, values), axis=values.ndim - 1)
         first = initial_sizes(self.problem.bounds, self.initial_designs, None)[0]
         batch = (values.shape[-1] - first) // self.rounds
         return {
             "value": best[..., first + batch - 1 :: batch],
-            "recommended_value": self.problem._values(arrays["recommendations"]),
+            "recommended_value": self._values(arrays["recommendations"]),
         }
 
     def describe(self) -> dict[str, Any]:
@@ -143,13 +144,18 @@ class OutcomeTask(Task):
         return described | {"probe_outcomes": outcomes.tolist()}
 
     def identity(self, method: Any) -> tuple[Any, ...]:
-        lowered = jax.jit(self._outcomes).lower(np.zeros((2, method._dim), method._dtype))
-        judge = self._judge_text(np.zeros(lowered.out_info.shape, method._dtype))
+        lowered = jax.jit(self._outcomes).lower(np.zeros((2, method.dim), method.dtype))
+        judge = self._judge_text(np.zeros(lowered.out_info.shape, method.dtype))
         return self._sizes, self.outcome_noise, lowered.as_text(), judge
 
     @property
     def _sizes(self) -> tuple[int, int | None, int | None]:
         return self.rounds, self.initial, self.initial_designs
+
+    def _values(self, x: Any) -> Any:
+        return each(
+            "utility", self.problem.utility, self._outcomes(x.reshape(-1, x.shape[-1]))
+        ).reshape(x.shape[:-1])
 
     def _outcomes(self, x: Array) -> Array:
         return bope_scan.evaluate(self.problem.outcomes, x)

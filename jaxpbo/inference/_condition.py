@@ -4,9 +4,10 @@ from typing import Any
 
 from jax import Array, lax
 
-from jaxpbo import _checks, _memory
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import Function, cast
+from jaxpbo import domain
+from jaxpbo._tracing import checks, memory
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import Function, cast
 from jaxpbo.duels import Duels
 from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solver, differentiable, no_sites
@@ -26,23 +27,23 @@ def condition(
     `LinESS`, whose draws jump.
     """
     duels = prepared(model, duels, inference)
-    if not (isinstance(inference, Refinement) and inference._random):
+    if not (isinstance(inference, Refinement) and inference.random):
         return _condition(model, duels, inference, None)
     if key is None:
         raise ValueError(f"{type(inference).__name__} draws at random, so it needs a key")
-    return _condition(model, duels, inference, _checks.key("key", key))
+    return _condition(model, duels, inference, checks.key("key", key))
 
 
 @compiled()
 def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Posterior:
     model, inference = cast((model, inference), duels.options.dtype)
     solver = solver_of(inference)
-    system = solver._system(model, duels, solver._gram(model, duels))
-    found, converged = lax.stop_gradient(solver)._solve(lax.stop_gradient(system), no_sites(duels))
-    solution = solver._gaussian(system, differentiable(solver, system, found.sites))
-    posterior = solver._posterior(system, solution, converged)
+    system = solver.system(model, duels, solver.gram(model, duels))
+    found, converged = lax.stop_gradient(solver).solve(lax.stop_gradient(system), no_sites(duels))
+    solution = solver.gaussian(system, differentiable(solver, system, found.sites))
+    posterior = solver.posterior(system, solution, converged)
     if isinstance(inference, Refinement):
-        return inference._refine(key, system, solution, posterior)
+        return inference.refine(key, system, solution, posterior)
     return posterior
 
 
@@ -51,25 +52,27 @@ def solver_of(inference: Inference) -> Solver:
 
 
 def check_inference(model: Model, inference: Inference) -> None:
-    _checks.instance("model", model, Model, "a jaxpbo.Model")
-    _checks.instance("inference", inference, Inference, "an instance such as jaxpbo.inference.EP()")
-    inference._check(model)
+    checks.instance("model", model, Model, "a jaxpbo.Model")
+    checks.instance("inference", inference, Inference, "an instance such as jaxpbo.inference.EP()")
+    inference.check(model)
 
 
 def check_memory(
     inference: Inference, capacity: int, options: int, dtype: Any, runs: int = 1
 ) -> None:
     inducing = getattr(inference, "num_inducing", None)
-    _memory.require_inference(capacity, options, inducing, dtype.itemsize, runs)
+    memory.require_inference(capacity, options, inducing, dtype.itemsize, runs)
 
 
 def prepared(model: Model, duels: Duels, inference: Inference) -> Duels:
     """Check the three against each other, and give the duels at least one row."""
     check_inference(model, inference)
-    _checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
+    checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
     check_dimension(model, duels.options.shape[-1], "the duels")
     check_memory(inference, duels.capacity, duels.ranks.shape[1], duels.options.dtype)
-    size = _checks.concrete(duels.size)
+    size = checks.concrete(duels.size)
+    if size:
+        domain.check_points("duels", duels.options[: int(size)], model.bounds)
     if size and isinstance(model.likelihood.noise, Function):
         levels(model.likelihood.noise, duels.options[: int(size)])  # raises on a bad level
     return duels if duels.capacity else duels.with_capacity(1)

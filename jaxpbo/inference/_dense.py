@@ -9,14 +9,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import _rows, kernels
-from jaxpbo._numerics import cholesky, dot, invert_lower
-from jaxpbo._pytree import part
-from jaxpbo._rows import Rows
-from jaxpbo.duels import Duels
+from jaxpbo import kernels
+from jaxpbo._math.arrays import cholesky, dot, invert_lower
+from jaxpbo._tracing.pytree import part
+from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels._rows import Rows
 from jaxpbo.inference._solver import LEAST_PRECISION, Solution, Solver
 from jaxpbo.model import Model
-from jaxpbo.posterior import Posterior
+from jaxpbo.posterior import Factors, Posterior
 
 
 class System(NamedTuple):
@@ -33,40 +33,37 @@ class System(NamedTuple):
 
 @part
 class DenseSolver(Solver):
-    def _gram(self, model: Model, duels: Duels) -> Array:
+    def gram(self, model: Model, duels: Duels) -> Array:
         points = _rows.points(duels)
         return kernels.matrix(model.kernel, points, points)
 
-    def _system(self, model: Model, duels: Duels, gram: Array | None) -> System:
+    def system(self, model: Model, duels: Duels, gram: Array | None) -> System:
         assert gram is not None
-        rows = model.likelihood._rows(duels)
+        rows = model.likelihood.rows(duels)
         return System(model, duels, rows, gram, _rows.covariance(rows, gram))
 
-    def _gaussian(self, system: System, sites: Array) -> Solution:
+    def gaussian(self, system: System, sites: Array) -> Solution:
         return complete(system, sites, factorise(system, sites))
 
-    def _tangent(self, system: System, solution: Solution) -> Array:
+    def tangent(self, system: System, solution: Solution) -> Array:
         root = whitener(solution)
-        pull = self._pull(lax.stop_gradient(system), solution, root)
+        pull = self.pull(lax.stop_gradient(system), solution, root)
         slope = pull[:, None] * solution.alpha - dot(root.T, root)
         return jnp.sum(slope * system.covariance) / 2
 
-    def _pull(self, system: System, solution: Solution, root: Array) -> Array:
+    def pull(self, system: System, solution: Solution, root: Array) -> Array:
         """u in d(evidence) = trace((u αᵀ - VᵀV) dS) / 2."""
         return solution.alpha
 
-    def _posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
-        points, evidence = _rows.points(system.duels), self._evidence(system, solution)
+    def posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
+        points, evidence = _rows.points(system.duels), self.evidence(system, solution)
         return Posterior(
             model=system.model,
             log_evidence=evidence,
             converged=converged & jnp.isfinite(solution.alpha.sum()),
-            _points=points,
-            _weights=system.rows.weights,
-            _alpha=solution.alpha,
-            _root=whitener(solution),
-            _compared=points,
-            _compared_mean=compared_mean(system, solution.alpha),
+            compared=points,
+            compared_mean=compared_mean(system, solution.alpha),
+            factors=Factors(points, system.rows.weights, solution.alpha, whitener(solution)),
         )
 
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
+from jaxpbo._tracing import checks
 
 
 def autocorrelation(chains: ArrayLike) -> Array:
@@ -13,7 +13,7 @@ def autocorrelation(chains: ArrayLike) -> Array:
     It is measured against the spread of all the chains together (Vehtari et al., 2021), so it stays
     high when they have not met. A quantity that never varies, as in an unused row, gives NaN.
     """
-    x = jnp.asarray(_checks.floats("chains", chains))
+    x = jnp.asarray(checks.floats("chains", chains))
     if x.ndim < 2 or x.shape[1] < 2:
         raise ValueError(f"chains must have shape (chains, draws >= 2, ...), got {x.shape}")
     draws, means = x.shape[1], x.mean(axis=1, keepdims=True)

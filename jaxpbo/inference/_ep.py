@@ -3,11 +3,12 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo._normal import Truncated
-from jaxpbo._pytree import part
+from jaxpbo._math.gaussian import Truncated
+from jaxpbo._tracing.pytree import part
 from jaxpbo.inference._dense import DenseSolver, System
 from jaxpbo.inference._solver import Solution
 from jaxpbo.likelihoods import Probit
+from jaxpbo.likelihoods._probit import felt
 from jaxpbo.model import Model
 
 
@@ -21,24 +22,22 @@ class EP(DenseSolver):
         max_steps: the most sweeps.
     """
 
-    def _check(self, model: Model) -> None:
+    def check(self, model: Model) -> None:
         require_probit(self, model)
 
-    def _update(self, system: System, solution: Solution) -> Array:
-        mean, variance, _, felt = _tilt(system, solution)
-        kept = 1 + variance * felt.variance
-        tau = felt.shrinkage / kept
-        nu = tau * mean + felt.mean * jnp.sqrt(1 + variance) / kept
-        return jnp.where(system.rows.active, _count(system) * jnp.stack([tau, nu]), 0)
+    def update(self, system: System, solution: Solution) -> Array:
+        mean, variance, _, told = _tilt(system, solution)
+        kept = 1 + variance * told.variance
+        tau = told.shrinkage / kept
+        nu = tau * mean + told.mean * jnp.sqrt(1 + variance) / kept
+        return jnp.where(system.rows.active, system.rows.repeats * jnp.stack([tau, nu]), 0)
 
-    def _evidence(self, system: System, solution: Solution) -> Array:
-        mean, _, kept, felt = _tilt(system, solution)
-        terms = _count(system) * (felt.log_mass - jnp.log(kept) / 2) - solution.alpha * mean / 2
+    def evidence(self, system: System, solution: Solution) -> Array:
+        mean, _, kept, told = _tilt(system, solution)
+        terms = (
+            system.rows.repeats * (told.log_mass - jnp.log(kept) / 2) - solution.alpha * mean / 2
+        )
         return jnp.sum(jnp.where(system.rows.active, terms, 0)) - solution.half_log_det
-
-
-def _count(system: System) -> Array | int:
-    return 1 if system.rows.count is None else system.rows.count
 
 
 def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Array, Truncated]:
@@ -46,13 +45,13 @@ def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Array, Trun
 
     The cavity is the marginal without one answer's site. Repeats of an answer have equal sites.
     """
-    count = _count(system)
+    count = system.rows.repeats
     kept = (count - 1 + solution.kept) / count
     variance = solution.variance / kept
     mean = solution.mean - variance * solution.alpha / count
     assert isinstance(system.model.likelihood, Probit)
-    felt = system.model.likelihood._felt(system.rows, mean, jnp.sqrt(1 + variance))
-    return mean, variance, kept, felt
+    told = felt(system.model.likelihood, system.rows, mean, jnp.sqrt(1 + variance))
+    return mean, variance, kept, told
 
 
 def require_probit(inference: object, model: Model) -> None:

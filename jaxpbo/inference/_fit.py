@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxpbo import _checks
-from jaxpbo._ascent import ascend
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import cast, evolve, select
+from jaxpbo._math.ascent import ascend
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import cast, evolve, select
 from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import Inference, prepared, solver_of
 from jaxpbo.inference._solver import Solver, no_sites, warm
@@ -41,8 +41,8 @@ def fit(
     """
     duels = prepared(model, duels, inference)
     max_steps, tolerance = (
-        _checks.count("max_steps", max_steps),
-        _checks.positive("tolerance", tolerance),
+        checks.count("max_steps", max_steps),
+        checks.positive("tolerance", tolerance),
     )
     return _fit(model, duels, solver_of(inference), max_steps, tolerance)
 
@@ -76,12 +76,12 @@ def refit(
 
     def log_posterior(x: Array, sites: Array) -> tuple[Array, tuple[Array, Array]]:
         trial = evolve(fixed, kernel=kernel_at(x))
-        system = solver._system(trial, duels, solver._gram(trial, duels))
+        system = solver.system(trial, duels, solver.gram(trial, duels))
         frozen = lax.stop_gradient(system)
-        solution, converged = solver._solve(frozen, sites)
+        solution, converged = solver.solve(frozen, sites)
         prior = _log_prior(fixed, unravel(x)[0])
-        value = jnp.where(converged, solver._evidence(frozen, solution) + prior, jnp.nan)
-        return solver._tangent(system, solution) + prior, (value, warm(sites, solution))
+        value = jnp.where(converged, solver.evidence(frozen, solution) + prior, jnp.nan)
+        return solver.tangent(system, solution) + prior, (value, warm(sites, solution))
 
     def objective(x: Array, sites: Array) -> tuple[Array, Array, Array]:
         gradient, (value, sites) = jax.grad(log_posterior, has_aux=True)(x[0, 0], sites)

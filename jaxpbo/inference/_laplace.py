@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from jaxpbo._numerics import dot, epsilon
-from jaxpbo._pytree import part
+from jaxpbo._math.arrays import dot, epsilon
+from jaxpbo._tracing.pytree import part
 from jaxpbo.inference._dense import DenseSolver, System, complete, factorise, precision
-from jaxpbo.inference._solver import Solution, rounding
+from jaxpbo.inference._solver import Solution, linked, rounding
 
 _HALVINGS = 40
 
@@ -34,14 +34,14 @@ class _Newton(NamedTuple):
 
 @part
 class Laplace(DenseSolver):
-    """Newton's method with a line search, for either likelihood.
+    """Newton's method with a line search, for any likelihood.
 
     Attributes:
         tolerance: stop once a step moves no duel's z by more than this, in units of its noise.
         max_steps: the most Newton steps.
     """
 
-    def _solve(self, system: System, sites: Array) -> tuple[Solution, Array]:
+    def solve(self, system: System, sites: Array) -> tuple[Solution, Array]:
         tolerance = self.tolerance + rounding(system.scale)
 
         def step(state: _Newton) -> _Newton:
@@ -65,13 +65,13 @@ class Laplace(DenseSolver):
         solution = complete(system, last.sites, last.lower)
         return solution._replace(alpha=last.point.alpha, mean=last.point.z), last.error <= tolerance
 
-    def _update(self, system: System, solution: Solution) -> Array:
+    def update(self, system: System, solution: Solution) -> Array:
         return _point(system, solution.alpha, solution.mean).sites
 
-    def _evidence(self, system: System, solution: Solution) -> Array:
+    def evidence(self, system: System, solution: Solution) -> Array:
         return _point(system, solution.alpha, solution.mean).log_posterior - solution.half_log_det
 
-    def _pull(self, system: System, solution: Solution, root: Array) -> Array:
+    def pull(self, system: System, solution: Solution, root: Array) -> Array:
         """The mode moves with S, and the curvature at the mode with it."""
 
         def curvature(z: Array) -> Array:
@@ -85,7 +85,7 @@ class Laplace(DenseSolver):
 
 
 def _point(system: System, alpha: Array, z: Array) -> _Point:
-    log_link, slope, curvature = system.model.likelihood._link(system.rows, z)
+    log_link, slope, curvature = linked(system, z)
     sites = jnp.where(system.rows.active, jnp.stack([curvature, slope + curvature * z]), 0)
     value = jnp.sum(jnp.where(system.rows.active, log_link, 0) - alpha * z / 2)
     return _Point(alpha, z, sites, value)

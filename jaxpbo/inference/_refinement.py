@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo import _checks
-from jaxpbo._numerics import invert_lower
-from jaxpbo._pytree import assign, evolve, part
+from jaxpbo._math.arrays import invert_lower
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, evolve, part
 from jaxpbo.inference._dense import System, factorise, precision
 from jaxpbo.inference._ep import EP, require_probit
 from jaxpbo.inference._solver import Solution
@@ -21,17 +21,20 @@ _CLOSE = 0.3  # a site of this precision is a close duel's; no site's exceeds 1
 
 @part
 class Refinement(ABC):
+    """It needs a key if it is `random`."""
+
     start: EP = dataclasses.field(default=EP(), kw_only=True)
-    _random: ClassVar[bool] = True
+    random: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        _checks.instance("start", self.start, EP, "an EP")
+        checks.instance("start", self.start, EP, "an EP")
 
-    def _check(self, model: Model) -> None:
+    def check(self, model: Model) -> None:
+        """Refuse a likelihood that this inference cannot take."""
         require_probit(self, model)
 
     @abstractmethod
-    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
         """The posterior, given EP's."""
 
 
@@ -46,13 +49,14 @@ class Sharpened(Refinement):
     """
 
     factor: Any = 8.0
-    _random = False
+    random = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        assign(self, factor=_checks.number("factor", self.factor, minimum=1))
+        assign(self, factor=checks.number("factor", self.factor, minimum=1))
 
-    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
         tau = precision(solution.sites)
         tau = jnp.maximum(tau, jnp.minimum(self.factor * tau, _CLOSE))
-        return evolve(base, _root=invert_lower(factorise(system, tau[None])) * jnp.sqrt(tau))
+        root = invert_lower(factorise(system, tau[None])) * jnp.sqrt(tau)
+        return evolve(base, factors=base.factors._replace(root=root))

@@ -14,15 +14,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxpbo import _checks, _normal
-from jaxpbo._numerics import cholesky, dot, invert_lower
-from jaxpbo._pytree import assign, evolve, part, static
-from jaxpbo._rows import Rows
+from jaxpbo._math import gaussian
+from jaxpbo._math.arrays import cholesky, dot, invert_lower
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, evolve, part, static
 from jaxpbo.duels import last_winner
+from jaxpbo.duels._rows import Rows
 from jaxpbo.inference._dense import System, compared_mean, precision
 from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solution
+from jaxpbo.likelihoods._probit import slips
+from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
+from jaxpbo.posterior._posterior import believing
 
 
 class _Target(NamedTuple):
@@ -34,7 +38,18 @@ class _Target(NamedTuple):
 
 
 @part
-class _Chains(Refinement):
+class _Sampler(Refinement):
+    def check(self, model: Model) -> None:
+        super().check(model)
+        if slips(model.likelihood):
+            raise ValueError(
+                f"{type(self).__name__} takes every answer as meant, so it needs a lapse of 0; "
+                "EP, Laplace and Variational allow for slips"
+            )
+
+
+@part
+class _Chains(_Sampler):
     num_samples: int = static(default=1000)
     num_chains: int = static(default=100)
     burn_in: int = static(default=100)
@@ -43,13 +58,13 @@ class _Chains(Refinement):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("num_samples", "num_chains", "thinning"):
-            assign(self, **{name: _checks.count(name, getattr(self, name))})
-        assign(self, burn_in=_checks.count("burn_in", self.burn_in, 0))
+            assign(self, **{name: checks.count(name, getattr(self, name))})
+        assign(self, burn_in=checks.count("burn_in", self.burn_in, 0))
 
     @abstractmethod
     def _step(self, key: Array, target: _Target, v: Array) -> Array: ...
 
-    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
         chains = min(self.num_chains, self.num_samples)
         draws = math.ceil(self.num_samples / chains)
         target, root = _target(system)
@@ -70,7 +85,8 @@ class _Chains(Refinement):
             basis = lax.stop_gradient(jnp.linalg.qr(lax.stop_gradient(spread))[0])
             spread = dot(basis.T, spread)
         posterior = _given(system, base, root, alpha)
-        return evolve(posterior, _spread=spread, _draws=alphas, chains=kept)
+        factors = posterior.factors._replace(spread=spread, draws=alphas)
+        return evolve(posterior, factors=factors, chains=kept)
 
 
 @part
@@ -104,7 +120,7 @@ class LinESS(_Chains):
 
 
 @part
-class Hallucination(Refinement):
+class Hallucination(_Sampler):
     """The GP given one draw of the felt differences: the hallucination believer (Takeno et al.).
 
     Its mean is random, so it is for choosing queries. `recommend` uses the mean of `start`.
@@ -123,11 +139,11 @@ class Hallucination(Refinement):
         super().__post_init__()
         assign(
             self,
-            sweeps=_checks.count("sweeps", self.sweeps),
-            observe_winner=_checks.flag("observe_winner", self.observe_winner),
+            sweeps=checks.count("sweeps", self.sweeps),
+            observe_winner=checks.flag("observe_winner", self.observe_winner),
         )
 
-    def _refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
         target, root = _target(system)
         keys = jax.random.split(key, 2 + self.sweeps)
         v = _near_posterior(keys[0], target, solution, base, 1)
@@ -138,10 +154,12 @@ class Hallucination(Refinement):
         if not self.observe_winner:
             return posterior
         normal = jax.random.normal(keys[1], (), v.dtype)
-        return posterior._believing(last_winner(system.duels)[0], normal)
+        return believing(posterior, last_winner(system.duels)[0], normal)
 
 
 def _target(system: System) -> tuple[_Target, Array]:
+    if system.duels.counts is not None:
+        raise ValueError("a sampler draws each answer's own noise, so it cannot take counts")
     lower = cholesky(system.covariance + jnp.eye(len(system.covariance), dtype=system.gram.dtype))
     root = invert_lower(lower)
     return _Target(system.rows, lower, dot(root.T, root)), root
@@ -150,9 +168,8 @@ def _target(system: System) -> tuple[_Target, Array]:
 def _given(system: System, base: Posterior, root: Array, alpha: Array) -> Posterior:
     return evolve(
         base,
-        _alpha=alpha,
-        _root=root,
-        _compared_mean=compared_mean(system, alpha),
+        factors=base.factors._replace(alpha=alpha, root=root),
+        compared_mean=compared_mean(system, alpha),
         converged=base.converged & jnp.isfinite(alpha.sum()),
     )
 
@@ -166,7 +183,7 @@ def _near_posterior(
     prior = dot(target.lower, normal[:, 0])
     # A site on z is a measurement of v with variance 1 / τ - 1. Condition the prior draw on them.
     seen = prior + jnp.sqrt(jnp.maximum(1 / tau - 1, 0)) * normal[:, 1]
-    alpha = solution.alpha[:, None] - dot(base._root.T, dot(base._root, seen))
+    alpha = solution.alpha[:, None] - dot(base.factors.root.T, dot(base.factors.root, seen))
     v = prior + dot(target.lower, dot(target.lower.T, alpha))
     margin = rows.margin[:, None]
     won = jnp.maximum(v, margin + 0.1)
@@ -178,7 +195,7 @@ def _near_posterior(
 def _sweep(key: Array, target: _Target, v: Array) -> Array:
     """Redraw each coordinate given the rest, then the length of v given its direction."""
     rows = target.rows
-    uniform = _normal.open_uniform(key, (len(v), 2, v.shape[1]), v.dtype)
+    uniform = gaussian.open_uniform(key, (len(v), 2, v.shape[1]), v.dtype)
     diagonal = jnp.diagonal(target.precision)
     sd = lax.rsqrt(diagonal)
 
@@ -190,7 +207,7 @@ def _sweep(key: Array, target: _Target, v: Array) -> Array:
             sign = jnp.where(rows.tie[j] & (mean > 0), -sign, sign)
             width = jnp.where(rows.tie[j], 2 * margin / sd[j], 1e9)
             margin = jnp.where(rows.tie[j], -margin, margin)
-        excess = _normal.excess(uniform[j, 0], (margin - sign * mean) / sd[j], width)
+        excess = gaussian.excess(uniform[j, 0], (margin - sign * mean) / sd[j], width)
         return v.at[j].set(sign * (margin + sd[j] * excess))
 
     v = lax.fori_loop(0, len(v), redraw, v)
@@ -206,7 +223,7 @@ def _sweep(key: Array, target: _Target, v: Array) -> Array:
 def _slice(key: Array, target: _Target, v: Array) -> Array:
     """Move to a uniform point of the allowed arcs of a random ellipse through v."""
     rows = target.rows
-    uniform = _normal.open_uniform(key, (1 + len(v), v.shape[1]), v.dtype)
+    uniform = gaussian.open_uniform(key, (1 + len(v), v.shape[1]), v.dtype)
     other = dot(target.lower, ndtri(uniform[1:]))
     a, b, bound, binding = v, other, rows.margin, rows.active
     if rows.tie is not None:  # a tie is two constraints: v > -margin and -v > -margin

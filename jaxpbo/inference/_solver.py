@@ -8,14 +8,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import _checks
-from jaxpbo._numerics import epsilon
-from jaxpbo._pytree import assign, part
+from jaxpbo._math.arrays import epsilon
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part
 from jaxpbo.duels import Duels
+from jaxpbo.likelihoods._probit import slips
 from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
 
@@ -36,55 +38,64 @@ class Solution(NamedTuple):
 
 @part
 class Solver(ABC):
-    """The interface of Laplace, EP and the variational GP."""
+    """The interface of Laplace, EP and the variational GP.
+
+    Callers go `gram`, `system`, `solve`, `posterior`. Every method is pure, keeps the dtype of the
+    duels, and gives shapes that only their capacity decides. An inactive row has no effect.
+    """
 
     tolerance: Any = 1e-4
     max_steps: Any = 200
 
     def __post_init__(self) -> None:
-        assign(self, tolerance=_checks.positive("tolerance", self.tolerance))
-        assign(self, max_steps=_checks.cap("max_steps", self.max_steps))
+        assign(self, tolerance=checks.positive("tolerance", self.tolerance))
+        assign(self, max_steps=checks.cap("max_steps", self.max_steps))
 
-    def _check(self, model: Model) -> None:
+    def check(self, model: Model) -> None:
         """Refuse a likelihood that this inference cannot take."""
         return
 
     @abstractmethod
-    def _gram(self, model: Model, duels: Duels) -> Array | None:
+    def gram(self, model: Model, duels: Duels) -> Array | None:
         """The kernel matrix that `_system` needs, if it is worth keeping between rounds."""
 
     @abstractmethod
-    def _system(self, model: Model, duels: Duels, gram: Array | None) -> Any:
-        """Everything about the prior and the data that the iteration needs, with `.rows`."""
+    def system(self, model: Model, duels: Duels, gram: Array | None) -> Any:
+        """Everything about the prior and the data that the iteration needs, with `.rows`,
+        and as `.scale` the largest prior variance of a row."""
 
     @abstractmethod
-    def _gaussian(self, system: Any, sites: Array) -> Solution: ...
+    def gaussian(self, system: Any, sites: Array) -> Solution:
+        """The Gaussian that the prior and these sites make."""
 
     @abstractmethod
-    def _update(self, system: Any, solution: Solution) -> Array:
+    def update(self, system: Any, solution: Solution) -> Array:
         """The sites that this Gaussian asks for."""
 
     @abstractmethod
-    def _evidence(self, system: Any, solution: Solution) -> Array: ...
+    def evidence(self, system: Any, solution: Solution) -> Array:
+        """log p(answers), or what stands for it, at solved sites."""
 
     @abstractmethod
-    def _tangent(self, system: Any, solution: Solution) -> Array:
+    def tangent(self, system: Any, solution: Solution) -> Array:
         """With the solution held fixed, this has the evidence's gradient by the kernel."""
 
     @abstractmethod
-    def _posterior(self, system: Any, solution: Solution, converged: Array) -> Posterior: ...
+    def posterior(self, system: Any, solution: Solution, converged: Array) -> Posterior:
+        """It counts as converged only if it is finite too."""
 
-    def _solve(self, system: Any, sites: Array) -> tuple[Solution, Array]:
+    def solve(self, system: Any, sites: Array) -> tuple[Solution, Array]:
         """Update all sites at once until they settle. Returns whether they did, too."""
 
         def propose(sites: Array) -> tuple[Array, Array, Solution]:
-            solution = self._gaussian(system, sites)
-            move = self._update(system, solution) - sites
+            solution = self.gaussian(system, sites)
+            move = self.update(system, solution) - sites
             # How far the move shifts each marginal's variance and mean, relative to its size.
             shift = (move[1] - move[0] * solution.mean) * jnp.sqrt(solution.variance)
             return move, jnp.stack([move[0] * solution.variance, shift]), solution
 
-        return _settle(propose, sites, self.tolerance + rounding(system.scale), self.max_steps)
+        tolerance, apart = self.tolerance + rounding(system.scale), slips(system.model.likelihood)
+        return _settle(propose, sites, tolerance, self.max_steps, apart)
 
 
 class _Sweep(NamedTuple):
@@ -96,20 +107,30 @@ class _Sweep(NamedTuple):
 
 
 def _settle(
-    propose: Callable[[Array], tuple[Array, Array, Any]], start: Array, tolerance: Any, cap: Any
+    propose: Callable[[Array], tuple[Array, Array, Any]],
+    start: Array,
+    tolerance: Any,
+    cap: Any,
+    apart: bool = False,
 ) -> tuple[Any, Array]:
     """Iterate x += rate * move, slowing down while the moves swing, until their effect is small.
 
     `propose(x)` gives the move, its effect on a scale fit for `tolerance`, and the result at x.
+    With `apart` each row has a rate of its own. A likelihood that is not log-concave needs that:
+    a few sites swing while the rest creep, and no one rate suits both.
     """
     propose = jax.jit(propose, inline=True)  # traced once for its shapes and for the loop
 
     def step(state: _Sweep) -> _Sweep:
         move, effect, result = propose(state.x)
-        # Successive moves that are parallel with ratio c ask for a step 1 / (1 - c) times as long.
-        ratio = jnp.sum(effect * state.effect) / jnp.sum(state.effect**2)
-        rate = jnp.where(ratio < 1, state.rate / (1 - ratio), state.rate)
-        rate = jnp.clip(rate, 0.02, jnp.minimum(1, 2 * state.rate))
+        if apart:
+            swung = jnp.sum(effect * state.effect, axis=0) < 0
+            rate = jnp.minimum(state.rate * jnp.where(swung, 0.7, 1.1).astype(move.dtype), 1)
+        else:
+            # Successive moves that are parallel with ratio c ask for a step 1 / (1 - c) as long.
+            ratio = jnp.sum(effect * state.effect) / jnp.sum(state.effect**2)
+            rate = jnp.where(ratio < 1, state.rate / (1 - ratio), state.rate)
+            rate = jnp.clip(rate, 0.02, jnp.minimum(1, 2 * state.rate))
         return _Sweep(state.x + rate * move, result, effect, rate, state.steps + 1)
 
     def error(state: _Sweep) -> Array:
@@ -119,9 +140,16 @@ def _settle(
         return (state.steps == 0) | ((error(state) > tolerance) & (state.steps < cap))
 
     _, effect, result = jax.tree.map(jnp.zeros_like, propose.eval_shape(start))
-    first = _Sweep(start, result, effect, jnp.ones((), start.dtype), 0)
+    first = _Sweep(start, result, effect, jnp.ones(start.shape[1:] * apart, start.dtype), 0)
     last = lax.while_loop(unsettled, step, first)
     return last.result, error(last) <= tolerance
+
+
+def linked(system: Any, z: Array) -> tuple[Array, ...]:
+    """The likelihood's `link`, for all the answers that each row stands for."""
+    terms = system.model.likelihood.link(system.rows, z)
+    chex.assert_equal_shape([z, *terms], custom_message="a likelihood's link")
+    return tuple(system.rows.repeats * term for term in terms)
 
 
 def rounding(scale: Array) -> Array:
@@ -143,7 +171,7 @@ def differentiable(solver: Solver, system: Any, sites: Array) -> Array:
     """Solved sites, with the derivatives that follow from their being a fixed point."""
 
     def residual(sites: Array) -> Array:
-        return solver._update(system, solver._gaussian(system, sites)) - sites
+        return solver.update(system, solver.gaussian(system, sites)) - sites
 
     def solve(operator: Callable[[Array], Array], target: Array) -> Array:
         def propose(x: Array) -> tuple[Array, Array, Array]:

@@ -12,15 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpbo import _checks, _rows, kernels
-from jaxpbo._numerics import cholesky, dot, epsilon, invert_lower, safe_sqrt
-from jaxpbo._pytree import assign, part, static
-from jaxpbo._rows import Rows
-from jaxpbo.domain import spread_points
-from jaxpbo.duels import Duels
-from jaxpbo.inference._solver import Solution, Solver
-from jaxpbo.model import Model, box
-from jaxpbo.posterior import Posterior
+from jaxpbo import kernels
+from jaxpbo._math.arrays import cholesky, dot, epsilon, invert_lower, safe_sqrt
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part, static
+from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels._rows import Rows
+from jaxpbo.inference._solver import Solution, Solver, linked
+from jaxpbo.model import Model, frame
+from jaxpbo.posterior import Factors, Posterior
 
 _NODES = 20  # of Gauss-Hermite quadrature
 
@@ -39,7 +39,7 @@ class _System(NamedTuple):
 
 @part
 class Variational(Solver):
-    """A Gaussian on inducing values that maximises the ELBO, for either likelihood.
+    """A Gaussian on inducing values that maximises the ELBO, for any likelihood.
 
     Its cost is linear in the number of duels. The rows of an answer about more than two options
     are taken to be independent.
@@ -56,14 +56,14 @@ class Variational(Solver):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("num_inducing", "num_sobol"):
-            assign(self, **{name: _checks.count(name, getattr(self, name))})
+            assign(self, **{name: checks.count(name, getattr(self, name))})
 
-    def _gram(self, model: Model, duels: Duels) -> None:
+    def gram(self, model: Model, duels: Duels) -> None:
         return None
 
-    def _system(self, model: Model, duels: Duels, gram: Array | None) -> _System:
+    def system(self, model: Model, duels: Duels, gram: Array | None) -> _System:
         kernel, points = model.kernel, _rows.points(duels)
-        inducing = jnp.concatenate([spread_points(box(model, points), self.num_sobol), points])
+        inducing = jnp.concatenate([frame(model, points).spread(self.num_sobol), points])
         used = jnp.concatenate([jnp.ones(self.num_sobol, bool), _rows.answered(duels)])
         if len(inducing) > self.num_inducing:
             picks, used = _greedy(*lax.stop_gradient((model, inducing)), used, self.num_inducing)
@@ -72,7 +72,7 @@ class Variational(Solver):
         jitter = jnp.where(used, _jitter(points) * jnp.diagonal(prior), 1)
         root = invert_lower(cholesky(prior * used * used[:, None] + jnp.diag(jitter))) * used
 
-        rows = model.likelihood._rows(duels, share_noise=False)
+        rows = model.likelihood.rows(duels, share_noise=False)
         cross = kernels.matrix(kernel, inducing, points)
         features = dot(root, _rows.measure(rows.weights, cross))
         blocks = jax.vmap(lambda x: kernels.matrix(kernel, x, x), out_axes=2)(duels.options)
@@ -82,7 +82,7 @@ class Variational(Solver):
             model, duels, rows, inducing, root, cross, features, remainder, products.max()
         )
 
-    def _gaussian(self, system: _System, sites: Array) -> Solution:
+    def gaussian(self, system: _System, sites: Array) -> Solution:
         features = system.features
         eye = jnp.eye(len(features), dtype=features.dtype)
         lower = cholesky(eye + dot(features * sites[0], features.T))
@@ -92,36 +92,34 @@ class Variational(Solver):
         half_log_det = jnp.log(jnp.diagonal(lower)).sum()
         return Solution(sites, u, mean, variance, 1 - sites[0] * variance, inverse, half_log_det)
 
-    def _update(self, system: _System, solution: Solution) -> Array:
+    def update(self, system: _System, solution: Solution) -> Array:
         _, slope, curvature = _expected(system, solution)
         sites = jnp.stack([curvature, slope + curvature * solution.mean])
         return jnp.where(system.rows.active, sites, 0)
 
-    def _evidence(self, system: _System, solution: Solution) -> Array:
+    def evidence(self, system: _System, solution: Solution) -> Array:
         fit = jnp.sum(jnp.where(system.rows.active, _expected(system, solution)[0], 0))
         squares = jnp.sum(solution.inverse**2) - len(solution.alpha) + jnp.sum(solution.alpha**2)
         return fit - squares / 2 - solution.half_log_det
 
-    def _tangent(self, system: _System, solution: Solution) -> Array:
+    def tangent(self, system: _System, solution: Solution) -> Array:
         tau, nu = solution.sites
         mean, variance = _marginals(system, solution.alpha, solution.inverse)
         return jnp.sum((nu - tau * solution.mean) * mean - tau * variance / 2)
 
-    def _posterior(self, system: _System, solution: Solution, converged: Array) -> Posterior:
+    def posterior(self, system: _System, solution: Solution, converged: Array) -> Posterior:
         alpha = dot(solution.alpha, system.root)
+        weights = jnp.ones((1, 1, len(alpha)), alpha.dtype)
+        spread = dot(solution.inverse, system.root)
         return Posterior(
             model=system.model,
-            log_evidence=self._evidence(system, solution),
+            log_evidence=self.evidence(system, solution),
             converged=converged & jnp.isfinite(alpha.sum()),
-            _points=system.inducing,
-            _weights=jnp.ones((1, 1, len(alpha)), alpha.dtype),
-            _alpha=alpha,
-            _root=system.root,
-            _spread=dot(solution.inverse, system.root),
-            _compared=_rows.points(system.duels),
-            _compared_mean=jnp.where(
+            compared=_rows.points(system.duels),
+            compared_mean=jnp.where(
                 _rows.answered(system.duels), dot(alpha, system.cross), -jnp.inf
             ),
+            factors=Factors(system.inducing, weights, alpha, system.root, spread),
         )
 
 
@@ -140,9 +138,7 @@ def _expected(system: _System, solution: Solution) -> tuple[Array, Array, Array]
     node, weight = (jnp.asarray(v, solution.mean.dtype) for v in (nodes, weights / weights.sum()))
     sd = safe_sqrt(solution.variance)
     z = solution.mean + sd * node[:, None]
-    log_link, slope, curvature = jax.vmap(lambda z: system.model.likelihood._link(system.rows, z))(
-        z
-    )
+    log_link, slope, curvature = jax.vmap(lambda z: linked(system, z))(z)
     # Stein's identity gives the derivative of the quadrature itself, which stays smooth when the
     # marginal is much wider than the link. For a narrow one it would cancel.
     wide = sd > 0.1

@@ -1,13 +1,16 @@
 """Everything that decides what to ask and what to recommend."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxpbo import _checks, domain
-from jaxpbo._pytree import assign, cast, evolve, part, static
+from jaxpbo import domain
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.acquisitions._base import Acquisition, Custom
+from jaxpbo.domain._sets import require_options
 from jaxpbo.inference._condition import Inference, check_inference
 from jaxpbo.model import Model, check_dimension
 from jaxpbo.noise import as_noise
@@ -23,11 +26,12 @@ class Method:
         inference: one of `jaxpbo.inference`.
         acquisition: one of `jaxpbo.acquisitions`; a function `(posterior, pair, key) -> ()`; or
             None for Sobol questions throughout.
-        domain: bounds (2, d) or `Candidates`; by default the model's bounds. It sets the dtype.
-        first: fixes the first option, leaving the acquisition to choose its challenger. "winner"
+        domain: bounds (2, d), `Candidates`, or a study's space; by default the model's bounds. It
+            sets the dtype.
+        first: fixes the first option, leaving the acquisition to choose the rest. "winner"
             is the last winner, which one-point rules get by default; "incumbent" is the compared
             point with the best mean; "thompson" is the maximiser of a sample path.
-        search: how hard to maximise in a box.
+        search: how hard to maximise in a box, and which questions to avoid.
         refit_every: answers between fits of the hyperparameters, or None never to fit.
         fit_steps: the most evaluations of the evidence in each fit.
         risk: a noise map. With one, `recommend` maximises mean - rho * risk.
@@ -48,18 +52,18 @@ class Method:
 
     def __post_init__(self) -> None:
         check_inference(self.model, self.inference)
-        _checks.instance("search", self.search, Search, "a jaxpbo.Search")
-        _checks.choice("recommendation", self.recommendation, ("mean", "winner"))
+        checks.instance("search", self.search, Search, "a jaxpbo.Search")
+        checks.choice("recommendation", self.recommendation, ("mean", "winner"))
         self._settle_acquisition()
         self._settle_domain()
         assign(
             self,
             refit_every=None
             if self.refit_every is None
-            else _checks.cap("refit_every", self.refit_every),
-            fit_steps=_checks.cap("fit_steps", self.fit_steps),
+            else checks.cap("refit_every", self.refit_every),
+            fit_steps=checks.cap("fit_steps", self.fit_steps),
             risk=None if self.risk is None else as_noise(self.risk),
-            rho=_checks.number("rho", self.rho, minimum=0),
+            rho=checks.number("rho", self.rho, minimum=0),
         )
 
     def _settle_acquisition(self) -> None:
@@ -67,15 +71,14 @@ class Method:
             raise TypeError(f"acquisition must be an instance: write {self.acquisition.__name__}()")
         if not isinstance(self.acquisition, Acquisition | None):
             assign(self, acquisition=Custom(self.acquisition))
-        size = None if self.acquisition is None else self.acquisition._size
+        checks.pytree("acquisition", self.acquisition)
+        size = None if self.acquisition is None else self.acquisition.num_points
         if self.first is None:
             assign(self, first="winner" if size == 1 else None)
             return
-        _checks.choice("first", self.first, ("winner", "incumbent", "thompson"))
-        if size not in (1, 2):
-            raise ValueError(
-                f"first needs an acquisition of one or two points, got {self.acquisition}"
-            )
+        checks.choice("first", self.first, ("winner", "incumbent", "thompson"))
+        if size is None:
+            raise ValueError("first needs an acquisition, to choose the other options")
 
     def _settle_domain(self) -> None:
         if self.domain is None and self.model.bounds is None:
@@ -84,28 +87,23 @@ class Method:
             self, domain=domain.checked(self.model.bounds if self.domain is None else self.domain)
         )
         if isinstance(self.domain, domain.Candidates):
-            self.domain._require(self._options)
-        bounds = domain.bounds_of(self.domain)
-        check_dimension(self.model, bounds.shape[1], "the domain's points")
+            require_options(self.domain, self.num_options)
+        check_dimension(self.model, self.dim, "the domain's points")
         if self.model.bounds is None:
-            assign(self, model=evolve(self.model, bounds=bounds))
+            assign(self, model=dataclasses.replace(self.model, bounds=self.domain))
 
     @property
-    def _options(self) -> int:
-        return 2 if self.acquisition is None else self.acquisition._options
+    def num_options(self) -> int:
+        return 2 if self.acquisition is None else self.acquisition.num_options
 
     @property
-    def _dim(self) -> int:
-        return jax.tree.leaves(self.domain)[0].shape[-1]
+    def dim(self) -> int:
+        return domain.dim(self.domain)
 
     @property
-    def _dtype(self) -> np.dtype:
+    def dtype(self) -> np.dtype:
         return jax.dtypes.canonicalize_dtype(jax.tree.leaves(self.domain)[0].dtype)
-
-    def _typed(self) -> "Method":
-        """With every number in the dtype of the domain."""
-        return cast(self, self._dtype)
 
 
 def check_method(method: Any) -> None:
-    _checks.instance("method", method, Method, "a jaxpbo.Method, as from jaxpbo.methods.get")
+    checks.instance("method", method, Method, "a jaxpbo.Method, as from jaxpbo.methods.get")

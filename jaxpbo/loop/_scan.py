@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import _checks, _rows, kernels
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import as_part, evolve, part
-from jaxpbo.duels import as_ranks
+from jaxpbo import kernels
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import as_part, cast, evolve, part
+from jaxpbo.duels import _rows, as_ranks
 from jaxpbo.inference._condition import check_memory, solver_of
 from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method, check_method
@@ -58,7 +59,7 @@ def optimize(
     The default is 1 up to 480 duels, and one more each time their number doubles.
     """
     judge, plan = prepare(method, judge, rounds, initial, stages)
-    return run(_checks.key("key", key), method, judge, plan)
+    return run(checks.key("key", key), method, judge, plan)
 
 
 def prepare(
@@ -74,19 +75,19 @@ def prepare(
     `runs` is how many seeds run at once, if there are many.
     """
     check_method(method)
-    rounds, initial = _checks.count("rounds", rounds), _checks.count("initial", initial, 0)
+    rounds, initial = checks.count("rounds", rounds), checks.count("initial", initial, 0)
     total = initial + rounds
     if stages is None:  # over many seeds, compiling another stage pays off sooner
         stages = 1 + max(0, math.ceil(math.log2(total / (120 if runs else 480))))
-    stages = min(_checks.count("stages", stages), rounds)
-    check_memory(method.inference, total, method._options, method._dtype, runs or 1)
+    stages = min(checks.count("stages", stages), rounds)
+    check_memory(method.inference, total, method.num_options, method.dtype, runs or 1)
     ends = {max(initial + 1, round(total * ((k + 1) / stages) ** 0.8)) for k in range(stages)}
     return as_part("judge", judge), (initial, *sorted(ends))
 
 
 @compiled(3)
 def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trace:
-    method, initial, total = method._typed(), plan[0], plan[-1]
+    method, initial, total = cast(method, method.dtype), plan[0], plan[-1]
     keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one
     state = _steps.begin(keys[0, 0], method, plan[1], initial)
     judge, state = seated(judge, key, state)
@@ -95,7 +96,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
         return _steps.record(state, options, *as_ranks(judge(key, options), len(options)))
 
     def opening(state: State, key: Array) -> tuple[State, None]:
-        return duel(state, _steps.sobol(method, state), key), None
+        return duel(state, _steps.opening(method, state), key), None
 
     def round_(
         carry: tuple[State, Any], step: tuple[Array, Array]
@@ -104,7 +105,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
         state, refitted = _steps.refit_if_due(method, state)
         gram = _renewed(method, state, gram, first | refitted)
         state, belief = _steps.infer(method, state, gram)
-        best, before = _steps.choose(method, state, belief), state
+        best, before = _steps.choose(method, state, belief.posterior), state
         options = _steps.propose(ask_key, method, state, belief)
         # The last step only recommends, so that the loop's body is compiled once.
         state = lax.cond(state.duels.size < total, duel, lambda s, *_: s, state, options, judge_key)
@@ -114,7 +115,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
     parts = []
     for start, end in itertools.pairwise(plan):
         state = state.with_capacity(end)
-        shape = jax.eval_shape(solver_of(method.inference)._gram, state.model, state.duels)
+        shape = jax.eval_shape(solver_of(method.inference).gram, state.model, state.duels)
         steps = keys[1 + start : 1 + end + (end == total)]
         carry = state, jax.tree.map(jnp.zeros_like, shape)
         (state, _), outputs = lax.scan(round_, carry, (steps, jnp.arange(len(steps)) == 0))
@@ -154,5 +155,5 @@ def _renewed(method: Method, state: State, gram: Array | None, stale: Array) -> 
         return gram
 
     return lax.cond(
-        stale, lambda _: solver_of(method.inference)._gram(state.model, duels), extended, gram
+        stale, lambda _: solver_of(method.inference).gram(state.model, duels), extended, gram
     )

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxpbo import _checks, _memory
-from jaxpbo._compile import compiled
+from jaxpbo._tracing import checks, memory
+from jaxpbo._tracing.compiler import compiled
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._scan import Judge, Trace, prepare, run
 
@@ -36,11 +36,11 @@ def optimize_seeds(
     a CPU, where a batch would only wait for its slowest seed, and 64 elsewhere. `stages` is 1 up
     to 120 duels by default, and one more each time their number doubles.
     """
-    keys = _checks.key("keys", keys, ndim=1)
+    keys = checks.key("keys", keys, ndim=1)
     batch_size, devices = layout(len(keys), batch_size, devices)
     judge, plan = prepare(method, judge, rounds, initial, stages, batch_size * len(devices))
-    per_duel = (2 * method._options + 2) * (method._dim + 1) * method._dtype.itemsize
-    _memory.require(
+    per_duel = (2 * method.num_options + 2) * (method.dim + 1) * method.dtype.itemsize
+    memory.require(
         f"the traces of {len(keys):,} seeds", len(keys) * plan[-1] * per_duel, "run them in parts"
     )
     return _map_seeds(run, keys, (method, judge), plan, batch_size, devices)
@@ -55,7 +55,7 @@ def layout(
         raise ValueError("devices must hold at least one device")
     if batch_size is None:
         batch_size = 1 if devices[0].platform == "cpu" else _ACCELERATOR_BATCH
-    return min(_checks.count("batch_size", batch_size), math.ceil(seeds / len(devices))), devices
+    return min(checks.count("batch_size", batch_size), math.ceil(seeds / len(devices))), devices
 
 
 def map_seeds(

@@ -3,9 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo._pytree import evolve, part
+from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels import Duels
 from jaxpbo.model import Model
+from jaxpbo.search._asked import Asked
 
 
 @part
@@ -28,6 +29,7 @@ class State:
     _next_fit: Array  # the number of answers at which to fit again
     _scramble: Array  # (q d,) random words that pick this run's Sobol sequence
     _sites: Array  # (2, q - 1, capacity) the solver's warm start
+    _asked: Asked | None = None  # the questions, where `duels` holds only a tally of their answers
 
     def with_capacity(self, capacity: int) -> "State":
         """The same state with room for `capacity` answers in all."""

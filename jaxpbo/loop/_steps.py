@@ -7,12 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, _sobol, domain
-from jaxpbo._compile import compiled
-from jaxpbo._pytree import evolve
+from jaxpbo import domain
+from jaxpbo._math import sobol
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.acquisitions._base import best
 from jaxpbo.acquisitions._single import Thompson
 from jaxpbo.duels import Duels, appended, as_ranks, last_winner
+from jaxpbo.duels._duels import only_winners
 from jaxpbo.inference._condition import check_memory, solver_of
 from jaxpbo.inference._fit import refit
 from jaxpbo.inference._refinement import Refinement
@@ -20,23 +23,26 @@ from jaxpbo.inference._solver import Solution, warm
 from jaxpbo.loop._method import Method, check_method
 from jaxpbo.loop._state import State
 from jaxpbo.posterior import Posterior
-from jaxpbo.search import best_point, best_query
+from jaxpbo.search import best_point, best_query, finalists
+from jaxpbo.search._asked import Asked, wanted
+from jaxpbo.search._climb import highest
 
 _FIT_TOLERANCE = 0.03  # in the logarithm of a hyperparameter
+_SPARE = 32  # random questions, for when none of the good ones will do
 
 
 def init(key: Array, method: Method, capacity: int, initial: int = 8) -> State:
     """A state with room for `capacity` answers, whose first `initial` questions are Sobol's."""
     check_method(method)
-    capacity, initial = _checks.count("capacity", capacity), _checks.count("initial", initial, 0)
-    check_memory(method.inference, capacity, method._options, method._dtype)
-    return begin(_checks.key("key", key), method, capacity, initial)
+    capacity, initial = checks.count("capacity", capacity), checks.count("initial", initial, 0)
+    check_memory(method.inference, capacity, method.num_options, method.dtype)
+    return begin(checks.key("key", key), method, capacity, initial)
 
 
 def ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
     """The next question, (q, d), and the state with its solver and hyperparameters up to date."""
     check_state(method, state)
-    return _ask(_checks.key("key", key), method, state)
+    return _ask(checks.key("key", key), method, state)
 
 
 def tell(state: State, options: ArrayLike, answer: Any) -> State:
@@ -46,11 +52,12 @@ def tell(state: State, options: ArrayLike, answer: Any) -> State:
     below the rest, and all -1 is a skip. A full state or an invalid answer raises; where that only
     shows at run time, it is counted in `state.dropped`.
     """
-    _checks.instance("state", state, State, "a state from jaxpbo.init")
+    checks.instance("state", state, State, "a state from jaxpbo.init")
     capacity, count, dim = state.duels.options.shape
-    options = _checks.points("options", options, dim, count)
+    options = checks.points("options", options, dim, count)
     ranks, valid = as_ranks(answer, count)
-    size = _checks.concrete(state.duels.size)
+    valid &= domain.check_points("options", options, state.model.bounds)
+    size = checks.concrete(state.duels.size)
     if size is not None and size >= capacity:
         raise ValueError(
             f"the state is full: its capacity is {capacity}. Make room with state.with_capacity(n)"
@@ -60,50 +67,48 @@ def tell(state: State, options: ArrayLike, answer: Any) -> State:
 
 def recommend(key: Array, method: Method, state: State) -> Array:
     """The best option given the answers so far, (d,). No present recommendation uses the key."""
-    _checks.key("key", key)
+    checks.key("key", key)
     check_state(method, state)
     return _recommend(method, state)
 
 
 def check_state(method: Method, state: State) -> None:
     check_method(method)
-    _checks.instance("state", state, State, "a state from jaxpbo.init")
-    options = state.duels.options
-    held, wanted = (
-        (options.shape[1:], options.dtype),
-        ((method._options, method._dim), method._dtype),
-    )
-    if held != wanted:
+    checks.instance("state", state, State, "a state from jaxpbo.init")
+    options = state._asked.options if state._asked else state.duels.options
+    held = options.shape[1:], options.dtype
+    posed = (method.num_options, method.dim), method.dtype
+    if held != posed:
         raise ValueError(
             f"state holds questions of shape {held[0]} in {held[1]}, but the method asks "
-            f"{wanted[0]} in {wanted[1]}"
+            f"{posed[0]} in {posed[1]}"
         )
 
 
 @compiled()
 def _ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
-    method = method._typed()
+    method = cast(method, method.dtype)
 
     def informed() -> tuple[Array, State]:
         updated, belief = update(method, state)
         return propose(key, method, updated, belief), updated
 
     return lax.cond(
-        state.duels.size < state._initial, lambda: (sobol(method, state), state), informed
+        _asked(state).size < state._initial, lambda: (opening(method, state), state), informed
     )
 
 
 @compiled()
 def _recommend(method: Method, state: State) -> Array:
-    method = method._typed()
-    return choose(method, *update(method, state))
+    method = cast(method, method.dtype)
+    return choose(method, *believe(method, state))
 
 
 @compiled(2)
 def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
-    method = method._typed()
-    count, dim, dtype = method._options, method._dim, method._dtype
-    filler = domain.place(method.domain, jnp.full((1, dim), 0.5, dtype))
+    method = cast(method, method.dtype)
+    count, dim, dtype = method.num_options, method.dim, method.dtype
+    filler = domain.of(method.domain).place(jnp.full((1, dim), 0.5, dtype))
     zero, initial = jnp.zeros((), jnp.int32), jnp.asarray(initial, jnp.int32)
     ranks = jnp.full((capacity, count), -1, jnp.int32)
     return State(
@@ -135,7 +140,13 @@ class Belief(NamedTuple):
 def update(method: Method, state: State) -> tuple[State, Belief]:
     """Refit if that is due, and condition on the answers."""
     state, _ = refit_if_due(method, state)
-    return infer(method, state, solver_of(method.inference)._gram(state.model, state.duels))
+    return infer(method, state, solver_of(method.inference).gram(state.model, state.duels))
+
+
+def believe(method: Method, state: State) -> tuple[State, Posterior]:
+    """`update`, with the posterior that recommendations are made from."""
+    state, belief = update(method, state)
+    return state, belief.posterior
 
 
 def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
@@ -162,9 +173,9 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
 
 def infer(method: Method, state: State, gram: Array | None) -> tuple[State, Belief]:
     solver, sites = solver_of(method.inference), state._sites.reshape(2, -1)
-    system = solver._system(state.model, state.duels, gram)
-    solution, converged = solver._solve(system, sites)
-    posterior = solver._posterior(system, solution, converged)
+    system = solver.system(state.model, state.duels, gram)
+    solution, converged = solver.solve(system, sites)
+    posterior = solver.posterior(system, solution, converged)
     state = evolve(
         state,
         converged=state.converged & posterior.converged,
@@ -173,21 +184,54 @@ def infer(method: Method, state: State, gram: Array | None) -> tuple[State, Beli
     return state, Belief(posterior, system, solution)
 
 
-def sobol(method: Method, state: State) -> Array:
-    unit = _sobol.at(state.duels.size, state._scramble, method._dtype)
-    return domain.place(method.domain, unit.reshape(method._options, -1))
+def opening(method: Method, state: State) -> Array:
+    """The next question of the run's Sobol sequence."""
+    space = domain.of(method.domain)
+    unit = sobol.at(_asked(state).size, state._scramble, method.dtype)
+    question = space.place(unit.reshape(method.num_options, -1))
+    if type(space) is domain.Box or not _avoids(method, state):  # in a box each is new
+        return question
+    return _allowed(method, state, question[None], jnp.zeros(1, method.dtype), None)
 
 
 def propose(key: Array, method: Method, state: State, belief: Belief) -> Array:
     if method.acquisition is None:
-        return sobol(method, state)
+        return opening(method, state)
     posterior = belief.posterior
     if isinstance(method.inference, Refinement):
         draw_key = jax.random.fold_in(key, 2)
-        posterior = method.inference._refine(draw_key, belief.system, belief.solution, posterior)
-    first = _first(key, method, state, posterior)
-    query = best_query(key, method.acquisition, posterior, method.domain, method.search, first)
-    return query[: method._options] if first is None else jnp.concatenate([first[None], query])
+        posterior = method.inference.refine(draw_key, belief.system, belief.solution, posterior)
+    first, avoids = _first(key, method, state, posterior), _avoids(method, state)
+    queries, values = finalists(
+        key, method.acquisition, posterior, method.domain, method.search, first, avoids
+    )
+    questions = queries[:, : method.num_options]
+    return (
+        _allowed(method, state, questions, values, first) if avoids else questions[highest(values)]
+    )
+
+
+def _asked(state: State) -> Asked:
+    return state._asked or Asked.of(state.duels)
+
+
+def _avoids(method: Method, state: State) -> bool:
+    """Whether a question can be ruled out. If not, the run holds no code for it."""
+    shown_alike = isinstance(method.domain, domain.Mixed)
+    return shown_alike or method.search.repeats is not None or not only_winners(state.duels)
+
+
+def _allowed(
+    method: Method, state: State, questions: Array, values: Array, first: Array | None
+) -> Array:
+    """The best of the questions that nothing rules out, or else a random one."""
+    space, asked = domain.of(method.domain), _asked(state)
+    seeds = state._scramble + (asked.size.astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B1)
+    unit = sobol.first(_SPARE, seeds, method.dtype).reshape(_SPARE, *questions.shape[1:])
+    spare = jax.vmap(space.place)(unit)
+    questions = jnp.concatenate([questions, spare if first is None else spare.at[:, 0].set(first)])
+    allowed = wanted(questions, space, asked, method.search.repeats)
+    return questions[highest(jnp.pad(values, (0, _SPARE), constant_values=-jnp.inf), allowed)]
 
 
 def _first(key: Array, method: Method, state: State, posterior: Posterior) -> Array | None:
@@ -200,11 +244,11 @@ def _first(key: Array, method: Method, state: State, posterior: Posterior) -> Ar
         )[0]
     point, exists = last_winner(state.duels)
     if method.first == "incumbent":
-        point = posterior._compared[best(posterior._compared_mean)]
-    return jnp.where(exists, point, sobol(method, state)[0])
+        point = posterior.compared[best(posterior.compared_mean)]
+    return jnp.where(exists, point, opening(method, state)[0])
 
 
-def choose(method: Method, state: State, belief: Belief) -> Array:
+def choose(method: Method, state: State, posterior: Posterior) -> Array:
     if method.recommendation == "winner":
         return last_winner(state.duels)[0]
-    return best_point(belief.posterior, method.domain, method.search, method.risk, method.rho)
+    return best_point(posterior, method.domain, method.search, method.risk, method.rho)

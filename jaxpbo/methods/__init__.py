@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from jax.typing import ArrayLike
-
-from jaxpbo import _checks
+from jaxpbo._tracing import checks
 from jaxpbo.methods import _bope, _pbo
 from jaxpbo.methods._options import Options
 
@@ -16,8 +14,11 @@ def names() -> list[str]:
     return [*_pbo.names(), *_bope.RECIPES]
 
 
-def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any) -> Any:
-    """The named `Method` for bounds (2, d) or `Candidates`, or `bope.Method` for bounds.
+def get(name: str, bounds: Any, anchors: Any = None, **options: Any) -> Any:
+    """The named `Method` for bounds (2, d), `Candidates` or a space, or `bope.Method` for bounds.
+
+    A space is a study's: a dict of parameters, or a `Catalogue`. A point then has one column for
+    each parameter, in the user's units. A `Choice` is its index, and so is an item.
 
     Given anchors, every `Method` recommends the maximiser of mean - rho n(x) under their noise map.
     Only the risk-averse ones also put the map in their model and their questions.
@@ -25,8 +26,8 @@ def get(name: str, bounds: Any, anchors: ArrayLike | None = None, **options: Any
     Options are listed in docs/methods.md. Among them is any field of the method's own parts.
     """
     given = Options(options)
-    family = _bope if _checks.choice("method", name, names()) in _bope.RECIPES else _pbo
+    family = _bope if checks.choice("method", name, names()) in _bope.RECIPES else _pbo
     method = family.build(name, bounds, anchors, given)
     for option in options:
-        _checks.choice(f"option of {name}", option, sorted(given.known))
+        checks.choice(f"option of {name}", option, sorted(given.known))
     return method

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from jaxpbo import _checks
-from jaxpbo._pytree import evolve
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import evolve
 from jaxpbo.inference._refinement import Refinement
 
 
@@ -15,6 +15,10 @@ class Options:
     def __init__(self, given: dict[str, Any]) -> None:
         self.given, self.known = given, set[str]()
 
+    def assume(self, usual: Mapping[str, Any]) -> None:
+        """Values for those options that were not given."""
+        self.given = {**usual, **self.given}
+
     def take(self, name: str, default: Any = None) -> Any:
         self.known.add(name)
         return self.given.get(name, default)
@@ -22,7 +26,7 @@ class Options:
     def part(self, name: str, usual: Any, named: Mapping[str, Any]) -> Any:
         """A part, which a config can only give by name."""
         value = self.take(name, usual)
-        return named[_checks.choice(name, value, named)] if isinstance(value, str) else value
+        return named[checks.choice(name, value, named)] if isinstance(value, str) else value
 
     def pick(self, *names: str) -> dict[str, Any]:
         """Keyword arguments for those of the names that were given."""

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, acquisitions, domain, inference, kernels, likelihoods, noise
-from jaxpbo._pytree import evolve
-from jaxpbo.acquisitions._eubo import Hedged
+from jaxpbo import acquisitions, domain, inference, kernels, likelihoods, noise
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import evolve
+from jaxpbo.acquisitions._batch import RAQEUBO
+from jaxpbo.acquisitions._eubo import QUIET, Hedged
 from jaxpbo.loop._method import Method
 from jaxpbo.methods._options import Options
 from jaxpbo.model import Model, noise_variance
@@ -33,6 +35,15 @@ from jaxpbo.search import Search
 _TOLERANCE = 0.05  # of solvers inside a loop, where the next round refines their result anyway
 _LOGISTIC_NOISE = 1.0  # the constant λ: Sinaga et al.'s scale. Less makes Laplace stall sooner
 _LOGISTIC_FLOOR = 0.02  # of λ, as a share of the noise scale
+# What `default` takes in a study's space, where a person answers. Nobody is infallible, and a few
+# anchors far apart would give a flat map.
+_PERSON: dict[str, Any] = {
+    "lapse": 0.01,
+    "repeats": 2,
+    "refit_every": 5,
+    "fit_steps": 12,
+}
+_PERSON |= {"floor": 0.02, "bandwidth_limits": (1e-9, 0.2)}
 _KERNELS: dict[str, Callable[..., Any]] = {
     "rational-quadratic": kernels.RationalQuadratic,
     "matern52": kernels.Matern52,
@@ -99,17 +110,31 @@ def names() -> list[str]:
     return list(_recipes(anchored=False))
 
 
-def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> Method:
+def _for_person(recipe: _Recipe, space: domain.Space, given: Options) -> _Recipe:
+    given.assume(_PERSON)
+    rho = given.take("rho", 10.0) if recipe.risk_averse else 0.0
+    if given.take("q", 2) != 2:
+        return recipe._replace(acquisition=RAQEUBO(given.take("q"), alpha=rho))
+    if isinstance(space, domain.Items):  # an item must be tried to be known
+        return recipe._replace(acquisition=acquisitions.KnowledgeGradient(rho, QUIET))
+    return recipe
+
+
+def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     recipe = _recipes(anchored=anchors is not None)[name]
-    space = domain.checked(bounds)
-    box = domain.bounds_of(space)
+    anchors, space = noise.as_points(anchors, bounds), domain.checked(bounds)
+    box = domain.frame(space)
+    person = name == "default" and isinstance(space, domain.Space)
+    if person:
+        recipe = _for_person(recipe, space, given)
 
     link = given.take("likelihood", "logistic" if recipe.logistic else "probit")
-    logistic = _checks.choice("likelihood", link, ("probit", "logistic")) == "logistic"
+    logistic = checks.choice("likelihood", link, ("probit", "logistic")) == "logistic"
     risk = None if anchors is None else _anchor_map(anchors, box, given)
     if recipe.risk_averse and risk is not None:
-        smoothing = _checks.positive("smoothing", given.take("smoothing", recipe.smoothing))
+        smoothing = checks.positive("smoothing", given.take("smoothing", recipe.smoothing))
         level = evolve(risk, bandwidth=smoothing * risk.bandwidth)
+        risk = level if person else risk
     elif recipe.risk_averse and "noise" not in given.given:
         raise ValueError(f"method {name!r} is risk-averse, so it needs anchors or a noise map")
     else:
@@ -141,7 +166,7 @@ def _anchor_map(anchors: ArrayLike, box: Any, given: Options) -> noise.AnchorKDE
 
 def _likelihood(logistic: bool, level: Any, given: Options) -> Any:
     if not logistic:
-        return likelihoods.Probit(level, **given.pick("tie_margin"))
+        return likelihoods.Probit(level, **given.pick("tie_margin", "lapse"))
     floor = _LOGISTIC_FLOOR * level.scale if isinstance(level, noise.AnchorKDE) else 0.0
     return likelihoods.Logistic(
         level, given.take("pooled", False), given.take("logistic_floor", floor)
@@ -152,15 +177,16 @@ def _model(likelihood: Any, box: Any, given: Options) -> Model:
     kernel = given.take("kernel", "rational-quadratic")
     if not isinstance(kernel, str):
         return Model(kernel, likelihood, box, given.take("priors"))
-    kind, dim = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)], box.shape[1]
+    kind, dim = _KERNELS[checks.choice("kernel", kernel, _KERNELS)], len(domain.of(box).labels)
     usual, signal = defaults(dim), _signal(likelihood)
     usual["variance"] = evolve(usual["variance"], distribution=LogNormal(signal, SIGNAL_SD))
     priors = {name: _prior(name, prior, given) for name, prior in usual.items()}
     share = given.take("lengthscale", typical_lengthscale(dim))
-    share = _checks.positive("lengthscale", share, vector=True)
+    share = checks.positive("lengthscale", share, vector=True)
     if np.size(share) not in (1, dim):
         raise ValueError(f"lengthscale has {np.size(share)} entries, but bounds have {dim}")
-    lengthscale, variance = share * (box[1] - box[0]), given.take("variance")
+    width = np.ones(dim) if isinstance(box, domain.Space) else box[1] - box[0]
+    lengthscale, variance = share * width, given.take("variance")
     if variance is None:
         variance = signal * noise_variance(likelihood, box)
     return Model(kind(lengthscale, variance), likelihood, box, given.take("priors", priors))

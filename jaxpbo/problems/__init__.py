@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from jaxpbo import _checks
+from jaxpbo._tracing import checks
 from jaxpbo.problems import _data, _outcomes, _synthetic
 from jaxpbo.problems._problem import OutcomeProblem, Problem
 
@@ -24,7 +24,7 @@ def get(name: str, data_dir: str | os.PathLike[str] | None = None) -> Any:
     `data_dir` is the folder with the files of `candy` or `sushi`, and other problems ignore it.
     Without one, Candy is downloaded once into the user's cache.
     """
-    _checks.choice("problem", name, names())
+    checks.choice("problem", name, names())
     if name in _outcomes.PROBLEMS:
         return _outcomes.get(name)
     if name in _LOADERS:

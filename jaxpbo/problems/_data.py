@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxpbo._text import read_text
+from jaxpbo._io.text import read_text
 from jaxpbo.problems import _neighbours
 from jaxpbo.problems._problem import Problem
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
+from jaxpbo._tracing import checks
 
 _HARTMANN_HEIGHTS = [1.0, 1.2, 3.0, 3.2]
 _HARTMANN3_RATES = [[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]]
@@ -36,7 +36,7 @@ _SCHWEFEL_PEAK = 418.9828872724338
 
 
 def _bumps(x: ArrayLike, rates: Any, centres: np.ndarray) -> Array:
-    x = _checks.batch("x", x, centres.shape[1])
+    x = checks.batch("x", x, centres.shape[1])
     height, rate, centre = (jnp.asarray(c, x.dtype) for c in (_HARTMANN_HEIGHTS, rates, centres))
     return jnp.sum(height * jnp.exp(-jnp.sum(rate * (x[..., None, :] - centre) ** 2, -1)), -1)
 
@@ -54,49 +54,49 @@ def hartmann6(x: ArrayLike) -> Array:
 
 
 def ackley(x: ArrayLike) -> Array:
-    x = _checks.batch("x", x)
+    x = checks.batch("x", x)
     funnel = 20 * jnp.expm1(-0.2 * jnp.sqrt(jnp.mean(x**2, -1)))
     return funnel + jnp.exp(jnp.mean(jnp.cos(2 * np.pi * x), -1)) - np.e
 
 
 def rastrigin(x: ArrayLike) -> Array:
-    x = _checks.batch("x", x)
+    x = checks.batch("x", x)
     return -jnp.sum(x**2 + 10 - 10 * jnp.cos(2 * np.pi * x), -1)
 
 
 def schwefel(x: ArrayLike) -> Array:
-    x = _checks.batch("x", x)
+    x = checks.batch("x", x)
     return jnp.sum(x * jnp.sin(jnp.sqrt(jnp.abs(x))) - _SCHWEFEL_PEAK, -1)
 
 
 def shekel(x: ArrayLike) -> Array:
-    x = _checks.batch("x", x, 4)
+    x = checks.batch("x", x, 4)
     centre, width = (jnp.asarray(c, x.dtype) for c in (_SHEKEL_CENTRES, _SHEKEL_WIDTHS))
     return jnp.sum(1 / (jnp.sum((x[..., None, :] - centre) ** 2, -1) + width), -1)
 
 
 def bukin(x: ArrayLike) -> Array:
-    a, b = jnp.unstack(_checks.batch("x", x, 2), axis=-1)
+    a, b = jnp.unstack(checks.batch("x", x, 2), axis=-1)
     return -100 * jnp.sqrt(jnp.abs(b - 0.01 * a**2)) - 0.01 * jnp.abs(a + 10)
 
 
 def quadratic(x: ArrayLike) -> Array:
-    return -jnp.sum(_checks.batch("x", x) ** 2, -1) / 2
+    return -jnp.sum(checks.batch("x", x) ** 2, -1) / 2
 
 
 def branin(x: ArrayLike) -> Array:
-    a, b = jnp.unstack(_checks.batch("x", x, 2), axis=-1)
+    a, b = jnp.unstack(checks.batch("x", x, 2), axis=-1)
     valley = b - 5.1 / (4 * np.pi**2) * a**2 + 5 / np.pi * a - 6
     return -(valley**2) - 10 * (1 - 1 / (8 * np.pi)) * jnp.cos(a) - 10
 
 
 def alpine(x: ArrayLike) -> Array:
-    x = _checks.batch("x", x)
+    x = checks.batch("x", x)
     return -jnp.sum(jnp.abs(x * jnp.sin(x) + 0.1 * x), -1)
 
 
 def levy(x: ArrayLike) -> Array:
-    w = 1 + (_checks.batch("x", x) - 1) / 4
+    w = 1 + (checks.batch("x", x) - 1) / 4
     head, last = w[..., :-1], w[..., -1]
     middle = jnp.sum((head - 1) ** 2 * (1 + 10 * jnp.sin(np.pi * head + 1) ** 2), -1)
     tail = (last - 1) ** 2 * (1 + jnp.sin(2 * np.pi * last) ** 2)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo import _sobol
+from jaxpbo._math import sobol
 
 
 def maximum(function: Callable[[Array], Array], bounds: Any, *starts: Any) -> float:
@@ -24,7 +24,7 @@ def maximum(function: Callable[[Array], Array], bounds: Any, *starts: Any) -> fl
         return values
 
     known = [np.clip(p, lower, upper) for p in starts if p is not None]
-    x = np.concatenate([*known, lower + (upper - lower) * _sobol.fixed(2**15, len(lower))])
+    x = np.concatenate([*known, lower + (upper - lower) * sobol.fixed(2**15, len(lower))])
     x = x[np.argsort(-evaluate(x))[:keep]]
     for radius in np.geomspace(0.1, 1e-6, 60):
         steps = radius * (upper - lower) * rng.normal(size=(keep, brood, len(lower)))

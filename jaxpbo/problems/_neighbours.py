@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._numerics import squared_distances
-from jaxpbo._pytree import part
+from jaxpbo._math.arrays import squared_distances
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import part
 from jaxpbo.problems._problem import Problem, anchor_map
 
 _NEIGHBOURS = 3
@@ -24,7 +24,7 @@ class _Regressor:
     scores: Any  # (n,)
 
     def __call__(self, x: ArrayLike) -> Array:
-        x = _checks.batch("x", x, self.items.shape[1])
+        x = checks.batch("x", x, self.items.shape[1])
         items, scores = jnp.asarray(self.items, x.dtype), jnp.asarray(self.scores, x.dtype)
         squares = squared_distances(x.reshape(-1, x.shape[-1]), items)
         total = jnp.zeros(len(squares), x.dtype)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
+from jaxpbo._tracing import checks
 from jaxpbo.problems._problem import OutcomeProblem
 
 _VEHICLE_WORST, _VEHICLE_BEST = [1704.0, 11.708, 0.26192], [1661.9, 6.2136, 0.042879]
@@ -28,7 +28,7 @@ _CARCAB = np.array(  # each outcome's low end, high end and exponent
 
 
 def _columns(name: str, x: ArrayLike, dim: int) -> tuple[Array, ...]:
-    return jnp.unstack(_checks.batch(name, x, dim), axis=-1)
+    return jnp.unstack(checks.batch(name, x, dim), axis=-1)
 
 
 def _between(columns: list[Array], low: Any, high: Any) -> Array:
@@ -53,7 +53,7 @@ def vlmop3(x: ArrayLike) -> Array:
 
 
 def zdt1(x: ArrayLike) -> Array:
-    x = _checks.batch("x", x, 10)
+    x = checks.batch("x", x, 10)
     g = 1 + x[..., 1:].sum(axis=-1)
     return -jnp.stack([x[..., 0], g - jnp.sqrt(x[..., 0] * g)], axis=-1)
 
@@ -113,7 +113,7 @@ def linear(y: ArrayLike) -> Array:
 
 
 def exponential(y: ArrayLike) -> Array:
-    return jnp.mean(-jnp.expm1(-0.35 * _checks.batch("y", y, 3)) / 0.35, axis=-1)
+    return jnp.mean(-jnp.expm1(-0.35 * checks.batch("y", y, 3)) / 0.35, axis=-1)
 
 
 def linear_exponential(y: ArrayLike) -> Array:
@@ -123,17 +123,17 @@ def linear_exponential(y: ArrayLike) -> Array:
 
 def quadratic(y: ArrayLike) -> Array:
     """Not monotone, since some of OSY's outcomes are negative."""
-    return jnp.sum(_checks.batch("y", y, 8) ** 2, axis=-1)
+    return jnp.sum(checks.batch("y", y, 8) ** 2, axis=-1)
 
 
 def kumaraswamy(y: ArrayLike) -> Array:
-    y = jnp.clip(_checks.batch("y", y, 3), 1e-6, 1 - 1e-6)
+    y = jnp.clip(checks.batch("y", y, 3), 1e-6, 1 - 1e-6)
     a, b = jnp.array([[0.5, 1, 1.5], [1, 2, 3]], y.dtype)
     return jnp.prod(1 - (1 - y**a) ** b, axis=-1)
 
 
 def cobb_douglas(y: ArrayLike) -> Array:
-    y = jnp.maximum(_checks.batch("y", y, 9) + 0.5, 1e-6)  # a posterior draw can lie anywhere
+    y = jnp.maximum(checks.batch("y", y, 9) + 0.5, 1e-6)  # a posterior draw can lie anywhere
     return 50 * jnp.prod(y ** jnp.asarray(_CARCAB[:, 2], y.dtype), axis=-1)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks, judges
-from jaxpbo._numerics import each
-from jaxpbo._pytree import as_part, assign
+from jaxpbo import judges
+from jaxpbo._math.arrays import each
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import as_part, assign
 from jaxpbo.bope._pairs import checked_directions
 from jaxpbo.noise import AnchorKDE, as_noise, levels, loo_bandwidth
 from jaxpbo.problems._maximum import maximum
@@ -42,17 +43,17 @@ class Problem:
 
     def __post_init__(self) -> None:
         as_part("utility", self.utility)
-        assign(self, bounds=_checks.box(self.bounds), noise=as_noise(self.noise))
+        assign(self, bounds=checks.box(self.bounds), noise=as_noise(self.noise))
         for name in ("anchors", "peaks"):
             if getattr(self, name) is not None:
-                points = _checks.points(name, getattr(self, name), self.bounds.shape[1])
+                points = checks.points(name, getattr(self, name), self.bounds.shape[1])
                 assign(self, **{name: points})
         optimum = (
             maximum(self._values, self.bounds, self.peaks, self.anchors)
             if self.optimum is None
             else self.optimum
         )
-        assign(self, optimum=float(_checks.number("optimum", optimum)))
+        assign(self, optimum=float(checks.number("optimum", optimum)))
 
     @property
     def judge(self) -> judges.Probit:
@@ -61,7 +62,7 @@ class Problem:
 
     def risk_adjusted(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
         """f(x) - 10 n(x), where n is the map estimated from the anchors (Sinaga et al., Sec. 6)."""
-        x = _checks.batch("x", x, self.bounds.shape[1])
+        x = checks.batch("x", x, self.bounds.shape[1])
         return self._values(x) - RHO * levels(self._map, x)
 
     @functools.cached_property
@@ -103,10 +104,10 @@ class OutcomeProblem:
     def __post_init__(self) -> None:
         as_part("outcomes", self.outcomes)
         as_part("utility", self.utility)
-        assign(self, bounds=_checks.box(self.bounds), noise=as_noise(self.noise))
+        assign(self, bounds=checks.box(self.bounds), noise=as_noise(self.noise))
         assign(self, directions=checked_directions(self.directions))
         optimum = maximum(self._values, self.bounds) if self.optimum is None else self.optimum
-        assign(self, optimum=float(_checks.number("optimum", optimum)))
+        assign(self, optimum=float(checks.number("optimum", optimum)))
 
     @property
     def judge(self) -> judges.Probit:

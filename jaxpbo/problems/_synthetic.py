@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import _checks
-from jaxpbo._pytree import cast, part
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import cast, part
 from jaxpbo.problems import _functions as f
 from jaxpbo.problems._problem import Problem
 
@@ -50,7 +50,7 @@ class _Familiarity:
 
     def __call__(self, x: ArrayLike) -> Array:
         dim = self.centre.shape[-1]
-        x = _checks.batch("x", x, dim)
+        x = checks.batch("x", x, dim)
         centre, (lower, upper) = cast((self.centre, self.bounds), x.dtype)
         z = ((x - lower) / (upper - lower) - centre) / _ANCHOR_SD
         peak = (2 * math.pi * _ANCHOR_SD**2) ** (-dim / 2)

@@ -1,4 +1,4 @@
-"""What a study chooses among: named parameters, or a catalogue of items."""
+"""What a person chooses among: named parameters, or a catalogue of items."""
 
 from jaxpbo.space._catalogue import Catalogue
 from jaxpbo.space._parameters import Choice, Float, Int

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxpbo import _checks
-from jaxpbo._text import folded
-from jaxpbo.space import _table, _values
+from jaxpbo._io import tables
+from jaxpbo._io.text import folded
+from jaxpbo._tracing import checks
+from jaxpbo.space import _values
 
 MOST_ITEMS = 10_000
 
@@ -25,6 +26,7 @@ class Catalogue:
     Attributes:
         items: with only those keys, and without `image`.
         name, features: the keys.
+        images: the path of each item that has one, by its name.
     """
 
     def __init__(
@@ -48,8 +50,8 @@ class Catalogue:
                     f"feature {feature!r} must be a number for every item, or for none"
                 )
         if image is not None:
-            _checks.choice("key", image, keys)
-        self._images = {
+            checks.choice("key", image, keys)
+        self.images = {
             kept[self.name]: Path(item[image])
             for kept, item in zip(self.items, items, strict=True)
             if image is not None and item.get(image)
@@ -73,7 +75,7 @@ class Catalogue:
         and images, relative to the file, in one called "image". `ignore` lists columns to leave
         out. `encoding` and `decimal` ("." or ",") are only needed where the file is ambiguous.
         """
-        table = _table.read(Path(path), MOST_ITEMS, encoding, decimal)
+        table = tables.read(Path(path), MOST_ITEMS, encoding, decimal)
         known = [folded(title) for title in table.header]
         _values.require_distinct(f"{path}: the column", filter(None, known))
         for usual in ("name", "image"):
@@ -89,7 +91,7 @@ class Catalogue:
             else [*map(table.column, features)]
         )
         numeric = [table.header[j] for j in used if table.numeric(j)]
-        if numeric and all(map(_table.readings, numeric)):
+        if numeric and all(map(tables.readings, numeric)):
             raise ValueError(f"{path} needs a header of words, and its first row is {table.header}")
         table.settle_decimal(used)
         columns: dict[str, list[Any]] = {table.header[first]: table.texts(first)}
@@ -127,7 +129,7 @@ class Catalogue:
 def _columns(
     keys: list[str], name: str | None, features: Sequence[str] | None, image: str | None
 ) -> tuple[str, tuple[str, ...]]:
-    name = keys[0] if name is None else _checks.choice("key", name, keys)
+    name = keys[0] if name is None else checks.choice("key", name, keys)
     if isinstance(features, str):
         raise TypeError(f"features must be a list of keys, got {features!r}")
     features = [key for key in keys if key not in (name, image)] if features is None else features
@@ -136,4 +138,4 @@ def _columns(
             f"a catalogue may have {_values.MOST_PARAMETERS} features at most, got {len(features)}"
         )
     _values.require_distinct("the key", [name, *features])
-    return name, tuple(_checks.choice("feature", feature, keys) for feature in features)
+    return name, tuple(checks.choice("feature", feature, keys) for feature in features)

@@ -1,21 +1,52 @@
-"""The kinds of parameter. Each maps its values to and from the unit interval (see `grid`)."""
+"""The kinds of parameter."""
 
 import dataclasses
 import difflib
 import math
+from abc import ABC, abstractmethod
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
-from jaxpbo import _checks
-from jaxpbo._pytree import assign
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign
 from jaxpbo.space import _values
 
 _MOST_LEVELS = 10**12
 _MOST_CHOICES = 1000
 
 
+class Scale(NamedTuple):
+    """The numbers that stand for a parameter in a point."""
+
+    low: float
+    high: float
+    step: float = 0  # both 0 for a real number
+    levels: int = 0
+    log: bool = False
+
+
+class Parameter(ABC):
+    """One column of a point: the value itself, or the index of a choice."""
+
+    @property
+    @abstractmethod
+    def scale(self) -> Scale: ...
+
+    @abstractmethod
+    def checked(self, name: str, value: Any) -> Any:
+        """A user's value as it is stored, or else an error that names the parameter."""
+
+    def encode(self, value: Any) -> float:
+        """The number of a checked value."""
+        return value
+
+    @abstractmethod
+    def decode(self, number: float) -> Any:
+        """The nearest value, as it is shown. Encoding and decoding that again gives it back."""
+
+
 @dataclasses.dataclass(frozen=True)
-class Float:
+class Float(Parameter):
     """A number from `low` to `high`.
 
     Attributes:
@@ -31,7 +62,7 @@ class Float:
 
     def __post_init__(self) -> None:
         low, high = _ends(self.low, self.high)
-        assign(self, low=float(low), high=float(high), log=_checks.flag("log", self.log))
+        assign(self, low=float(low), high=float(high), log=checks.flag("log", self.log))
         if self.high - self.low < 1e-9 * max(abs(low), abs(high), 1e-290):
             raise ValueError(f"low and high are too close to tell apart: {low} and {high}")
         if self.log and low <= 0:
@@ -45,41 +76,32 @@ class Float:
             )
 
     @property
-    def _levels(self) -> int:
-        return 0 if self.step is None else math.floor((self.high - self.low) / self.step + 1e-9) + 1
+    def scale(self) -> Scale:
+        if self.step is None:
+            return Scale(self.low, self.high, log=self.log)
+        levels = math.floor((self.high - self.low) / self.step + 1e-9) + 1
+        return Scale(self.low, self.high, self.step, levels)
 
-    def _checked(self, name: str, value: Any) -> float:
+    def checked(self, name: str, value: Any) -> float:
         return float(_within(self, name, _values.number(name, value)))
 
-    def _encode(self, value: float) -> float:
-        if self.step is not None:
-            return ((value - self.low) / self.step + 0.5) / self._levels
-        if self.log:
-            return (math.log(value) - math.log(self.low)) / self._log_width
-        return (value - self.low) / (self.high - self.low)
-
-    def _decode(self, unit: float) -> float:
+    def decode(self, number: float) -> float:
+        value = min(max(float(number), self.low), self.high)
         if self.step is not None:  # in decimal, so that 0.1 + 2 * 0.1 is 0.3
-            value = float(
-                Decimal(repr(self.low)) + _cell(unit, self._levels) * Decimal(repr(self.step))
-            )
-        elif not 0 < unit < 1:
-            value = self.low if unit <= 0 else self.high
-        else:
-            value, width = self.low + unit * (self.high - self.low), self.high - self.low
-            if self.log:
-                value = math.exp(math.log(self.low) + unit * self._log_width)
-                width = value * self._log_width
-            value = round(value, 3 - math.floor(math.log10(width))) + 0.0  # never -0.0
+            steps = min(round((value - self.low) / self.step), self.scale.levels - 1)
+            return min(float(Decimal(repr(self.low)) + steps * Decimal(repr(self.step))), self.high)
+        width = self.high - self.low
+        if self.log:
+            width = value * (math.log(self.high) - math.log(self.low))
+        for end in (self.low, self.high):
+            if abs(value - end) < 1e-6 * width:
+                return end
+        value = round(value, 3 - math.floor(math.log10(width))) + 0.0  # never -0.0
         return min(max(value, self.low), self.high)
-
-    @property
-    def _log_width(self) -> float:
-        return math.log(self.high) - math.log(self.low)
 
 
 @dataclasses.dataclass(frozen=True)
-class Int:
+class Int(Parameter):
     """A whole number from `low` to `high`, both included."""
 
     low: int
@@ -92,21 +114,18 @@ class Int:
             raise ValueError(f"an Int may span at most {_MOST_LEVELS:,}; use a Float")
 
     @property
-    def _levels(self) -> int:
-        return self.high - self.low + 1
+    def scale(self) -> Scale:
+        return Scale(self.low, self.high, 1, self.high - self.low + 1)
 
-    def _checked(self, name: str, value: Any) -> int:
+    def checked(self, name: str, value: Any) -> int:
         return _within(self, name, _whole(name, _values.number(name, value)))
 
-    def _encode(self, value: int) -> float:
-        return (value - self.low + 0.5) / self._levels
-
-    def _decode(self, unit: float) -> int:
-        return self.low + _cell(unit, self._levels)
+    def decode(self, number: float) -> int:
+        return min(max(round(_values.plain(number)), self.low), self.high)
 
 
 @dataclasses.dataclass(frozen=True)
-class Choice:
+class Choice(Parameter):
     """One of some `values` that have no order: text, numbers, True, False or None."""
 
     values: Any
@@ -123,10 +142,10 @@ class Choice:
         _values.require_distinct("the choice", map(str, self.values))
 
     @property
-    def _levels(self) -> int:
-        return len(self.values)
+    def scale(self) -> Scale:
+        return Scale(0, len(self.values) - 1, 1, len(self.values))
 
-    def _checked(self, name: str, value: Any) -> Any:
+    def checked(self, name: str, value: Any) -> Any:
         value = _values.plain(value)
         if value not in self.values:
             near = difflib.get_close_matches(str(value), map(str, self.values))
@@ -134,14 +153,11 @@ class Choice:
             raise ValueError(f"unknown {name} {value!r}; {hint}")
         return self.values[self.values.index(value)]
 
-    def _encode(self, value: Any) -> float:
-        return (self.values.index(value) + 0.5) / self._levels
+    def encode(self, value: Any) -> float:
+        return self.values.index(value)
 
-    def _decode(self, unit: float) -> Any:
-        return self.values[_cell(unit, self._levels)]
-
-
-Parameter = Float | Int | Choice
+    def decode(self, number: float) -> Any:
+        return self.values[min(max(round(float(number)), 0), len(self.values) - 1)]
 
 
 def _ends(low: Any, high: Any) -> tuple[Any, Any]:
@@ -161,7 +177,3 @@ def _within(parameter: Float | Int, name: str, value: Any) -> Any:
     if not parameter.low <= value <= parameter.high:
         raise ValueError(f"{name} must be from {parameter.low} to {parameter.high}, got {value}")
     return value
-
-
-def _cell(unit: float, levels: int) -> int:
-    return min(max(math.floor(unit * levels), 0), levels - 1)

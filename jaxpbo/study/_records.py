@@ -3,10 +3,11 @@
 import dataclasses
 from typing import Any
 
-from jaxpbo import _checks
+from jaxpbo._tracing import checks
+from jaxpbo.space._codec import Option
 from jaxpbo.space._values import plain
 
-Option = dict[str, Any]
+MOST_OPTIONS = 10  # in one question
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,18 +79,18 @@ class Best(Estimate):
 
 def as_ranks(count: int, winner: Any, ranks: Any, tie: bool, skip: bool) -> tuple[int, ...]:
     """One spelling for each answer, so that equal answers are equal tuples."""
-    tie, skip = _checks.flag("tie", tie), _checks.flag("skip", skip)
+    tie, skip = checks.flag("tie", tie), checks.flag("skip", skip)
     if (winner is not None) + (ranks is not None) + tie + skip != 1:
         raise ValueError("give exactly one of winner, ranks, tie and skip")
     if tie or skip:
         return (0 if tie else -1,) * count
     if winner is not None:
-        if _checks.count("winner", plain(winner), 0) >= count:
+        if checks.count("winner", plain(winner), 0) >= count:
             raise ValueError(f"winner must be an index from 0 to {count - 1}, got {winner}")
         ranks = [0 if index == winner else -1 for index in range(count)]
     if not hasattr(ranks, "__len__") or len(ranks) != count:
         raise ValueError(f"ranks must have an entry for each of the {count} options, got {ranks!r}")
-    ranks = [_checks.count("a rank", plain(rank), -1) for rank in ranks]
+    ranks = [checks.count("a rank", plain(rank), -1) for rank in ranks]
     levels = sorted({rank for rank in ranks if rank >= 0})
     last = len(levels) if ranks.count(-1) == 1 else -1  # one unranked option is simply the last
     return tuple(levels.index(rank) if rank >= 0 else last for rank in ranks)

@@ -3,15 +3,23 @@
 import math
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
-from jaxpbo import _sobol, _tally
+from jaxpbo._tracing.programs import call
+from jaxpbo._tracing.pytree import evolve
+from jaxpbo.loop import _outlook, _steps
+from jaxpbo.loop._method import Method
+from jaxpbo.loop._state import State
+from jaxpbo.noise import charged
+from jaxpbo.posterior import Posterior
 from jaxpbo.space import Choice, Float
-from jaxpbo.study._asking import alike, key_from
-from jaxpbo.study._codec import Items, Parameters
-from jaxpbo.study._learner import POINTS, Learner
+from jaxpbo.space._codec import Listed, Parameters
+from jaxpbo.study._engine import Answers, Engine, words
 from jaxpbo.study._records import Best, Estimate
 
+_POINTS = 256  # that the core rates at once
 _RUNNERS_UP = 4
 _NOTICEABLE = 0.1  # the share of a range by which two rivals differ
 _CLEAR = math.log(3)  # a Bayes factor that is worth a verdict
@@ -19,92 +27,81 @@ _CURVE, _CURVES, _BARS = 41, 12, 12  # points on a curve, the most curves, and t
 
 
 class Results:
-    def __init__(self, learner: Learner, answers: list[_tally.Answer]) -> None:
-        self._learner, self._answers, self._codec = learner, answers, learner.settings.codec
-        self._belief = learner.belief(answers)
-        self._key = key_from(np.random.default_rng(learner.settings.seed))
-        self._unit = math.sqrt(self._belief.posterior.model.kernel.variance)
-        self._usual = self._codec.place(_sobol.fixed(POINTS, len(self._codec.labelled)))
-        if isinstance(self._codec, Items) and self._codec.size <= POINTS:
-            self._usual = self._codec.points
+    def __init__(self, engine: Engine, answers: Answers) -> None:
+        self._answers, self._codec = answers, engine.settings.codec
+        self._method, self._state = engine.resume(answers)
+        self.posterior = call(_posterior, self._method, self._state)
+        self._key = words(np.random.default_rng(engine.settings.seed))
+        self._unit = math.sqrt(self.posterior.model.kernel.variance)
 
-    def best(self, contradictions: Any) -> Best:
-        learner, posterior = self._learner, self._belief.posterior
-        ahead, outcomes = learner.look_ahead(self._key, self._belief)
-        (first, *others), value = self._ranking(learner.rho, outcomes)
+    def best(self, contradictions: Any, even: "Results | None") -> Best:
+        """With anchors, `even` has the same answers under constant noise."""
+        (first, *others), gain = self._ranking(self._method)
         anchored: dict[str, Any] = {}
-        if learner.settings.anchors:
-            constant = learner.belief(self._answers, constant_noise=True).posterior
-            evidence = float(posterior.log_evidence - constant.log_evidence)
+        if even is not None:
+            evidence = float(self.posterior.log_evidence - even.posterior.log_evidence)
             verdict = "supported" if evidence > 0 else "contradicted"
             anchored = {
-                "plain": self._ranking(0.0, outcomes)[0][0],
+                "plain": self._ranking(evolve(self._method, rho=0.0))[0][0],
                 "anchor_evidence": evidence,
                 "anchor_verdict": verdict if abs(evidence) > _CLEAR else "unclear",
             }
         return Best(
             **vars(first),
             runners_up=tuple(others),
-            expected_gain=max(ahead - value, 0.0) / self._unit,
+            expected_gain=gain / self._unit,
             contradictions=contradictions,
-            converged=bool(posterior.converged),
+            converged=bool(self.posterior.converged & self._state.converged),
             **anchored,
         )
 
     def plots(self, best: Best) -> list[dict[str, Any]]:
         """The leading items; or for each parameter, a slice through the best option."""
         codec = self._codec
-        if isinstance(codec, Items):
-            top = codec.points[np.argsort(-self._rate(codec.points)[0])[:_BARS]]
+        if isinstance(codec, Listed):
+            items = self._method.domain.points
+            top = items[np.argsort(-self._rate(items)[1])[:_BARS]]
             return [self._plot("", [codec.dump(codec.decode(point)) for point in top], top, None)]
         return [self._slice(codec, name, best) for name in codec.names[:_CURVES]]
 
-    def _ranking(self, rho: float, extra: np.ndarray) -> tuple[list[Estimate], float]:
-        """The best by mean - rho n and the likeliest others; and that value of the best."""
-        x = self._contenders(rho, extra)
-        mean, lead, sd, noise = self._rate(x)
-        value = mean - rho * noise
-        first = int(value.argmax())
-        kept = [first]
-        for index in np.argsort(-(value + 2 * sd * isinstance(self._codec, Items))):
-            if len(kept) < POINTS and not alike(self._codec, x[kept], x[index], _NOTICEABLE).any():
-                kept.append(index)
-        draws = self._learner.draws(self._key, self._belief, x[kept]) - rho * noise[kept]
-        chances = np.bincount(draws.argmax(axis=1), minlength=len(kept)) / len(draws)
-        order = [0, *(1 + np.argsort(-chances[1:], kind="stable")[:_RUNNERS_UP])]
-        figures = np.stack(
-            [lead[kept] / self._unit, sd[kept] / self._unit, chances], axis=1
-        ).tolist()
-        estimates = [Estimate(self._codec.decode(x[kept[i]]), *figures[i]) for i in order]
-        return estimates, float(value[first])
-
-    def _contenders(self, rho: float, extra: np.ndarray) -> np.ndarray:
-        codec = self._codec
-        if isinstance(codec, Items):
-            return codec.points
-        found = [self._learner.peak(self._key, self._belief, rho), *extra]
+    def _ranking(self, method: Method) -> tuple[list[Estimate], float]:
+        """The recommendation and the likeliest others, and the gain from another question."""
+        codec, listed = self._codec, isinstance(self._codec, Listed)
+        best, gain, usual = call(_advice, self._key, method, self._state, self.posterior)
         tried = [point for points, ranks in self._answers if max(ranks) >= 0 for point in points]
-        x = np.unique([*found, *tried, *self._usual[: max(0, 16 - len(tried))]], axis=0)
-        return np.stack([codec.encode(codec.decode(point)) for point in x])
+        shown = [best, *([] if listed else usual[: max(0, 16 - len(tried))])]
+        x = np.stack([codec.encode(codec.decode(point)) for point in shown] + tried)
+        x = np.concatenate([x[:1], method.domain.points if listed else np.unique(x[1:], axis=0)])
+        value, lead, sd, _ = self._rate(x, method)
+        order = np.r_[0, 1 + np.argsort(-(value + 2 * sd * listed)[1:])][:_POINTS]
+        x, lead, sd = x[order], lead[order] / self._unit, sd[order] / self._unit
+        chances, apart = (
+            a[: len(x)] for a in call(_rivals, self._key, method, self.posterior, _padded(x))
+        )
+        others = [i for i in np.argsort(-chances, kind="stable") if i and apart[i]][:_RUNNERS_UP]
+        figures = np.stack([lead, sd, chances], axis=1).tolist()
+        return [Estimate(codec.decode(x[i]), *figures[i]) for i in (0, *others)], float(gain)
 
-    def _rate(self, x: np.ndarray) -> np.ndarray:
-        return self._learner.rate(self._belief, x, self._usual)
+    def _rate(self, x: np.ndarray, method: Method | None = None) -> np.ndarray:
+        parts = [
+            call(_rate, method or self._method, self.posterior, _padded(x[start:]))
+            for start in range(0, len(x), _POINTS)
+        ]
+        return np.concatenate(parts, axis=1)[:, : len(x)]
 
     def _slice(self, codec: Parameters, name: str, best: Best) -> dict[str, Any]:
-        kind: Any = codec.space[name]
-        values = list(
-            dict.fromkeys(kind._decode(unit) for unit in np.linspace(0, 1, _CURVE).tolist())
-        )
+        kind, column = codec.space[name], codec.names.index(name)
+        line, at = call(_line, self._method.domain, codec.encode(best.params), column)
+        places = {
+            codec.decode(point)[name]: float(unit) for point, unit in zip(line, at[1:], strict=True)
+        }
+        values = list(places)
         x = np.stack([codec.encode(best.params | {name: value}) for value in values])
         if isinstance(kind, Choice):
-            top = np.argsort(-self._rate(x)[0])[:_BARS]
+            top = np.argsort(-self._rate(x)[1])[:_BARS]
             return self._plot(name, [values[i] for i in top], x[top], None)
         title = name + " (log scale)" * (isinstance(kind, Float) and kind.log)
-        at = {
-            "x": [kind._encode(value) for value in values],
-            "best": kind._encode(best.params[name]),
-        }
-        return self._plot(title, values, x, at)
+        return self._plot(title, values, x, {"x": list(places.values()), "best": float(at[0])})
 
     def _plot(self, title: str, labels: list[Any], x: np.ndarray, at: Any) -> dict[str, Any]:
         _, lead, sd, noise = self._rate(x)
@@ -113,5 +110,44 @@ class Results:
             "labels": [str(label) for label in labels],
             "utility": (lead / self._unit).tolist(),
             "sd": (sd / self._unit).tolist(),
-            "noise": noise.tolist() if self._learner.settings.anchors else None,
+            "noise": noise.tolist() if self._method.risk is not None else None,
         }
+
+
+def _padded(x: np.ndarray) -> np.ndarray:
+    return np.resize(x[:_POINTS], (_POINTS, x.shape[1]))
+
+
+def _posterior(method: Method, state: State) -> Posterior:
+    return _steps.believe(method, state)[1]
+
+
+def _advice(key: Array, method: Method, state: State, posterior: Posterior) -> tuple[Array, ...]:
+    best = _steps.choose(method, state, posterior)
+    return best, _outlook.gain(key, method, posterior, best), method.domain.spread(16)
+
+
+def _rivals(key: Array, method: Method, posterior: Posterior, x: Array) -> tuple[Array, Array]:
+    """Each point's chance, and whether it differs noticeably from the earlier ones that do."""
+    near = method.domain.alike(x[:, None], x, _NOTICEABLE)
+    apart = lax.fori_loop(
+        0, len(x), lambda i, kept: kept.at[i].set(~(near[i] & kept).any()), jnp.zeros(len(x), bool)
+    )
+    return _outlook.chances(key, method, posterior, jnp.where(apart[:, None], x, x[0])), apart
+
+
+def _rate(method: Method, posterior: Posterior, x: Array) -> Array:
+    """Rows of the risk-adjusted mean, the lead over an average option, its sd, and the noise."""
+    mean, lead, sd = _outlook.standing(method, posterior, x)
+    return jnp.stack([mean - charged(method.risk, method.rho, x), lead, sd, posterior.noise(x)])
+
+
+def _line(space: Any, point: Array, column: Array) -> tuple[Array, Array]:
+    """Options along one parameter; and that coordinate of the point, and then of each."""
+    line = space.nearest(
+        space.coordinates(point)[None]
+        .repeat(_CURVE, 0)
+        .at[:, column]
+        .set(jnp.linspace(0, 1, _CURVE))
+    )
+    return line, space.coordinates(jnp.concatenate([point[None], line]))[:, column]

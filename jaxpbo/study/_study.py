@@ -6,15 +6,20 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxpbo import _checks, _files
+from jaxpbo._io import files
+from jaxpbo._tracing import checks
 from jaxpbo.space._values import plain
-from jaxpbo.study import _asking, _file, _media, _sheets
 from jaxpbo.study._contradictions import circles
-from jaxpbo.study._file import Entry, Transaction
-from jaxpbo.study._ledger import Ledger
+from jaxpbo.study._engine import Engine
 from jaxpbo.study._records import Answer, Best, Option, Question, as_ranks
 from jaxpbo.study._results import Results
-from jaxpbo.study._settings import Settings
+from jaxpbo.study.page import _media
+from jaxpbo.study.page._display import Display
+from jaxpbo.study.sheets import _answers
+from jaxpbo.study.storage import _file
+from jaxpbo.study.storage._file import Entry, Transaction
+from jaxpbo.study.storage._ledger import Ledger
+from jaxpbo.study.storage._settings import Settings
 
 PathLike = str | os.PathLike[str]
 
@@ -29,6 +34,7 @@ class Study:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser().absolute()
         self._ledger: Ledger | None = None
+        self._running: tuple[Engine, Engine] | None = None
         with self._open(verify=True) as (file, ledger):
             ledger.answers(file)
 
@@ -86,9 +92,9 @@ class Study:
             pending = [ledger.question(entry) for entry in file.pending()]
             if pending and not new:
                 return pending[0]
-            number, answers = file.last_id(), ledger.encoded(file)
+            answers = ledger.encoded(file)
         waiting = [ledger.points(question.options) for question in pending]
-        options = _asking.choose(ledger.learner, number, answers, waiting)
+        options = self._engines(ledger)[0].question(answers, waiting)
         with self._open(write=True) as (file, latest):
             if latest.revision == ledger.revision and (new or not file.pending()):
                 return Question(ledger.add(file, options, file.last_id() + 1), options)
@@ -132,7 +138,7 @@ class Study:
     ) -> Answer:
         """Record a comparison of one's own, of 2 to 10 options: dicts, or the names of items."""
         with self._open(write=True) as (file, ledger):
-            checked = _sheets.comparison(ledger.codec, options, winner, ranks, tie, False)
+            checked = _answers.comparison(ledger.codec, options, winner, ranks, tie, False)
             return ledger.answer(_entry(file, _add_own(file, ledger, [checked])))
 
     def undo(self, id: int | None = None) -> Answer:
@@ -180,8 +186,8 @@ class Study:
         if target.exists() and (not overwrite or target.samefile(self.path)):
             raise FileExistsError(f"{target} already exists; choose another name, or overwrite it")
         with self._open() as (file, ledger):
-            data = _sheets.write(ledger.codec, ledger.answers(file))
-        _files.write(target, data)
+            data = _answers.write(ledger.codec, ledger.answers(file))
+        files.write(target, data)
 
     def import_csv(
         self, path: PathLike, *, encoding: str | None = None, decimal: str | None = None
@@ -191,7 +197,7 @@ class Study:
         `encoding` and `decimal` ("." or ",") are only needed where the file is ambiguous.
         """
         with self._open(write=True) as (file, ledger):
-            found = _sheets.read(ledger.codec, Path(path).expanduser(), encoding, decimal)
+            found = _answers.read(ledger.codec, Path(path).expanduser(), encoding, decimal)
             _add_own(file, ledger, found)
             return len(found)
 
@@ -211,12 +217,12 @@ class Study:
             token: a secret of 16 or more characters, which any `host` but loopback needs.
         """
         try:
-            from jaxpbo.study._server import serve
+            from jaxpbo.study.page._server import serve
         except ModuleNotFoundError as error:
             raise ImportError(
                 f"the page needs {error.name}: install jaxpbo's extra `web`"
             ) from None
-        serve(self, render, host, port, token)
+        serve(self._display(render), host, port, token)
 
     def __repr__(self) -> str:
         return f"Study.open({str(self.path)!r})"
@@ -224,8 +230,20 @@ class Study:
     def _report(self) -> tuple[Best, Results]:
         with self._open() as (file, ledger):
             answers, encoded = ledger.answers(file), ledger.encoded(file)
-        results = Results(ledger.learner, encoded)
-        return results.best(circles(answers)), results
+        engine, rival = self._engines(ledger)
+        results, even = Results(engine, encoded), None
+        if ledger.settings.anchors:
+            even = Results(rival, encoded)
+        return results.best(circles(answers), even), results
+
+    def _engines(self, ledger: Ledger) -> tuple[Engine, Engine]:
+        engines = self._running
+        if engines is None or engines[0].settings is not ledger.settings:
+            engines = self._running = Engine(ledger.settings), Engine(ledger.settings, True)
+        return engines
+
+    def _display(self, render: Callable[[Option], Any] | None) -> Display:
+        return Display(self, self._report, self._media_of, render)
 
     def _media_of(self, item: str) -> bytes | None:
         with self._open() as (file, _):
@@ -241,7 +259,7 @@ class Study:
 
 
 def _entry(file: Transaction, id: Any) -> Entry:
-    entry = file.entry(_checks.count("a question's id", plain(id), 0))
+    entry = file.entry(checks.count("a question's id", plain(id), 0))
     if entry is None:
         raise ValueError(f"there is no question {id}")
     if entry.undone:
@@ -249,7 +267,7 @@ def _entry(file: Transaction, id: Any) -> Entry:
     return entry
 
 
-def _add_own(file: Transaction, ledger: Ledger, comparisons: list[_sheets.Comparison]) -> int:
+def _add_own(file: Transaction, ledger: Ledger, comparisons: list[_answers.Comparison]) -> int:
     """Returns the id of the last."""
     for options, ranks in comparisons:
         file.answer(ledger.add(file, options, None), ranks)

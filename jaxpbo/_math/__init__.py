@@ -1,0 +1,1 @@
+"""Numerical machinery, which knows nothing of preferences."""

@@ -1,0 +1,65 @@
+"""Where options may lie: a box, a finite set, named parameters or a catalogue."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxpbo._tracing import checks
+from jaxpbo.domain._base import Domain
+from jaxpbo.domain._boxes import Box, Mixed, unit_cube
+from jaxpbo.domain._sets import Candidates, Items
+from jaxpbo.space import Catalogue
+from jaxpbo.space._codec import is_space
+
+__all__ = ["Box", "Candidates", "Domain", "Items", "Mixed", "Space", "unit_cube"]
+
+Space = Mixed | Items  # the domains whose points are more than plain numbers
+
+
+def of(domain: Any) -> Domain:
+    """A domain itself, or the one that a space or bounds (2, d) stand for."""
+    if isinstance(domain, Domain):
+        return domain
+    if is_space(domain):
+        return Items.of(domain) if isinstance(domain, Catalogue) else Mixed.of(domain)
+    return Box(domain)
+
+
+def checked(domain: Any) -> Any:
+    """What a user gave, as a `Method` keeps it: bounds stay an array."""
+    found = of(domain)
+    if isinstance(found, Mixed):
+        found.require_precision()
+    return checks.box(domain) if type(found) is Box else found
+
+
+def frame(domain: Any) -> Any:
+    """What a model measures distances in: a `Space`, or else the bounds."""
+    found = of(checked(domain))
+    return found if isinstance(found, Space) else found.bounds
+
+
+def spread_points(domain: Any, size: int) -> Array:
+    return of(domain).spread(size)
+
+
+def dim(domain: Any) -> int:
+    """The columns of a point."""
+    return jax.tree.leaves(domain)[0].shape[-1]
+
+
+def check_points(name: str, x: Any, domain: Any) -> Any:
+    """Whether a model of the domain can rate all points (..., d). Concrete ones raise if not."""
+    if not isinstance(domain, Space):
+        return True
+    if any(checks.concrete(leaf) is None for leaf in jax.tree.leaves((x, domain))):
+        return domain.holds(x).all()
+    held = jax.tree.map(np.asarray, domain).holds(np.asarray(x))
+    if not held.all():
+        raise ValueError(
+            f"{name} has the point {np.asarray(x)[~held][0].tolist()}, but a choice or an item "
+            "must be its index from 0, and a number on a log scale must be positive"
+        )
+    return True

@@ -1,0 +1,66 @@
+"""What the model and the search ask of a domain."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpbo._math.arrays import squared_distances
+
+LABEL_DISTANCE = 0.5  # between any two labels: about that between two uniform numbers
+SAME_LABEL = 1e-5  # below the gap between two labels' coordinates, and above rounding
+
+
+class Domain(ABC):
+    """The options that may be shown.
+
+    A *point* (d,) is an option in the user's units. Its *coordinates* (D,) lie in the unit cube,
+    and are what kernels and noise maps measure. A domain is a pytree whose first leaf has d as its
+    last axis, and the dtype of the points.
+
+    Attributes:
+        bounds: (2, d) a box around the points.
+    """
+
+    bounds: Any
+
+    @property
+    def labels(self) -> tuple[bool, ...]:
+        """For each coordinate, whether it is a label, whose values have no order."""
+        return (False,) * self.bounds.shape[-1]
+
+    def coordinates(self, x: Array) -> Array:
+        """(..., d) -> (..., D). It is finite for any point, and differentiable in numbers."""
+        return (x - self.bounds[0]) / (self.bounds[1] - self.bounds[0])
+
+    def holds(self, x: Any) -> Any:
+        """(..., d) -> (...) whether a model can rate the point, which may lie out of bounds."""
+        return np.ones(x.shape[:-1], bool)
+
+    @abstractmethod
+    def place(self, unit: Array) -> Array:
+        """Uniform numbers (q, d) as the q options of a question, which differ."""
+
+    @abstractmethod
+    def spread(self, size: int) -> Array:
+        """(size, d) options that stand for the whole domain, the same on every call."""
+
+    @abstractmethod
+    def alike(self, a: Array, b: Array, reach: float) -> Array:
+        """Whether points (..., d) are the same, but for less than `reach` of each range."""
+
+    def squares(self, u: Array, v: Array, scale: Any = 1.0) -> Array:  # (n, D), (p, D) -> (n, p)
+        """Squared distances between coordinates, each divided by its `scale`."""
+        scale = jnp.broadcast_to(jnp.asarray(scale, u.dtype), len(self.labels))
+        labels, numbers = np.flatnonzero(self.labels), np.flatnonzero(np.logical_not(self.labels))
+        terms = [
+            jnp.where(
+                abs(u[:, j, None] - v[:, j]) < SAME_LABEL, 0, (LABEL_DISTANCE / scale[j]) ** 2
+            )
+            for j in labels
+        ]
+        if len(numbers):
+            terms.append(squared_distances(*((w / scale)[:, numbers] for w in (u, v))))
+        return sum(terms[1:], terms[0])

@@ -1,0 +1,229 @@
+"""Questions and their answers, in arrays of a fixed capacity."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import evolve, part, static
+from jaxpbo.duels import _tally
+
+
+@part
+class Duels:
+    """Answered questions, in rows of q options. Build them with `from_pairs` or `from_ranks`.
+
+    Attributes:
+        options: (capacity, q, d).
+        ranks: (capacity, q). 0 is best, equal ranks tie, and -1 is unranked and below the rest.
+            A row of -1 says nothing: it is unused, or its question was skipped.
+        size: the number of rows in use.
+        counts: (capacity,) how many times each row was answered so; or None for once each.
+    """
+
+    options: Array
+    ranks: Array
+    size: Array
+    _ties: bool = static(default=True)  # False: every answer names a winner, so less is compiled
+    counts: Array | None = dataclasses.field(default=None, kw_only=True)
+    _links: Array | None = None  # (capacity, 3) which pairs are of one answer; see `_tally.Pair`
+    _longest: int = static(default=1)  # the most pairs of one answer
+
+    @classmethod
+    def from_pairs(
+        cls,
+        winners: ArrayLike,
+        losers: ArrayLike,
+        capacity: int | None = None,
+        *,
+        counts: ArrayLike | None = None,
+    ) -> "Duels":
+        """Duels in which `winners[i]` beat `losers[i]`, `counts[i]` times. Points are (m, d)."""
+        winners, losers = checks.points("winners", winners), checks.points("losers", losers)
+        if np.shape(winners) != np.shape(losers):
+            raise ValueError(
+                "winners and losers must have the same shape, "
+                f"got {np.shape(winners)} and {np.shape(losers)}"
+            )
+        options = jnp.stack([winners, losers], axis=1)
+        return cls.from_ranks(options, np.tile([0, 1], (len(options), 1)), capacity, counts=counts)
+
+    @classmethod
+    def from_ranks(
+        cls, options: Any, ranks: Any, capacity: int | None = None, *, counts: Any = None
+    ) -> "Duels":
+        """Questions (m, q, d) with ranks (m, q): ties, rankings and best-of-q answers.
+
+        `counts` (m,) says how many times each was answered so. Questions of different sizes come
+        as lists, outside `jit`. They are kept as pairs, q - 1 for an answer about q options, which
+        still share that answer's noise.
+        """
+        listed = isinstance(options, list | tuple) and all(hasattr(o, "__len__") for o in options)
+        sizes = {len(question) for question in options} if listed else set(np.shape(options)[1:2])
+        counts = None if counts is None else _checked_counts(counts, len(options))
+        if len(sizes) > 1 or (counts is not None and sizes - {2}):
+            duels = _mixed(options, ranks, counts)
+        else:
+            points, order = _checked(options, ranks)
+            if counts is not None:  # a row that was never answered so says nothing
+                order = jnp.where(counts[:, None] > 0, order, -1)
+                counts = jnp.maximum(counts, 1).astype(jnp.int32)
+            size = jnp.asarray(len(points), jnp.int32)
+            duels = cls(jnp.asarray(points), jnp.asarray(order, jnp.int32), size, counts=counts)
+        return duels.with_capacity(duels.capacity if capacity is None else capacity)
+
+    @property
+    def capacity(self) -> int:
+        return self.options.shape[-3]
+
+    @property
+    def winners(self) -> Array:
+        """(capacity, d): each question's best option. Only the first `size` rows mean anything."""
+        return self._pick(jnp.argmin(keys(self), axis=-1))
+
+    @property
+    def losers(self) -> Array:
+        """(capacity, d): each question's worst option."""
+        last = self.ranks.shape[-1] - 1
+        return self._pick(last - jnp.argmax(keys(self)[..., ::-1], axis=-1))
+
+    def with_capacity(self, capacity: int) -> "Duels":
+        """The same duels with room for `capacity` in all."""
+        capacity = checks.count("capacity", capacity, 0)
+        if capacity < self.capacity:
+            raise ValueError(f"capacity {capacity} is less than the {self.capacity} rows there are")
+        widths = [(0, 0)] * (self.ranks.ndim - 2) + [(0, capacity - self.capacity), (0, 0)]
+        # Unused rows repeat a real point, at which a user's kernel and noise map are defined.
+        options = jnp.pad(self.options, [*widths, (0, 0)], "edge" if self.capacity else "constant")
+        return evolve(
+            self,
+            options=options,
+            ranks=jnp.pad(self.ranks, widths, constant_values=-1),
+            counts=jax.tree.map(lambda a: jnp.pad(a, widths[:-1], constant_values=1), self.counts),
+            _links=jax.tree.map(lambda a: jnp.pad(a, widths), self._links),
+        )
+
+    def _pick(self, index: Array) -> Array:
+        return jnp.take_along_axis(self.options, index[..., None, None], axis=-2)[..., 0, :]
+
+
+def keys(duels: Duels) -> Array:
+    """Ranks with the unranked last."""
+    return jnp.where(duels.ranks < 0, np.iinfo(np.int32).max, duels.ranks)
+
+
+def only_winners(duels: Duels) -> bool:
+    """Whether it is known, before running, that no answer is a tie or a skip."""
+    return not duels._ties
+
+
+def tallied(
+    blocks: Sequence[Sequence[_tally.Pair]], filler: np.ndarray, capacity: int, longest: int
+) -> Duels:
+    """On the host, and with shapes that only `capacity` and `longest` decide."""
+    pairs = [pair for block in blocks for pair in block]
+    return Duels(**_tally.arrays(pairs, filler, capacity), _longest=longest)
+
+
+def appended(duels: Duels, options: Array, ranks: Array, valid: Array) -> tuple[Duels, Array]:
+    """The duels with one more answer, and 1 if that was invalid or found no room.
+
+    An invalid answer still takes its row, as a skip, so that `size` stays unbatched under `vmap`.
+    """
+    finite = jnp.isfinite(options).all()
+    row, valid = duels.size, valid & finite
+    options = jnp.where(finite, options.astype(duels.options.dtype), duels.options[0])
+    longer = evolve(
+        duels,
+        options=duels.options.at[row].set(options, mode="drop"),
+        ranks=duels.ranks.at[row].set(jnp.where(valid, ranks, -1), mode="drop"),
+        size=jnp.minimum(row + 1, duels.capacity),
+    )
+    return longer, (~valid | (row >= duels.capacity)).astype(jnp.int32)
+
+
+def last_winner(duels: Duels) -> tuple[Array, Array]:
+    """The winner of the latest question that was answered, and whether there is one."""
+    answered = (duels.ranks >= 0).any(axis=1)
+    latest = jnp.max(jnp.where(answered, jnp.arange(duels.capacity), 0))
+    return duels.options[latest, jnp.argmin(keys(duels)[latest])], answered.any()
+
+
+def as_ranks(answer: Any, options: int) -> tuple[Array, Array]:
+    """An answer as (q,) ranks, and whether it is valid. A concrete invalid answer raises."""
+    answer = _integers("answer", answer)
+    if answer.shape == (options,):
+        _check_ranks("answer", answer)
+        return jnp.asarray(answer, jnp.int32), jnp.all(answer >= -1)
+    if answer.shape != ():
+        raise ValueError(
+            f"answer must be the winner's index or {options} ranks, got shape {answer.shape}"
+        )
+    valid = (answer >= 0) & (answer < options)
+    if isinstance(answer, np.ndarray) and not valid:
+        raise ValueError(f"answer must be an index from 0 to {options - 1}, got {answer}")
+    ranks = jnp.where(jnp.arange(options) == answer, 0, 1 if options == 2 else -1)
+    return ranks.astype(jnp.int32), jnp.asarray(valid)
+
+
+def _checked(options: Any, ranks: Any) -> tuple[Any, Any]:
+    points, order = checks.floats("options", options), _integers("ranks", ranks)
+    if np.ndim(points) != 3 or points.shape[1] < 2:
+        raise ValueError(f"options must have shape (m, q, d) with q >= 2, got {np.shape(points)}")
+    if order.shape != points.shape[:2]:
+        raise ValueError(f"ranks must have shape {points.shape[:2]}, got {order.shape}")
+    _check_ranks("ranks", order)
+    return points, order
+
+
+def _checked_counts(counts: Any, size: int) -> Any:
+    counts = _integers("counts", counts)
+    if counts.shape != (size,):
+        raise ValueError(f"counts must have shape ({size},), got {counts.shape}")
+    if isinstance(counts, np.ndarray) and ((counts < 0) | (counts >= 2**31)).any():
+        raise ValueError(
+            f"counts must be from 0 to 2**31 - 1, got {counts.min()} to {counts.max()}"
+        )
+    return counts
+
+
+def _mixed(options: Any, ranks: Any, counts: Any) -> Duels:
+    if any(checks.concrete(leaf) is None for leaf in jax.tree.leaves((options, ranks, counts))):
+        raise TypeError("mixed sizes, and counts of more than two options, cannot be traced")
+    if len(ranks) != len(options):
+        raise ValueError(f"there are {len(options)} questions, but ranks for {len(ranks)}")
+    blocks, filler = [], np.asarray(checks.points("options", options[0]))[0]
+    for i, (question, order) in enumerate(zip(options, ranks, strict=True)):
+        points, order = _checked([checks.points(f"question {i}", question, len(filler))], [order])
+        times = 1 if counts is None else int(counts[i])
+        for block in _tally.blocks([(np.asarray(points[0]), order[0])] if times else []):
+            # Each repeat of a larger answer has noise of its own, and so needs rows of its own.
+            blocks += [block] * times if len(block) > 1 else [[block[0]._replace(repeats=times)]]
+    sizes = [len(block) for block in blocks]
+    duels = jax.tree.map(jnp.asarray, tallied(blocks, filler, sum(sizes), max(sizes, default=1)))
+    return evolve(duels, counts=None) if counts is None else duels
+
+
+def _integers(name: str, value: Any) -> Any:
+    if any(
+        checks.concrete(v) is None for v in (value if isinstance(value, list | tuple) else [value])
+    ):
+        value = jnp.asarray(value)
+    else:
+        value = np.asarray(value)
+    if value.size and value.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers (an index or ranks), got dtype {value.dtype}")
+    return value
+
+
+def _check_ranks(name: str, ranks: Any) -> None:
+    if isinstance(ranks, np.ndarray) and (ranks < -1).any():
+        raise ValueError(
+            f"{name} must hold ranks of 0 or more, or -1 for unranked, got {ranks.min()}"
+        )

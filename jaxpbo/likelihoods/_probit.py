@@ -1,0 +1,114 @@
+"""The probit likelihood, with ties and slips."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpbo._math import bumps, gaussian
+from jaxpbo._math.gaussian import Truncated
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import assign, part
+from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels._rows import Rows
+from jaxpbo.likelihoods._base import Likelihood, option_levels
+from jaxpbo.noise import as_noise
+
+_LEAST_TIE = 1e-3  # in standard deviations of the noise: a tie needs some width to have a chance
+
+
+@part
+class Probit(Likelihood):
+    """Each option is felt as f(x) plus normal noise of variance n(x) (Sinaga et al., Eq. 3).
+
+    An option wins if it is felt to be better by more than `tie_margin`, in units of utility, and
+    two options tie if they are felt to be closer than that. With no margin, a tie says that they
+    were felt to be equal. In one question, every comparison of an option shares its noise draw.
+
+    With the chance `lapse` a win is a slip of the hand, and is given the wrong way round. So one
+    answer can never outweigh many that speak against it.
+    """
+
+    noise: Any
+    tie_margin: Any = 0.0
+    lapse: Any = 0.0
+    _slips: bool = dataclasses.field(default=False, init=False, metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        margin = checks.number("tie_margin", self.tie_margin, minimum=0)
+        lapse = checks.number("lapse", self.lapse, minimum=0)
+        known = checks.concrete(lapse)
+        if known is not None and known >= 0.5:
+            raise ValueError(f"lapse must be below 0.5, got {known}")
+        slips = known is None or bool(known)  # a lapse of 0 compiles no code
+        assign(self, noise=as_noise(self.noise), tie_margin=margin, lapse=lapse, _slips=slips)
+
+    def log_win(self, z: Array) -> Array:
+        return self._slipped(gaussian.above(-z)).log_mass
+
+    def duel(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
+        scale = jax.lax.rsqrt(first + second)
+        return scale, scale, self.tie_margin * scale
+
+    def rows(self, duels: Duels, share_noise: bool = True) -> Rows:
+        signs, active, tie = _rows.contrasts(duels)
+        noise = option_levels(self.noise, duels)
+        variance = jnp.where(active.reshape(len(signs), -1), jnp.sum(signs**2 * noise, axis=1), 1)
+        scale, shared = jax.lax.rsqrt(variance), None
+        if share_noise:
+            private, shared = _rows.shared_noise(duels, signs * scale[:, None] * jnp.sqrt(noise))
+            scale *= private**-0.5
+        margin = self.tie_margin * scale.ravel()
+        if tie is not None:
+            margin = jnp.where(tie, jnp.maximum(margin, _LEAST_TIE), margin)
+        return Rows(signs * scale[:, None], active, tie, margin, shared, _rows.repeats(duels))
+
+    def link(self, rows: Rows, z: Array) -> tuple[Array, Array, Array]:
+        told = felt(self, rows, z, jnp.ones_like(z))
+        return told.log_mass, told.mean, told.shrinkage
+
+    def win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        scale = jax.lax.rsqrt(1 + variance)
+        win, slope = gaussian.cdf(mean * scale), gaussian.pdf(mean * scale) * scale
+        if not self._slips:
+            return win, slope
+        return self.lapse + (1 - 2 * self.lapse) * win, (1 - 2 * self.lapse) * slope
+
+    def doubt(self, mean: Array, variance: Array) -> Array:
+        meant = bumps.probit_doubt().mean(mean, variance)
+        return self.lapse * (1 - self.lapse) + (1 - 2 * self.lapse) ** 2 * meant
+
+    def entropy(self, mean: Array, variance: Array) -> Array:
+        if self._slips:
+            return super().entropy(mean, variance)
+        return bumps.probit_entropy().mean(mean, variance)
+
+    def _slipped(self, meant: Truncated) -> Truncated:
+        if not self._slips:
+            return meant
+        lapse = self.lapse
+        log_meant = meant.log_mass + jnp.log1p(-2 * lapse)
+        log_lapse = jnp.where(lapse > 0, jnp.log(jnp.where(lapse > 0, lapse, 1)), -jnp.inf)
+        log_mass = jnp.logaddexp(log_meant, log_lapse)
+        share = jnp.exp(log_meant - log_mass)
+        # The doubt whether it was meant widens the exact marginal, at worst beyond the cavity. No
+        # site can do that, and sites that come close make EP swing. This is exact to first order
+        # in the doubt, and stays positive and smooth.
+        doubt = (1 - share) * meant.mean**2
+        shrinkage = share * meant.shrinkage**2 / (meant.shrinkage + doubt + 1e-15)
+        return Truncated(log_mass, share * meant.mean, 1 - shrinkage, shrinkage)
+
+
+def slips(likelihood: Likelihood) -> bool:
+    return isinstance(likelihood, Probit) and likelihood._slips
+
+
+def felt(likelihood: Probit, rows: Rows, mean: Array, sd: Array) -> Truncated:
+    """What each row's answer says about (v - mean) / sd, for a felt difference v ~ N(mean, sd²)."""
+    win = likelihood._slipped(gaussian.above((rows.margin - mean) / sd))
+    if rows.tie is None:
+        return win
+    tie = gaussian.between(-mean / sd, jnp.where(rows.tie, rows.margin, 1) / sd)
+    return Truncated(*(jnp.where(rows.tie, a, b) for a, b in zip(tie, win, strict=True)))

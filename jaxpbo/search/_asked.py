@@ -1,0 +1,55 @@
+"""The questions so far, and which new ones they rule out."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpbo.domain import Box, Domain
+from jaxpbo.domain._boxes import RESOLUTION
+from jaxpbo.duels import Duels
+
+# Options this close, as a share of each range, make a question the same as one that was answered,
+# and the same as one that is pending or was skipped.
+_AGAIN, _SIMILAR = 0.005, 0.1
+_ANSWERS_PER_REPEAT = 30
+
+
+class Asked(NamedTuple):
+    options: Any  # (n, q, d)
+    times: Any  # (n,) how often each was answered
+    unwanted: Any  # (n,) whether it was skipped, or is pending
+    latest: Any  # (n,) whether it is the one just answered
+    size: Any  # () questions in all, of any number of options
+
+    @classmethod
+    def of(cls, duels: Duels) -> "Asked":
+        answered, row = (duels.ranks >= 0).any(axis=1), jnp.arange(duels.capacity)
+        latest = row == jnp.max(jnp.where(answered, row, -1))
+        skipped = ~answered & (row < duels.size)
+        return cls(duels.options, answered.astype(jnp.int32), skipped, latest, duels.size)
+
+
+def wanted(questions: Array, domain: Domain, asked: Asked, repeats: Any) -> Array:
+    """Which of the questions (k, q, d) to choose among. There is always one.
+
+    In this order, and as far as any can: its options differ, it resembles no skipped or pending
+    question, and with `repeats` it is not the one just answered, nor one that was asked too often.
+    """
+
+    def matches(reach: float) -> Array:  # (k, n), with the options in any order
+        near = domain.alike(questions[:, None, :, None], asked.options[:, None], reach)
+        return (near.any(axis=2) & near.any(axis=3)).all(axis=2)
+
+    twins = domain.alike(questions[:, :, None], questions[:, None], RESOLUTION).sum(axis=(1, 2))
+    # In a plain box the papers' rules may pit an option against itself.
+    faults = [twins] if repeats is not None or type(domain) is not Box else []
+    faults.append(jnp.sum(matches(_SIMILAR) & asked.unwanted, axis=1))
+    if repeats is not None:
+        again, most = matches(_AGAIN), repeats + asked.times.sum() // _ANSWERS_PER_REPEAT
+        faults.append(jnp.sum(again & asked.latest, axis=1))
+        faults.append(jnp.maximum(jnp.sum(again * asked.times, axis=1) + 1 - most, 0))
+    allowed = jnp.isfinite(questions).all(axis=(1, 2))
+    for fault in faults:
+        allowed &= fault == fault.min(where=allowed, initial=2**30)
+    return allowed

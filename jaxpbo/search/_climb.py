@@ -1,0 +1,88 @@
+"""Maximising a score in a box, by gradient ascent from several starts."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxpbo._math import sobol
+from jaxpbo._math.arrays import epsilon
+from jaxpbo._math.ascent import ascend
+from jaxpbo.acquisitions._base import Score, scores
+from jaxpbo.domain import Box, Mixed
+from jaxpbo.kernels._stationary import Stationary
+from jaxpbo.model import widths
+
+_FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
+_COARSE = 10  # an input with at most this many levels stays put in a climb
+
+
+def climb(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> Array:
+    """The best query that gradient ascent reaches from any of `starts`, (restarts, size, d)."""
+    tops, values = climbs(score, starts, box, kernel, steps)
+    return tops[highest(values)]
+
+
+def highest(values: Array, allowed: Any = True) -> Array:
+    """Equal peaks, such as a pair in either order, must not be told apart by rounding."""
+    values = jnp.where(allowed & ~jnp.isnan(values), values, -jnp.inf)
+    top = values.max()
+    return jnp.argmax(allowed & (values >= top - 32 * epsilon(top) * jnp.abs(top)))
+
+
+def climbs(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> tuple[Array, Array]:
+    """The queries that the climbs end at, and their scores.
+
+    A climb measures each input in lengthscales, in which a peak is about round. Rounding its end to
+    an option can lose more than it gained, so among named parameters the starts are kept too.
+    """
+    if all(box.labels):
+        return starts, scores(score, starts)
+    _, size, dim = starts.shape
+    steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
+    width = widths(kernel, box)
+    reach = jnp.maximum(
+        width / (kernel.lengthscale if isinstance(kernel, Stationary) else width / 3), 1
+    )
+
+    def scaled(u: Array) -> Array:
+        x = box.relaxed(u / reach)
+        if isinstance(box, Mixed):
+            fixed = np.array(box.labels) | ((box.levels > 0) & (box.levels <= _COARSE))
+            x = jnp.where(fixed, lax.stop_gradient(box.nearest(u / reach)), x)
+        return score(x)
+
+    def objective(u: Array, _: None) -> tuple[Array, Array, None]:
+        return *jax.vmap(jax.value_and_grad(scaled))(u), None
+
+    u = box.coordinates(starts) * reach
+    top = ascend(objective, u, (0.0, reach), steps=steps, radius=_FIRST_STEP, tolerance=_TOLERANCE)
+    tops = box.nearest(top.x / reach)
+    if not isinstance(box, Mixed):
+        return tops, top.value
+    queries = jnp.concatenate([tops, starts])
+    return queries, scores(score, queries)
+
+
+def candidates(seeds: Array, box: Box, centre: Array, size: int) -> Array:
+    """Sobol options, of which the first quarter lie ever further around `centre`."""
+    near, far = jnp.split(sobol.first(size, seeds, centre.dtype), [size // 4])
+    radii = jnp.asarray(np.linspace(0, 1, len(near))[:, None] ** 2 * 0.4, centre.dtype)
+    middle = box.coordinates(centre)
+    moved = jnp.clip(middle + radii * (2 * near - 1), 0, 1)
+    if any(box.labels):  # a label has no neighbours, so a few are drawn afresh and the rest kept
+        fresh = near * (1 + sum(box.labels)) / 1.5
+        moved = jnp.where(
+            np.array(box.labels), jnp.where((fresh < 1) & (radii > 0), fresh, middle), moved
+        )
+    return box.nearest(jnp.concatenate([moved, far]))
+
+
+def with_anchors(points: Array, noise: Any, box: Box) -> Array:
+    """In many dimensions the quiet spots of a noise map are too small for Sobol points to find."""
+    anchors = getattr(noise, "anchors", None)
+    if anchors is None:
+        return points
+    return jnp.concatenate([points, box.nearest(box.coordinates(anchors))])

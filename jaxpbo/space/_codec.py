@@ -1,0 +1,136 @@
+"""A space's options: checked, as they are stored, and as the core's points."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxpbo._tracing import checks
+from jaxpbo.space import _values
+from jaxpbo.space._catalogue import Catalogue
+from jaxpbo.space._parameters import Choice, Float, Int, Parameter
+
+Option = dict[str, Any]
+
+_EXACT = 2**52  # beyond this, a float64 cannot hold the half of a whole number
+_KINDS: dict[str, Any] = {"float": Float, "int": Int, "choice": Choice}
+
+
+class Parameters:
+    """Named parameters. An option is stored as it is."""
+
+    def __init__(self, space: Mapping[str, Parameter]) -> None:
+        if not 1 <= len(space) <= _values.MOST_PARAMETERS:
+            raise ValueError(
+                f"a space needs 1 to {_values.MOST_PARAMETERS} parameters, got {len(space)}"
+            )
+        for name, parameter in space.items():
+            _values.text("a parameter's name", name)
+            checks.instance(f"parameter {name!r}", parameter, Parameter, "a Float, Int or Choice")
+        self.space, self.names = dict(space), list(space)
+        self.size = math.prod(min(kind.scale.levels or 1000, 1000) for kind in space.values())
+        # Points count huge integers from their lowest, and `counted` is the space of those points.
+        self._origins = {
+            name: kind.low
+            for name, kind in space.items()
+            if isinstance(kind, Int) and max(-kind.low, kind.high) > _EXACT
+        }
+        self.counted = self.space | {n: Int(0, space[n].scale.levels - 1) for n in self._origins}
+
+    def checked(self, option: Any) -> Option:
+        checks.instance("an option", option, Mapping, f"a dict with the keys {self.names}")
+        for name in option:
+            checks.choice("parameter", name, self.names)
+        if missing := [name for name in self.names if name not in option]:
+            raise ValueError(f"an option lacks {', '.join(missing)}")
+        return {name: kind.checked(name, option[name]) for name, kind in self.space.items()}
+
+    def dump(self, option: Option) -> Any:
+        return option
+
+    def encode(self, option: Option) -> np.ndarray:
+        option = option | {name: option[name] - low for name, low in self._origins.items()}
+        return np.array([kind.encode(option[name]) for name, kind in self.space.items()], float)
+
+    def decode(self, point: np.ndarray) -> Option:
+        pairs = zip(self.counted.items(), point.tolist(), strict=True)
+        option = {name: kind.decode(number) for (name, kind), number in pairs}
+        return option | {name: option[name] + low for name, low in self._origins.items()}
+
+    def describe(self) -> dict[str, Any]:
+        tables = {
+            name: {"type": type(kind).__name__.lower(), **vars(kind)}
+            for name, kind in self.space.items()
+        }
+        return {"parameters": tables}
+
+
+class Listed:
+    """A catalogue. An option is stored as its name, and its point is its index."""
+
+    def __init__(self, space: Catalogue) -> None:
+        self.space, self.names, self.size = space, [space.name], len(space.items)
+        self._index = {item[space.name]: i for i, item in enumerate(space.items)}
+        self.counted = space
+
+    def checked(self, option: Any) -> Option:
+        name = option.get(self.space.name) if isinstance(option, Mapping) else option
+        if not isinstance(name, str):
+            raise ValueError(
+                f"an item must be its name or a dict with {self.names}, got {option!r}"
+            )
+        if name not in self._index:
+            checks.choice("item", name, self._index)
+        return dict(self.space.items[self._index[name]])
+
+    def dump(self, option: Option) -> Any:
+        return option[self.space.name]
+
+    def encode(self, option: Option) -> np.ndarray:
+        return np.array([self._index[option[self.space.name]]], float)
+
+    def decode(self, point: np.ndarray) -> Option:
+        return dict(self.space.items[int(point[0])])
+
+    def describe(self) -> dict[str, Any]:
+        return {"items": self.space.items}
+
+
+Codec = Parameters | Listed
+
+
+def is_space(value: Any) -> bool:
+    return isinstance(value, Mapping | Catalogue)
+
+
+def codec_of(space: Any) -> Codec:
+    if isinstance(space, Catalogue):
+        return Listed(space)
+    checks.instance("space", space, Mapping, "a dict of parameters, or a Catalogue")
+    return Parameters(space)
+
+
+def space_of(description: Mapping[str, Any]) -> Any:
+    """The inverse of `describe`. A TOML space has the same tables."""
+    if "items" in description:
+        return Catalogue(description["items"])
+    tables = description.get("parameters")
+    if not isinstance(tables, dict):
+        raise ValueError("it needs a table [parameters]")
+    return {name: _parameter(name, table) for name, table in tables.items()}
+
+
+def _parameter(name: str, table: Any) -> Parameter:
+    try:
+        if not isinstance(table, dict) or "type" not in table:
+            raise ValueError('it must be a table such as { type = "float", low = 0, high = 1 }')
+        kind = _KINDS[checks.choice("type", str(table["type"]).lower(), _KINDS)]
+        fields = {field.name: field.default for field in dataclasses.fields(kind)}
+        given = {checks.choice("key", k, fields): v for k, v in table.items() if k != "type"}
+        if missing := [k for k, v in (fields | given).items() if v is dataclasses.MISSING]:
+            raise ValueError(f"it lacks {' and '.join(missing)}")
+        return kind(**given)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"parameter {name!r}: {error}") from None

@@ -1,0 +1,1 @@
+"""A study's web page, and its server."""

@@ -1,0 +1,120 @@
+"""Slips of the hand: the posterior against quadrature, and that EP settles."""
+
+import dataclasses
+
+import chex
+import jax
+import numpy as np
+import pytest
+from helpers import KEY, uneven_duels
+from scipy import integrate, optimize, special, stats
+
+import jaxpbo as pbo
+from jaxpbo.inference import EP, Gibbs, Hallucination, Laplace, Variational
+from jaxpbo.likelihoods import Probit
+
+X = np.array([[0.1], [0.9]])
+KERNEL, NOISE = pbo.kernels.RBF(0.1, 4.0), 0.1
+GAP_SD, FELT_SD = np.sqrt(8), np.sqrt(2 * NOISE)
+
+
+def log_density(gap, wins, losses, lapse):
+    win, loss = (lapse + (1 - 2 * lapse) * special.ndtr(s * gap / FELT_SD) for s in (1, -1))
+    return stats.norm.logpdf(gap, 0, GAP_SD) + wins * np.log(win) + losses * np.log(loss)
+
+
+def exact(*answers):
+    """The mean and sd of the gap between the two options, and the log evidence."""
+    gaps = np.linspace(-20, 20, 40_001)
+    weights = np.exp(log_density(gaps, *answers))
+    mean = np.average(gaps, weights=weights)
+    sd = np.sqrt(np.average((gaps - mean) ** 2, weights=weights))
+    return mean, sd, np.log(np.trapezoid(weights, gaps))
+
+
+def ours(wins, losses, lapse, inference=None):
+    duels = pbo.Duels.from_pairs(X, X[::-1], counts=[wins, losses])
+    posterior = pbo.condition(
+        pbo.Model(KERNEL, Probit(NOISE, lapse=lapse)), duels, inference or EP()
+    )
+    assert posterior.converged
+    gap = np.array([1, -1])
+    sd = np.sqrt(gap @ posterior.covariance(X) @ gap)
+    return gap @ posterior.mean(X), sd, posterior.log_evidence
+
+
+def test_one_answer_has_the_exact_mean_and_evidence():
+    mean, sd, evidence = ours(1, 0, 0.02)
+    np.testing.assert_allclose([mean, evidence], exact(1, 0, 0.02)[::2], rtol=1e-4)
+    assert sd == pytest.approx(exact(1, 0, 0.02)[1], rel=0.003)
+
+
+def test_one_answer_against_twenty_barely_moves_the_posterior():
+    (before, sd, _), after = ours(20, 0, 0.02), ours(20, 1, 0.02)[0]
+    assert 0 < before - after < 0.1 * sd
+    assert ours(20, 0, 0.0)[0] - ours(20, 1, 0.0)[0] > sd
+
+
+@pytest.mark.parametrize("answers", [(20, 0), (20, 1), (3, 1), (12, 8), (60, 40)], ids=str)
+def test_moments_match_quadrature(answers):
+    (mean, sd, evidence), truth = ours(*answers, 0.02), exact(*answers, 0.02)
+    print(answers, (mean, sd, evidence), truth, ours(*answers, 0.0), exact(*answers, 1e-300))
+    assert mean == pytest.approx(truth[0], abs=0.15 * truth[1])
+    assert sd == pytest.approx(truth[1], rel=0.3)
+    assert evidence == pytest.approx(truth[2], abs=0.3)
+
+
+def test_laplace_finds_the_mode_and_the_variational_gp_discounts_the_slip():
+    mode = optimize.minimize_scalar(lambda g: -log_density(g, 20, 1, 0.02), bounds=(0, 5)).x
+    assert ours(20, 1, 0.02, Laplace())[0] == pytest.approx(mode, abs=2e-3)
+    before, sd, _ = ours(20, 0, 0.02, Variational())
+    assert abs(before - ours(20, 1, 0.02, Variational())[0]) < 0.2 * sd
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.01), (-2.0, 1.5), (40.0, 100.0)])
+def test_what_acquisitions_see_matches_quadrature(mean, sd):
+    def expect(function):
+        def weighted(z):
+            return function(0.1 + 0.8 * special.ndtr(z)) * stats.norm.pdf(z, mean, sd)
+
+        ends = mean - 9 * sd, mean + 9 * sd
+        return integrate.quad(weighted, *ends, points=np.clip([-5, 0, 5], *ends))[0]
+
+    slipping, z = Probit(1.0, lapse=0.1), jax.numpy.array([mean, sd**2])
+    got = slipping.win(*z)[0], slipping.doubt(*z), slipping.entropy(*z)
+    functions = lambda p: p, lambda p: p * (1 - p), lambda p: special.entr([p, 1 - p]).sum()
+    np.testing.assert_allclose(got, [expect(f) for f in functions], atol=3e-4)
+
+
+def test_ep_settles_on_200_data_sets_from_balanced_to_very_uneven(dtype):
+    items = pbo.space.Catalogue([{"name": str(i)} for i in range(30)])
+    model = pbo.Model(pbo.kernels.RationalQuadratic(0.2), Probit(NOISE, lapse=0.02), items)
+    for seed, skew in enumerate(np.linspace(0, 2, 200)):
+        pairs, counts = uneven_duels(seed, 30, 150, skew)
+        duels = pbo.Duels.from_pairs(pairs[:, :1], pairs[:, 1:], 150, counts=counts)
+        kernel = dataclasses.replace(model.kernel, variance=(2.0, 6.0, 20.0)[seed % 3])
+        posterior = pbo.condition(dataclasses.replace(model, kernel=kernel), duels, EP())
+        assert posterior.converged and posterior.log_evidence.dtype == dtype, seed
+
+
+def test_the_lapse_can_be_traced_and_differentiated():
+    duels = pbo.Duels.from_pairs(X[:1], X[1:])
+
+    def evidence(lapse):
+        model = pbo.Model(KERNEL, Probit(NOISE, 1.0, lapse))
+        return pbo.condition(model, duels, EP(1e-9)).log_evidence
+
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(evidence)))(np.array([0.0, 0.1]))
+    meant = special.ndtr(-1 / np.hypot(GAP_SD, FELT_SD))
+    np.testing.assert_allclose(np.exp(values), [meant, 0.1 + 0.8 * meant])
+    assert slopes[1] == pytest.approx((1 - 2 * meant) / (0.1 + 0.8 * meant))
+    chex.assert_tree_all_finite(slopes)
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match=r"lapse must be below 0\.5"):
+        Probit(NOISE, lapse=0.5)
+    for sampler in (Gibbs(), Hallucination()):
+        with pytest.raises(ValueError, match="needs a lapse of 0"):
+            model = pbo.Model(KERNEL, Probit(NOISE, lapse=0.02))
+            pbo.condition(model, pbo.Duels.from_pairs(X, X[::-1]), sampler, KEY)

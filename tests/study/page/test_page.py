@@ -1,0 +1,163 @@
+"""The page of a study, on a loopback server: its guards, its media, and a real browser."""
+
+import contextlib
+import http.client
+import io
+import json
+import shutil
+import socket
+import threading
+import wave
+
+import numpy as np
+import pytest
+import uvicorn
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from studies import SWEETS, create
+
+from jaxpbo.space import Catalogue
+from jaxpbo.study.page import _guard, _media, _server
+
+SVG = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
+TOKEN = "a secret of some length"
+
+
+@contextlib.contextmanager
+def serving(study, render=None, token=None, port=0):
+    config = uvicorn.Config(
+        _server.application(study._display(render), token), log_level="error", ws="none"
+    )
+    server = uvicorn.Server(config)
+    with socket.create_server(("127.0.0.1", port)) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            yield listener.getsockname()[1]
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+def request(port, path, body=None, **headers):
+    headers = {"Content-Type": "application/json"} | {
+        k.replace("_", "-"): v for k, v in headers.items()
+    }
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET" if body is None else "POST", path, body, headers)
+        response = connection.getresponse()
+        return response.status, response.read(), response.headers
+
+
+def test_foreign_hosts_cross_site_posts_and_bad_bodies_are_refused(tmp_path):
+    study = create(tmp_path)
+    answer = json.dumps({"id": study.ask().id, "ranks": [0, 1]})
+    with serving(study) as port:
+        for status, body, headers in [
+            (403, answer, {"Host": "example.test"}),
+            (403, answer, {"Host": "127.0.0.1.example.test"}),
+            (403, answer, {"Origin": "http://127.0.0.1:1"}),
+            (403, answer, {"Origin": "null"}),
+            (403, answer, {"Sec_Fetch_Site": "cross-site"}),
+            (415, answer, {"Content_Type": "text/plain"}),
+            (413, answer + " " * _guard.LARGEST_REQUEST, {}),
+            (400, "[" * 5000, {}),
+            (400, "[]", {}),
+            (400, '{"id": "1", "ranks": [0, 1]}', {}),
+            (400, '{"id": 1, "ranks": [0, 0.5]}', {}),
+        ]:
+            assert request(port, "/api/tell", body, **headers)[0] == status, (body[:40], headers)
+        assert request(port, "/", Host="example.test")[0] == 403 and not study.answers
+        assert request(port, "/api/tell", answer, Origin=f"http://127.0.0.1:{port}")[0] == 200
+    assert len(study.answers) == 1
+
+
+def test_a_token_guards_everything(tmp_path):
+    for host, token in (("0.0.0.0", None), ("", None), ("127.0.0.1", "short")):
+        with pytest.raises(ValueError, match="token"):
+            _guard.check_address(host, token)
+    with serving(create(tmp_path), token=TOKEN) as port:
+        for path in ("/", "/?token=wrong", "/page.js", "/media/a"):
+            assert request(port, path)[0] == 401
+        assert request(port, "/api/question", "{}")[0] == 401
+        status, _, headers = request(port, "/?token=" + TOKEN.replace(" ", "%20"))
+        assert status == 303 and "HttpOnly" in headers["set-cookie"]
+        assert (
+            request(port, "/", Cookie=headers["set-cookie"].split(";")[0], Host="kitchen")[0] == 200
+        )
+
+
+def test_only_the_studys_own_media_are_served(tmp_path):
+    (tmp_path / "a.svg").write_text(SVG)
+    items = [item | {"image": tmp_path / "a.svg"} for item in SWEETS.items]
+    study = create(tmp_path, Catalogue(items, image="image"))
+    (tmp_path / "a.svg").write_text("not a picture")
+    with pytest.raises(ValueError, match="is not a PNG"):
+        create(tmp_path, Catalogue(items, image="image"), "other.db")
+    with serving(study) as port:
+        shown = json.loads(request(port, "/api/question", "{}")[1])["options"][0]
+        _, data, headers = request(port, "/" + shown["image"])
+        assert data == SVG.encode() and "sandbox" in headers["content-security-policy"]
+        for path in ("/media/a.svg", "/media/..%2Fstudy.db", "/study.db", "/../_server.py"):
+            assert request(port, path)[0] == 404
+
+
+def test_what_render_may_return():
+    assert _media.rendered("<b>text") == "<b>text" and _media.rendered(SVG) == SVG.encode()
+    assert _media.type_of(_media.rendered(Figure((1, 1)))) == "image/png"
+    pixels = np.arange(18, dtype=np.uint8).reshape(2, 3, 3)
+    np.testing.assert_allclose(
+        imread(io.BytesIO(_media.rendered(pixels)))[..., :3] * 255, pixels, atol=1e-3
+    )
+    with wave.open(io.BytesIO(_media.rendered((8000, [0.0, 1.0, -2.0])))) as sound:
+        assert np.frombuffer(sound.readframes(9), "<i2").tolist() == [0, 32767, -32767]
+    with pytest.raises(TypeError, match="render must return"):
+        _media.rendered(None)
+
+
+def test_answer_tie_undo_reload_and_restart_in_a_browser(tmp_path):
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not browser:
+        pytest.skip("there is no Chromium on PATH, so the page was not tested in a browser")
+    from playwright.sync_api import expect, sync_playwright
+
+    study, problems = create(tmp_path), []
+    expect.set_options(timeout=90_000)
+
+    def render(params):
+        return SVG if params["dose"] == 1 else f"<script>document.title = 'ran'</script>{params}"
+
+    def settled(answers):
+        expect(page.locator("#count")).to_contain_text(f" {answers} answered")
+        expect(page.locator("#options")).to_have_attribute("aria-busy", "false")
+        return page.locator("#options").text_content()
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser).new_page()
+        page.set_viewport_size({"width": 360, "height": 700})
+        page.on("pageerror", problems.append)
+        with serving(study, render) as port:
+            page.goto(f"http://127.0.0.1:{port}/")
+            settled(0)
+            page.locator(".option button").nth(1).click()
+            second = settled(1)
+            page.keyboard.press("t")
+            assert settled(2) != second and [a.ranks for a in study.answers] == [(1, 0), (0, 0)]
+            page.keyboard.press("u")
+            assert settled(1) == second and "<script>document.title" in second
+            page.reload()
+            assert settled(1) == second
+            expect(page.locator("#plots svg")).to_have_count(3)
+            expect(page.locator("#best")).to_contain_text("likely to be the best")
+            left, right = (page.locator(".option").nth(i).bounding_box() for i in range(2))
+            assert left["y"] == right["y"] and page.evaluate("document.body.scrollWidth") <= 360
+        page.keyboard.press("ArrowLeft")
+        expect(page.locator("#message")).to_contain_text("does not answer")
+        settled(1)
+        with serving(study, render, port=port):
+            page.keyboard.press("ArrowLeft")
+            settled(2)
+        assert [answer.winner for answer in study.answers] == [1, 0]
+        assert not problems and page.title() != "ran"
