@@ -4,13 +4,16 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench reproduce
+.PHONY: demo test test-slow lint bench reproduce
 
 demo: $(VENV)/core
 	$(BIN)/jaxpbo run
 
 test: $(VENV)/dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'
+
+test-slow: $(VENV)/dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
@@ -24,7 +27,7 @@ reproduce: $(VENV)/tfp
 		$(if $(DATA),--data-dir "$(DATA)") $(if $(OUT),--out "$(OUT)")
 
 bench: $(VENV)/core $(PEERS)/ready
-	$(BIN)/python experiments/bench.py --peers $(PEERS)/bin/python
+	$(BIN)/python -m experiments.benchmarks speed --peers $(PEERS)/bin/python
 
 $(PEERS)/ready:
 	$(PYTHON) -m venv $(PEERS)

@@ -25,6 +25,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_examples(page):
     source = "\n".join(blocks(page, "python"))
     assert "assert " in source

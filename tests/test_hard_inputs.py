@@ -118,6 +118,7 @@ def test_a_failed_fit_keeps_the_model_and_says_so(dtype):
     assert (fitted.kernel.lengthscale[0], fitted.kernel.variance) == (dtype(0.3), 1.0)
 
 
+@pytest.mark.slow
 def test_the_same_questions_and_quality_in_any_units(dtype):
     def run(lower, upper):
         bounds = jnp.array([[lower] * 2, [upper] * 2])
@@ -137,6 +138,7 @@ def test_the_same_questions_and_quality_in_any_units(dtype):
         np.testing.assert_allclose(best, 0.3, atol=0.06)
 
 
+@pytest.mark.slow
 def test_degenerate_anchors_give_a_positive_map_and_a_finite_run(dtype):
     problem, rng = pbo.problems.get("hartmann6"), np.random.default_rng(0)
     cases = [np.full((1, 6), 0.4), np.full((30, 6), 0.4), 0.4 + 1e-4 * rng.normal(size=(30, 6))]

@@ -1,4 +1,4 @@
-"""Imports flow one way, as the map in docs/contributing.md draws them."""
+"""Imports flow one way, as the map in docs/contributing.md draws them; private members stay so."""
 
 import ast
 import graphlib
@@ -41,3 +41,22 @@ def test_the_map_names_every_module_and_none_imports_from_below():
     assert layer.keys() - {"__init__"} == {name.split(".")[1] for name in FILES if "." in name}
     upward = [(a, b) for a, targets in IMPORTS.items() for b in targets if depth(b) > depth(a)]
     assert not upward
+
+
+def test_no_module_reaches_for_another_modules_private_members():
+    """But for the fields of a state or of duels, which the modules of their own folder share."""
+
+    def defined(path, kinds):
+        nodes = (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, kinds))
+        return {getattr(node, "name", None) or ast.unparse(node.target) for node in nodes}
+
+    reached = []
+    for path in FILES.values():
+        own = defined(path, ast.FunctionDef | ast.AnnAssign) | {"_replace", "_fields", "_exit"}
+        for shared in (path.with_name("_state.py"), path.with_name("_duels.py")):
+            own |= defined(shared, ast.AnnAssign) if shared.exists() else set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            private = isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)
+            if private and node.attr not in own and ast.unparse(node.value) != "self":
+                reached.append(f"{path.name}: {ast.unparse(node)}")
+    assert not reached

@@ -108,6 +108,8 @@ class Mixed(Box):
 
     def place(self, unit: Array) -> Array:
         """An option that repeats an earlier one counts on, as an odometer does, until it is new."""
+        cells = jnp.maximum(self.levels, 1)
+        unit = jnp.where(self.levels > 0, (jnp.floor(unit * cells) + 0.5) / cells, unit)
         base = jnp.where((self.levels > 0) & (self.levels < _SHIFTS), self.levels, _SHIFTS)
         turns = jnp.arange(len(unit), dtype=unit.dtype)[:, None] / (jnp.cumprod(base) / base)
         trials = self.nearest((unit[:, None] + jnp.floor(turns + 1e-3) % base / base) % 1)

@@ -85,7 +85,8 @@ class Probit(Likelihood):
             return super().entropy(mean, variance)
         return bumps.probit_entropy().mean(mean, variance)
 
-    def _slipped(self, meant: Truncated) -> Truncated:
+    def _slipped(self, meant: Truncated, unknown: Any = 0.0) -> Truncated:
+        """`unknown` is the share of the felt difference's variance that is not noise."""
         if not self._slips:
             return meant
         lapse = self.lapse
@@ -94,11 +95,15 @@ class Probit(Likelihood):
         log_mass = jnp.logaddexp(log_meant, log_lapse)
         share = jnp.exp(log_meant - log_mass)
         # The doubt whether it was meant widens the exact marginal, at worst beyond the cavity. No
-        # site can do that, and sites that come close make EP swing. This is exact to first order
-        # in the doubt, and stays positive and smooth.
-        doubt = (1 - share) * meant.mean**2
-        shrinkage = share * meant.shrinkage**2 / (meant.shrinkage + doubt + 1e-15)
-        return Truncated(log_mass, share * meant.mean, 1 - shrinkage, shrinkage)
+        # site can do that, and sites that come close make EP swing. So a large doubt only tapers
+        # the narrowing. The marginal is then too narrow, which makes other answers pull harder and
+        # the surprise count for more; its own pull is cut to make up for that.
+        sure, doubt = meant.shrinkage, (1 - share) * meant.mean**2
+        excess = share * jnp.maximum(doubt - sure / 4, 0) ** 2 / (doubt + sure / 2 + 1e-15)
+        tapered = (0.75 * sure) ** 2 / (doubt + sure / 2 + 1e-15)
+        shrinkage = share * jnp.where(doubt < sure / 4, sure - doubt, tapered)
+        pull = share * meant.mean / (1 + 2 * unknown * excess)
+        return Truncated(log_mass, pull, 1 - shrinkage, shrinkage)
 
 
 def slips(likelihood: Likelihood) -> bool:
@@ -107,7 +112,7 @@ def slips(likelihood: Likelihood) -> bool:
 
 def felt(likelihood: Probit, rows: Rows, mean: Array, sd: Array) -> Truncated:
     """What each row's answer says about (v - mean) / sd, for a felt difference v ~ N(mean, sd²)."""
-    win = likelihood._slipped(gaussian.above((rows.margin - mean) / sd))
+    win = likelihood._slipped(gaussian.above((rows.margin - mean) / sd), 1 - sd**-2)
     if rows.tie is None:
         return win
     tie = gaussian.between(-mean / sd, jnp.where(rows.tie, rows.margin, 1) / sd)

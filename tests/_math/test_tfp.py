@@ -65,6 +65,7 @@ def test_hyperpriors():
     )
 
 
+@pytest.mark.slow
 def test_in_the_loop():
     problem = pbo.problems.get("quadratic")
     kernel = tfk.RationalQuadratic(

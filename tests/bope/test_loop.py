@@ -45,6 +45,7 @@ def test_reference_values_and_the_optimum(name):
     assert found == pytest.approx(problem.optimum, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_run_finds_the_trade_off_and_asks_only_new_observed_pairs():
     method = pbo.methods.get("bope-monne", BOUNDS, hidden=(20, 5), **SMALL)
     trace = jax.device_get(bope.optimize(KEY, method, outcomes, JUDGE, 10, 4, 4))
@@ -56,6 +57,7 @@ def test_a_run_finds_the_trade_off_and_asks_only_new_observed_pairs():
     assert len({frozenset(pair) for pair in index.tolist() if pair[0] != pair[1]}) == 14
 
 
+@pytest.mark.slow
 def test_by_hand_with_drawn_outcomes_a_nan_and_a_full_state():
     method = pbo.methods.get("bope-pbo", BOUNDS, num_members=8, **SMALL)
     state = bope.init(KEY, method, num_outcomes=2, capacity=12, initial=2, initial_designs=3)

@@ -19,6 +19,7 @@ def start_two(folder):
     return [start(folder, *ARGUMENTS, *flags, "--process-id", i) for i in range(2)]
 
 
+@pytest.mark.slow
 def test_two_processes_survive_a_kill_and_agree_with_one(tmp_path):
     assert run(own_experiment(tmp_path), *ARGUMENTS, "--out", "one").returncode == 0
 

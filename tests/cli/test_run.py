@@ -37,6 +37,7 @@ def fails(monkeypatch, capsys, tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_run_resume_refuse_and_plot(tmp_path):
     arguments, out = (
         ["run", "own.toml", "--seeds", 400, "--out", "out"],
@@ -82,6 +83,7 @@ def test_run_resume_refuse_and_plot(tmp_path):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_interrupt_and_list(tmp_path):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
     process = start(own_experiment(tmp_path), "run", "own.toml", "--seeds", 5000, "--out", "out")

@@ -25,6 +25,7 @@ def utility(x):
 JUDGE = pbo.judges.Probit(utility, 1e-3)
 
 
+@pytest.mark.slow
 def test_default_optimises_a_log_float_an_integer_and_a_category_over_seeds(dtype):
     method = pbo.methods.get("default", SPACE)
     traces = pbo.optimize_seeds(jax.random.split(KEY, 6), method, JUDGE, rounds=36, initial=4)
@@ -37,6 +38,7 @@ def test_default_optimises_a_log_float_an_integer_and_a_category_over_seeds(dtyp
     assert np.median(jax.vmap(utility)(best[:, -1])) > 0.9  # the best is 1, and the mean -1
 
 
+@pytest.mark.slow
 def test_a_run_in_a_space_lowers_for_accelerators_with_no_callback(dtype):
     method = pbo.methods.get("default", SPACE)
     run = jax.jit(jax.vmap(lambda key: pbo.optimize(key, method, JUDGE, rounds=3)))
@@ -44,6 +46,7 @@ def test_a_run_in_a_space_lowers_for_accelerators_with_no_callback(dtype):
     assert "stablehlo.while" in text and not re.search(r"custom_call @\w*callback", text)
 
 
+@pytest.mark.slow
 def test_an_item_is_its_index():
     scores = jnp.array([item["size"] + 3.0 * (item["hue"] == "g") for item in ITEMS.items])
     judge = pbo.judges.NoiseFree(lambda x: scores[x[0].astype(int)])

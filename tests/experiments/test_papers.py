@@ -18,6 +18,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.parametrize("paper", ["sinaga", "takeno", "wu", "wang"])
+@pytest.mark.slow
 def test_every_experiment_writes_its_page(paper, tmp_path):
     lab = Lab(tmp_path / "runs", quick=True)
     for name in (name for name in EXPERIMENTS if name.startswith(paper)):

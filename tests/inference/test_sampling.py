@@ -60,6 +60,7 @@ def test_hallucinations_average_to_the_exact_posterior(observe_winner):
     assert (at_winner[0] < reference_model().likelihood.noise(winner)[0]) == observe_winner
 
 
+@pytest.mark.slow
 def test_a_short_chain_from_ep_agrees_with_a_long_one_at_low_noise():
     rng = np.random.default_rng(0)
     pairs = rng.random((60, 2, 2))

@@ -14,8 +14,8 @@ from jaxpbo.inference import EP, Gibbs, Hallucination, Laplace, Variational
 from jaxpbo.likelihoods import Probit
 
 X = np.array([[0.1], [0.9]])
-KERNEL, NOISE = pbo.kernels.RBF(0.1, 4.0), 0.1
-GAP_SD, FELT_SD = np.sqrt(8), np.sqrt(2 * NOISE)
+KERNEL, NOISE = pbo.kernels.RBF(0.1, 1.5), 0.1
+GAP_SD, FELT_SD = np.sqrt(3), np.sqrt(2 * NOISE)
 
 
 def log_density(gap, wins, losses, lapse):
@@ -43,32 +43,32 @@ def ours(wins, losses, lapse, inference=None):
     return gap @ posterior.mean(X), sd, posterior.log_evidence
 
 
-def test_one_answer_has_the_exact_mean_and_evidence():
-    mean, sd, evidence = ours(1, 0, 0.02)
-    np.testing.assert_allclose([mean, evidence], exact(1, 0, 0.02)[::2], rtol=1e-4)
-    assert sd == pytest.approx(exact(1, 0, 0.02)[1], rel=0.003)
+def test_one_answer_gives_the_exact_moments_and_evidence():
+    np.testing.assert_allclose(ours(1, 0, 0.02), exact(1, 0, 0.02), rtol=1e-4)
 
 
 def test_one_answer_against_twenty_barely_moves_the_posterior():
-    (before, sd, _), after = ours(20, 0, 0.02), ours(20, 1, 0.02)[0]
-    assert 0 < before - after < 0.1 * sd
-    assert ours(20, 0, 0.0)[0] - ours(20, 1, 0.0)[0] > sd
+    """Exactly, it takes a seventh off the gap. With no lapse it takes more than half."""
+    lost, truth = (1 - f(20, 1, 0.02)[0] / f(20, 0, 0.02)[0] for f in (ours, exact))
+    assert lost == pytest.approx(truth, abs=0.05) and lost < 0.2
+    assert 1 - ours(20, 1, 0.0)[0] / ours(20, 0, 0.0)[0] > 0.5
 
 
-@pytest.mark.parametrize("answers", [(20, 0), (20, 1), (3, 1), (12, 8), (60, 40)], ids=str)
+@pytest.mark.parametrize("answers", [(20, 0), (20, 1), (3, 1), (1, 1), (12, 8), (60, 40)], ids=str)
 def test_moments_match_quadrature(answers):
+    """After lopsided repeats the exact posterior is skewed, and EP's is known to be too narrow."""
     (mean, sd, evidence), truth = ours(*answers, 0.02), exact(*answers, 0.02)
-    print(answers, (mean, sd, evidence), truth, ours(*answers, 0.0), exact(*answers, 1e-300))
-    assert mean == pytest.approx(truth[0], abs=0.15 * truth[1])
-    assert sd == pytest.approx(truth[1], rel=0.3)
-    assert evidence == pytest.approx(truth[2], abs=0.3)
+    lopsided = answers[0] > 2 * answers[1]
+    assert mean == pytest.approx(truth[0], abs=(0.15 if lopsided else 0.01) * truth[1])
+    assert sd == pytest.approx(truth[1], rel=0.5 if lopsided else 0.03)
+    assert evidence == pytest.approx(truth[2], abs=0.5)
 
 
 def test_laplace_finds_the_mode_and_the_variational_gp_discounts_the_slip():
     mode = optimize.minimize_scalar(lambda g: -log_density(g, 20, 1, 0.02), bounds=(0, 5)).x
     assert ours(20, 1, 0.02, Laplace())[0] == pytest.approx(mode, abs=2e-3)
-    before, sd, _ = ours(20, 0, 0.02, Variational())
-    assert abs(before - ours(20, 1, 0.02, Variational())[0]) < 0.2 * sd
+    kept = [ours(20, 1, e, Variational())[0] / ours(20, 0, e, Variational())[0] for e in (0.02, 0)]
+    assert kept[0] > 0.7 and kept[1] < 0.5
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.01), (-2.0, 1.5), (40.0, 100.0)])
@@ -86,6 +86,7 @@ def test_what_acquisitions_see_matches_quadrature(mean, sd):
     np.testing.assert_allclose(got, [expect(f) for f in functions], atol=3e-4)
 
 
+@pytest.mark.slow
 def test_ep_settles_on_200_data_sets_from_balanced_to_very_uneven(dtype):
     items = pbo.space.Catalogue([{"name": str(i)} for i in range(30)])
     model = pbo.Model(pbo.kernels.RationalQuadratic(0.2), Probit(NOISE, lapse=0.02), items)

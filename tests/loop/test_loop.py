@@ -46,6 +46,7 @@ def test_the_scan_is_the_four_steps():
     assert pbo.tell(trace.state, trace.queries[0], [0, 0]).duels.size == 13
 
 
+@pytest.mark.slow
 def test_first_question_and_a_recommendation_after_a_cycle(dtype):
     method = pbo.methods.get("hb-ei", BOUNDS)
     state = pbo.init(KEY, method, capacity=4, initial=0)
@@ -57,6 +58,7 @@ def test_first_question_and_a_recommendation_after_a_cycle(dtype):
     assert ((points >= BOUNDS[0]) & (points <= BOUNDS[1])).all()
 
 
+@pytest.mark.slow
 def test_seeds_are_independent_repeatable_and_compiled_once(dtype, caplog):
     method, keys = pbo.methods.get("laplace-eubo", BOUNDS), jax.random.split(jax.random.key(0), 6)
     first_keys, other_keys = keys[:3], keys[jnp.array([4, 2, 0])]
@@ -72,6 +74,20 @@ def test_seeds_are_independent_repeatable_and_compiled_once(dtype, caplog):
     )
 
 
+def test_new_numbers_in_the_parts_are_not_traced_again():
+    @chex.assert_max_traces(n=1)
+    def kernel(x, y):
+        return jnp.exp(-jnp.sum((x - y) ** 2))
+
+    chex.clear_trace_counter()
+    duels = pbo.Duels.from_pairs(ANCHORS[:2], ANCHORS[2:], counts=[1, 2])
+    evidence = set()
+    for lapse in (0.01, 0.02):
+        model = pbo.Model(kernel, pbo.likelihoods.Probit(10 * lapse, lapse=lapse))
+        evidence.add(float(pbo.condition(model, duels, pbo.inference.EP(lapse)).log_evidence))
+    assert len(evidence) == 2
+
+
 def test_seeds_in_batches_on_chosen_devices():
     method, keys = pbo.methods.get("random", BOUNDS, refit_every=None), jax.random.split(KEY, 5)
     devices = jax.devices()[1:]
@@ -82,6 +98,7 @@ def test_seeds_in_batches_on_chosen_devices():
     )
 
 
+@pytest.mark.slow
 def test_inside_jit_and_vmap_with_traced_gamma_and_judge(dtype):
     def run(gamma, peak):
         method = pbo.methods.get("hb-rahbo", BOUNDS, ANCHORS, gamma=gamma, rho=0.0)
@@ -124,6 +141,7 @@ def test_the_refit_stays_a_branch_under_vmap():
 @pytest.mark.parametrize(
     "name", ["hb-anpei", "laplace-raeubo", "default", "variational-logei", "eiig"]
 )
+@pytest.mark.slow
 def test_lowers_for_accelerators_with_no_callback(name, dtype):
     method = pbo.methods.get(name, BOUNDS, ANCHORS)
     run = jax.jit(lambda key: pbo.optimize(key, method, pbo.judges.Probit(utility, 0.1), rounds=3))
@@ -148,6 +166,7 @@ def test_every_method_keeps_the_dtype_of_its_domain(name):
 
 
 @pytest.mark.parametrize("name", ["default", "hb-ts", "ts-muc", "ep-qeubo", "variational-eubo"])
+@pytest.mark.slow
 def test_finds_the_best_candidate(name):
     points = np.random.default_rng(0).uniform(*BOUNDS, (12, 2))
     trace = pbo.optimize(

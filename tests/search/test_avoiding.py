@@ -36,6 +36,7 @@ def test_each_skip_brings_another_question_even_with_the_same_key(name, domain, 
             skipped.append(np.asarray(options))
 
 
+@pytest.mark.slow
 def test_repeats_limit_a_rule_that_would_ask_one_question_for_ever():
     def favourite(posterior, pair, key):
         return utility(pair).sum()
@@ -54,6 +55,7 @@ def test_repeats_limit_a_rule_that_would_ask_one_question_for_ever():
 
 
 @pytest.mark.parametrize("domain", [BOUNDS, pbo.Candidates(POINTS)], ids=["box", "candidates"])
+@pytest.mark.slow
 def test_the_last_winner_and_two_challengers(domain):
     method = pbo.methods.get("ep-qeubo", domain, q=3, first="winner")
     trace = jax.device_get(pbo.optimize(KEY, method, pbo.judges.NoiseFree(utility), 12, 3))

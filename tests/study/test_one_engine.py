@@ -27,7 +27,7 @@ def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
 
     best, results = study._report()
     x = state.duels.options.reshape(36, -1)
-    pure = pbo.condition(state.model, state.duels, method.inference)
+    pure = pbo.condition(state.model, state.duels, method.inference.start)
     np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=1e-6)
     np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=1e-6)
     assert best.params == pytest.approx(codec.decode(pbo.recommend(KEY, method, state)), rel=0.02)

@@ -58,6 +58,7 @@ def test_ten_items_and_a_judge_who_never_errs(tmp_path):
     assert max(asked.values()) <= 3
 
 
+@pytest.mark.slow
 def test_the_same_questions_after_reopening_in_a_new_process(tmp_path):
     expected = play(create(tmp_path), taste, 8)
     for answered in (0, 1, 5):

@@ -22,8 +22,9 @@ from botorch.models.pairwise_gp import PairwiseGP, PairwiseLaplaceMarginalLogLik
 from botorch.models.transforms import Normalize
 from botorch.optim import optimize_acqf
 from botorch.test_functions import Hartmann
-from held_out import HELD_OUT
 from scipy.stats import qmc
+
+from experiments.benchmarks.regret.held_out import HELD_OUT
 
 INITIAL, REFIT_EVERY, CANDIDATES, RESTARTS, NOISE_VARIANCE = 8, 10, 256, 8, 0.01
 

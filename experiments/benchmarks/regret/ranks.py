@@ -11,10 +11,10 @@ import sys
 
 import jax
 import numpy as np
-import suite
 from scipy import stats
 
 import jaxpbo as pbo
+from experiments.benchmarks.regret import suite
 
 RISK_AVERSE = {"hb-anpei", "hb-rahbo", "laplace-raeubo", "ep-raeubo", "ep-rakg"}
 METHODS = [

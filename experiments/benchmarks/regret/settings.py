@@ -10,9 +10,9 @@ import json
 import sys
 
 import numpy as np
-import suite
 
 import jaxpbo as pbo
+from experiments.benchmarks.regret import suite
 
 LEVELS = {
     "kernel": ["rational-quadratic", "matern52", "rbf"],

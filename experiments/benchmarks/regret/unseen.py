@@ -1,6 +1,6 @@
 """`default` against BoTorch on functions that played no part in choosing it, after 8 + 100 duels.
 
-Give it the lines that `peers.py botorch NAME --rounds 100 --seeds ...` printed, on standard input.
+Give it the lines that `peer botorch NAME --rounds 100 --seeds ...` printed, on standard input.
 """
 
 import functools
@@ -10,10 +10,10 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
-import suite
-from held_out import HELD_OUT
 
 import jaxpbo as pbo
+from experiments.benchmarks.regret import suite
+from experiments.benchmarks.regret.held_out import HELD_OUT
 
 SEEDS = 30
 

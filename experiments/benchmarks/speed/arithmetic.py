@@ -15,8 +15,8 @@ import numpy as np
 import threadpoolctl
 
 import jaxpbo as pbo
-from jaxpbo import search
 from jaxpbo.inference import _fit, _laplace
+from jaxpbo.search import _climb
 
 ROUNDS, INITIAL, SEEDS, DIM = 150, 8, 5, 3
 KERNEL = 3 * DIM + 3  # operations in one kernel value
@@ -43,7 +43,7 @@ def loop_counts(run: Callable[[], Any]) -> dict[str, float]:
         count("newton", 1)
         return original(*args)
 
-    def counted(name: str | None, original: Callable = search.ascend) -> Callable:
+    def counted(name: str | None, original: Callable = _climb.ascend) -> Callable:
         def ascend(objective: Callable, starts: jax.Array, *args: Any, **options: Any) -> Any:
             top = original(objective, starts, *args, **options)
             count(name or ("mean", "pair")[starts.shape[1] - 1], top.steps * starts[..., 0].size)
@@ -53,7 +53,7 @@ def loop_counts(run: Callable[[], Any]) -> dict[str, float]:
 
     with (
         mock.patch.object(_laplace, "factorise", factorise),
-        mock.patch.object(search, "ascend", counted(None)),
+        mock.patch.object(_climb, "ascend", counted(None)),
         mock.patch.object(_fit, "ascend", counted("evidence")),
     ):
         jax.clear_caches()

@@ -12,14 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-HERE = Path(__file__).parent
+HERE = "experiments.benchmarks"
 ROUNDS = 150
-OUTCOMES = "dtlz2-linear"  # for preference exploration; peer_bope.py describes its work
+OUTCOMES = "dtlz2-linear"  # for preference exploration; peers/outcomes.py describes its work
 CORES = sorted(os.sched_getaffinity(0))[:2]
 
 
@@ -39,8 +38,8 @@ def pinned(command: list[Any], cores: list[int], **options: Any) -> subprocess.P
 
 
 def peer(python: str, name: str, problem: str, seeds: int) -> dict[str, Any]:
-    script = [HERE / "peer_bope.py"] if problem == OUTCOMES else [HERE / "peers.py", name, problem]
-    command = [python, "-W", "ignore", *script, "--seeds", *range(seeds)]
+    script = [f"{HERE}.peers.outcomes"] if problem == OUTCOMES else [HERE, "peer", name, problem]
+    command = [python, "-W", "ignore", "-m", *script, "--seeds", *range(seeds)]
     process = pinned(command, CORES[:1], stdout=subprocess.PIPE)
     rows = [json.loads(line) for line in process.stdout]
     if process.wait():
@@ -176,7 +175,7 @@ def main() -> None:
     if baseline := per_core(args):
         whole_process(baseline, args.many_seeds)
         print(flush=True)
-        sys.exit(pinned([sys.executable, HERE / "arithmetic.py"], CORES[:1]).wait())
+        sys.exit(pinned([sys.executable, "-m", HERE, "arithmetic"], CORES[:1]).wait())
 
 
 if __name__ == "__main__":

@@ -115,6 +115,7 @@ def test_what_render_may_return():
         _media.rendered(None)
 
 
+@pytest.mark.slow
 def test_answer_tie_undo_reload_and_restart_in_a_browser(tmp_path):
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None

@@ -22,6 +22,7 @@ for i in itertools.count():
 """
 
 
+@pytest.mark.slow
 def test_acknowledged_answers_of_two_writers_survive_kills(tmp_path):
     study, acknowledged = create(tmp_path, SWEETS), {}
     for delay in (0.003, 0.017, 0.05):
@@ -38,6 +39,7 @@ def test_acknowledged_answers_of_two_writers_survive_kills(tmp_path):
         assert acknowledged.items() <= saved.items()
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(tmp_path):
     study = create(tmp_path, SWEETS)
     script = """

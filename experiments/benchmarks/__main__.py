@@ -1,0 +1,22 @@
+"""`python -m experiments.benchmarks NAME [ARGUMENTS]` runs one benchmark."""
+
+import runpy
+import sys
+
+BENCHMARKS = {
+    "speed": ("speed.compare", "a round's time, beside BoTorch and optuna-dashboard"),
+    "arithmetic": ("speed.arithmetic", "how far that is from the processor's limit"),
+    "scale": ("speed.scale", "time and memory at larger sizes"),
+    "studies": ("speed.studies", "a study's waits, kills, and the candies"),
+    "ranks": ("regret.ranks", "every method over the test functions"),
+    "unseen": ("regret.unseen", "`default` and BoTorch on functions that no tuning saw"),
+    "settings": ("regret.settings", "the settings that the recipes share"),
+    "search": ("regret.search", "our search beside SciPy's"),
+    "peer": ("peers.duels", "BoTorch or optuna-dashboard alone, in the peers' environment"),
+}
+
+if len(sys.argv) < 2 or sys.argv[1] not in BENCHMARKS:
+    listed = (f"  {name:<12}{about}" for name, (_, about) in BENCHMARKS.items())
+    sys.exit("\n".join([__doc__, *listed]))
+module, _ = BENCHMARKS[sys.argv.pop(1)]
+runpy.run_module(f"{__package__}.{module}", run_name="__main__", alter_sys=True)

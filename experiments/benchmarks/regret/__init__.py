@@ -1,0 +1,1 @@
+"""Regret on test functions."""
