@@ -50,13 +50,26 @@ class _Noisy:
 
 @part
 class Probit(_Noisy):
-    """Picks the highest utility after adding normal noise of variance `noise(x)` to each option."""
+    """Picks the highest utility after adding normal noise of variance `noise(x)` to each option.
+
+    With chance `lapse` the answer is a slip: one of the other options, at random.
+    """
+
+    lapse: Any = 0.0
+
+    def __post_init__(self) -> None:
+        _Noisy.__post_init__(self)
+        assign(self, lapse=checks.chance("lapse", self.lapse))
 
     def __call__(self, key: Array, options: ArrayLike) -> Array:
         value, variance = self._look(options)
-        return _winner(
+        meant = _winner(
             value + jnp.sqrt(variance) * jax.random.normal(key, value.shape, value.dtype)
         )
+        whether, where = jax.random.split(jax.random.fold_in(key, 1))
+        slips = (jax.random.uniform(whether, (), value.dtype) < self.lapse) & (meant >= 0)
+        other = (meant + jax.random.randint(where, (), 1, len(value), jnp.int32)) % len(value)
+        return jnp.where(slips, other, meant)
 
 
 @part

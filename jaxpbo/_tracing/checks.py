@@ -179,6 +179,15 @@ def share(name: str, value: Any, highest: float = 1.0) -> Any:
     return value
 
 
+def chance(name: str, value: Any) -> Any:
+    """A number from 0 up to, but not including, 1."""
+    value = number(name, value, minimum=0)
+    known = concrete(value)
+    if known is not None and known >= 1:
+        raise ValueError(f"{name} must be below 1, got {known}")
+    return value
+
+
 def cap(name: str, value: Any) -> Any:
     """The most steps of a loop. It fixes no shape, so it may be traced."""
     return value if isinstance(value, jax.core.Tracer) else count(name, value)

@@ -6,9 +6,10 @@ from typing import Any
 
 from jaxpbo._tracing import checks
 from jaxpbo.problems import _data, _outcomes, _synthetic
+from jaxpbo.problems._people import person
 from jaxpbo.problems._problem import OutcomeProblem, Problem
 
-__all__ = ["OutcomeProblem", "Problem", "get", "names"]
+__all__ = ["OutcomeProblem", "Problem", "get", "names", "person"]
 
 _LOADERS = {"candy": _data.candy, "sushi": _data.sushi}
 

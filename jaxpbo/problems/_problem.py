@@ -32,6 +32,7 @@ class Problem:
         noise: the judge's variance per option: a number, a noise map or a function of one point.
         anchors: (a, d) or None. Anchors add the risk-adjusted metrics.
         peaks: (n, d) points known to be good, from which estimates of a best value also start.
+        lapse: the chance that an answer is a slip to another option.
     """
 
     utility: Callable[[Any], Any]
@@ -40,10 +41,12 @@ class Problem:
     noise: Any = 0.01
     anchors: Any = None
     peaks: Any = None
+    lapse: Any = 0.0
 
     def __post_init__(self) -> None:
         as_part("utility", self.utility)
         assign(self, bounds=checks.box(self.bounds), noise=as_noise(self.noise))
+        assign(self, lapse=checks.chance("lapse", self.lapse))
         for name in ("anchors", "peaks"):
             if getattr(self, name) is not None:
                 points = checks.points(name, getattr(self, name), self.bounds.shape[1])
@@ -58,7 +61,7 @@ class Problem:
     @property
     def judge(self) -> judges.Probit:
         """The probit judge that every method faces."""
-        return judges.Probit(self.utility, self.noise)
+        return judges.Probit(self.utility, self.noise, self.lapse)
 
     def risk_adjusted(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
         """f(x) - 10 n(x), where n is the map estimated from the anchors (Sinaga et al., Sec. 6)."""
