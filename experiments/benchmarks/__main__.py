@@ -4,6 +4,9 @@ import runpy
 import sys
 
 BENCHMARKS = {
+    "people": ("people.run", "regret on simulated people, beside the peers"),
+    "answers": ("people.real", "log loss on real answers, and a study replayed on them"),
+    "claims": ("people.studies", "whether a study's error bars hold, and what anchors cost"),
     "speed": ("speed.compare", "a round's time, beside BoTorch and optuna-dashboard"),
     "arithmetic": ("speed.arithmetic", "how far that is from the processor's limit"),
     "scale": ("speed.scale", "time and memory at larger sizes"),
