@@ -7,6 +7,7 @@ from jaxpbo import (
     judges,
     kernels,
     likelihoods,
+    means,
     methods,
     noise,
     priors,
@@ -18,7 +19,7 @@ from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import condition
 from jaxpbo.inference._fit import fit
 from jaxpbo.loop._method import Method
-from jaxpbo.loop._outlook import chance_of_best, expected_gain
+from jaxpbo.loop._outlook import chance_of_best, expected_gain, shortfall
 from jaxpbo.loop._scan import Trace, optimize
 from jaxpbo.loop._seeds import optimize_seeds
 from jaxpbo.loop._state import State
@@ -52,6 +53,7 @@ __all__ = [
     "judges",
     "kernels",
     "likelihoods",
+    "means",
     "methods",
     "noise",
     "optimize",
@@ -59,6 +61,7 @@ __all__ = [
     "priors",
     "problems",
     "recommend",
+    "shortfall",
     "space",
     "tell",
 ]

@@ -54,6 +54,7 @@ class AnchorKDE:
         bounds: (2, d), a study's space, or None for the unit cube.
         normalized: whether q is a density. Otherwise its Gaussian kernel has k(0) = 1.
         floor: the least noise, as a share of `scale`.
+        trust: a factor on q. A fit of it lets the answers say how much the anchors matter.
     """
 
     anchors: Any
@@ -62,6 +63,7 @@ class AnchorKDE:
     bounds: Any = None
     normalized: bool = static(default=True)
     floor: Any = 1e-4
+    trust: Any = 1.0
 
     def __post_init__(self) -> None:
         anchors, bounds = _checked(self.anchors, self.bounds)
@@ -73,6 +75,7 @@ class AnchorKDE:
             scale=checks.positive("noise scale", self.scale),
             normalized=checks.flag("normalized", self.normalized),
             floor=checks.positive("floor", self.floor),
+            trust=checks.positive("trust", self.trust),
         )
 
     def __call__(self, x: ArrayLike) -> Array:  # (..., d) -> (...)
@@ -84,7 +87,9 @@ class AnchorKDE:
             log_height -= dim / 2 * math.log(2 * math.pi)
         log_terms = log_height - squares / (2 * kde.bandwidth**2)
         density = jnp.exp(jnp.minimum(log_terms, 20.0)).sum(axis=1)  # e^20 is past every floor
-        return kde.scale * jnp.maximum(jnp.exp(-density), kde.floor).reshape(x.shape[:-1])
+        return kde.scale * jnp.maximum(jnp.exp(-kde.trust * density), kde.floor).reshape(
+            x.shape[:-1]
+        )
 
 
 def loo_bandwidth(anchors: Any, bounds: Any = None, limits: ArrayLike | None = None) -> Array:

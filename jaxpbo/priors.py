@@ -10,11 +10,12 @@ from jax.scipy.special import gammaln
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import Function, assign, is_numeric, part
 
-__all__ = ["Gamma", "LogNormal", "Prior"]
+__all__ = ["Gamma", "LogNormal", "Normal", "Prior"]
 
 TYPICAL_NOISE = 0.1  # the variance that our methods assume where there is no noise map
 TYPICAL_SIGNAL = 20.0  # the kernel's variance over the noise variance
 SIGNAL_SD = 1.5  # of its logarithm
+_POSITIVE = (1e-6, 1e6)
 
 
 @part
@@ -54,6 +55,41 @@ class LogNormal:
 
 
 @part
+class Normal:
+    """For a field that may take either sign, such as a mean's."""
+
+    mean: Any
+    sd: Any
+
+    def __post_init__(self) -> None:
+        assign(self, mean=checks.floats("mean", self.mean), sd=checks.positive("sd", self.sd))
+
+    def log_prob(self, x: Array) -> Array:
+        z = (x - self.mean) / self.sd
+        return -z * z / 2 - jnp.log(self.sd * math.sqrt(2 * math.pi))
+
+
+@part
+class Related:
+    """Lengthscales whose logarithms share a normal part, and each have a heavy-tailed own part.
+
+    So all can shrink together for a rough taste, and a few can stand out where only they matter.
+    The density lacks its constant, and is divided evenly among the entries.
+    """
+
+    median: Any
+    shared_sd: Any
+    own_sd: Any
+    degrees: Any
+
+    def log_prob(self, x: Array) -> Array:
+        logs = jnp.log(x / self.median)
+        own = (logs - logs.mean()) / self.own_sd
+        shared = (logs.mean() / self.shared_sd) ** 2 / (2 * x.size)
+        return -shared - (self.degrees + 1) / 2 * jnp.log1p(own**2 / self.degrees) - jnp.log(x)
+
+
+@part
 class _Opaque:
     """A distribution that is not a pytree of numbers."""
 
@@ -62,18 +98,21 @@ class _Opaque:
 
 @part
 class Prior:
-    """What `fit` assumes of one positive hyperparameter.
+    """What `fit` assumes of one hyperparameter.
 
     Attributes:
         distribution: its prior, or None for one that is flat in the logarithm.
-        limits: (lowest, highest).
+        limits: (lowest, highest). They are positive and the logarithm is fitted, except under a
+            `Normal`, where they are -1e6 and 1e6 by default.
     """
 
     distribution: Any = None
-    limits: Any = (1e-6, 1e6)
+    limits: Any = _POSITIVE
 
     def __post_init__(self) -> None:
-        assign(self, limits=checks.interval("limits", self.limits))
+        signed = isinstance(self.distribution, Normal)
+        limits = (-1e6, 1e6) if signed and self.limits is _POSITIVE else self.limits
+        assign(self, limits=checks.interval("limits", limits, signed))
         if self.distribution is None:
             return
         if not hasattr(self.distribution, "log_prob"):

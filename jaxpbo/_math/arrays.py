@@ -14,6 +14,11 @@ def dot(a: Array, b: Array) -> Array:
     return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
 
 
+def inner(a: Array, b: Array) -> Array:
+    """a @ b.T. For a query's few points a fused sum beats a batch of tiny matrix products."""
+    return jnp.sum(a[:, None] * b, axis=-1) if len(a) * len(b) <= 16 else dot(a, b.T)
+
+
 def epsilon(x: Array) -> float:
     return float(jnp.finfo(x.dtype).eps)
 

@@ -124,9 +124,9 @@ def box(value: Any, dim: int | None = None) -> Any:
     return value
 
 
-def interval(name: str, value: Any) -> tuple[Any, Any]:
-    """Two positive numbers in order."""
-    value = positive(name, value, vector=True)
+def interval(name: str, value: Any, signed: bool = False) -> tuple[Any, Any]:
+    """Two numbers in order, which are positive unless `signed`."""
+    value = floats(name, value) if signed else positive(name, value, vector=True)
     known = concrete(value)
     if np.shape(value) != (2,) or (known is not None and known[0] > known[1]):
         raise ValueError(f"{name} must be (lowest, highest), got {value}")

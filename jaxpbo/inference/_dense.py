@@ -4,7 +4,7 @@ They factorise B = I + √τ S √τ, never the kernel matrix of the points. B's
 1, so repeated points, self-duels and unused rows need no special case.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -14,8 +14,8 @@ from jaxpbo._math.arrays import cholesky, dot, invert_lower
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
-from jaxpbo.inference._solver import LEAST_PRECISION, Solution, Solver
-from jaxpbo.model import Model
+from jaxpbo.inference._solver import LEAST_PRECISION, Solution, Solver, shift_of
+from jaxpbo.model import Model, with_mean
 from jaxpbo.posterior import Factors, Posterior
 
 
@@ -25,6 +25,7 @@ class System(NamedTuple):
     rows: Rows
     gram: Array  # (q m, q m)
     covariance: Array  # (r, r) S
+    shift: Any
 
     @property
     def scale(self) -> Array:
@@ -40,7 +41,9 @@ class DenseSolver(Solver):
     def system(self, model: Model, duels: Duels, gram: Array | None) -> System:
         assert gram is not None
         rows = model.likelihood.rows(duels)
-        return System(model, duels, rows, gram, _rows.covariance(rows, gram))
+        return System(
+            model, duels, rows, gram, _rows.covariance(rows, gram), shift_of(model, duels, rows)
+        )
 
     def gaussian(self, system: System, sites: Array) -> Solution:
         return complete(system, sites, factorise(system, sites))
@@ -49,10 +52,12 @@ class DenseSolver(Solver):
         root = whitener(solution)
         pull = self.pull(lax.stop_gradient(system), solution, root)
         slope = pull[:, None] * solution.alpha - dot(root.T, root)
-        return jnp.sum(slope * system.covariance) / 2
+        return (
+            jnp.sum(slope * system.covariance) + jnp.sum((pull + solution.alpha) * system.shift)
+        ) / 2
 
     def pull(self, system: System, solution: Solution, root: Array) -> Array:
-        """u in d(evidence) = trace((u αᵀ - VᵀV) dS) / 2."""
+        """u in d(evidence) = trace((u αᵀ - VᵀV) dS) / 2 + (u + α)·d(shift) / 2."""
         return solution.alpha
 
     def posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
@@ -69,6 +74,7 @@ class DenseSolver(Solver):
 
 def compared_mean(system: System, alpha: Array) -> Array:
     mean = dot(system.gram, _rows.spread(system.rows.weights, alpha))
+    mean = with_mean(system.model, _rows.points(system.duels), mean)
     return jnp.where(_rows.answered(system.duels), mean, -jnp.inf)
 
 

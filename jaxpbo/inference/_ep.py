@@ -50,7 +50,7 @@ def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Array, Trun
     variance = solution.variance / kept
     mean = solution.mean - variance * solution.alpha / count
     assert isinstance(system.model.likelihood, Probit)
-    told = felt(system.model.likelihood, system.rows, mean, jnp.sqrt(1 + variance))
+    told = felt(system.model.likelihood, system.rows, mean + system.shift, jnp.sqrt(1 + variance))
     return mean, variance, kept, told
 
 

@@ -10,11 +10,12 @@ from jax.flatten_util import ravel_pytree
 from jaxpbo._math.ascent import ascend
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
-from jaxpbo._tracing.pytree import cast, evolve, select
+from jaxpbo._tracing.pytree import cast, select
 from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import Inference, prepared, solver_of
 from jaxpbo.inference._solver import Solver, no_sites, warm
-from jaxpbo.model import Model, units
+from jaxpbo.model import Model, fitted_values, units, with_values
+from jaxpbo.priors import Normal
 
 
 class FitInfo(NamedTuple):
@@ -34,7 +35,7 @@ def fit(
     max_steps: int = 100,
     tolerance: float = 1e-3,
 ) -> tuple[Model, FitInfo]:
-    """Fit the kernel's fields that `model.priors` names, within their limits.
+    """Fit the fields that `model.priors` names, within their limits.
 
     The search starts at the model's values, and stops once it moves no logarithm by `tolerance`.
     It only accepts improvements. A sampler's evidence is that of its EP. No gradient flows through.
@@ -61,21 +62,26 @@ def refit(
     """`fit` from warm sites, which it returns as well."""
     fixed, duels, solver, sites = lax.stop_gradient((model, duels, solver, sites))
     unit = units(fixed, duels.options)
-    logs = {name: jnp.log(getattr(fixed.kernel, name) / unit[name]) for name in unit}
+    signed = {name for name in unit if isinstance(fixed.priors[name].distribution, Normal)}
+
+    def free(name: str, value: Any) -> Array:
+        return jnp.asarray(value) if name in signed else jnp.log(value)
+
+    logs = {name: free(name, value / unit[name]) for name, value in fitted_values(fixed).items()}
     # With nothing to fit, one idle variable lets the same code report the evidence.
     idle = jnp.zeros(0 if logs else 1, sites.dtype)
     start, unravel = ravel_pytree((logs, idle))
 
     def limit(end: int) -> Array:
-        ends = {n: jnp.full_like(v, jnp.log(fixed.priors[n].limits[end])) for n, v in logs.items()}
+        ends = {n: jnp.full_like(v, free(n, fixed.priors[n].limits[end])) for n, v in logs.items()}
         return ravel_pytree((ends, idle))[0]
 
-    def kernel_at(x: Array) -> Any:
-        values = {name: jnp.exp(log) * unit[name] for name, log in unravel(x)[0].items()}
-        return evolve(fixed.kernel, **values)
+    def values_at(x: Array) -> dict[str, Array]:
+        found = unravel(x)[0].items()
+        return {name: (v if name in signed else jnp.exp(v)) * unit[name] for name, v in found}
 
     def log_posterior(x: Array, sites: Array) -> tuple[Array, tuple[Array, Array]]:
-        trial = evolve(fixed, kernel=kernel_at(x))
+        trial = with_values(fixed, values_at(x))
         system = solver.system(trial, duels, solver.gram(trial, duels))
         frozen = lax.stop_gradient(system)
         solution, converged = solver.solve(frozen, sites)
@@ -99,16 +105,17 @@ def refit(
     )
     failed = top.value[0] == -jnp.inf
     info = FitInfo(top.converged[0] & ~failed, failed, top.steps, top.value[0])
-    kernel = select(failed, model.kernel, kernel_at(top.x[0, 0])) if logs else model.kernel
-    return evolve(model, kernel=kernel), info, top.carry
+    values = select(failed, fitted_values(model), values_at(top.x[0, 0]))
+    return with_values(model, values), info, top.carry
 
 
 def _log_prior(model: Model, logs: dict[str, Array]) -> Any:
     """The density of the logarithms, whose mode does not depend on how a scale is written."""
-    return sum(
-        jnp.sum(prior.distribution.log_prob(jnp.exp(logs[name])) + logs[name]).astype(
-            logs[name].dtype
-        )
-        for name, prior in model.priors.items()
-        if prior.distribution is not None
-    )
+
+    def density(distribution: Any, x: Array) -> Array:
+        signed = isinstance(distribution, Normal)
+        terms = distribution.log_prob(x) if signed else distribution.log_prob(jnp.exp(x)) + x
+        return jnp.sum(terms).astype(x.dtype)
+
+    priors = ((prior.distribution, logs[name]) for name, prior in model.priors.items())
+    return sum(density(*pair) for pair in priors if pair[0] is not None)

@@ -24,32 +24,25 @@ from jaxpbo.inference._dense import System, compared_mean, precision
 from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solution
 from jaxpbo.likelihoods._probit import slips
-from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._posterior import believing
 
 
 class _Target(NamedTuple):
-    """v ~ N(0, lower lowerᵀ), restricted as the rows say. Arrays of v are (r, chains)."""
+    """v ~ N(0, lower lowerᵀ), restricted as the rows say. Arrays of v are (r, chains).
+
+    v leaves out the prior mean. A win is v > margin - shift, and a tie |v + shift| < margin.
+    """
 
     rows: Rows
     lower: Array
     precision: Array
+    shift: Array  # (r,)
+    lapse: Array | None  # (r,)
 
 
 @part
-class _Sampler(Refinement):
-    def check(self, model: Model) -> None:
-        super().check(model)
-        if slips(model.likelihood):
-            raise ValueError(
-                f"{type(self).__name__} takes every answer as meant, so it needs a lapse of 0; "
-                "EP, Laplace and Variational allow for slips"
-            )
-
-
-@part
-class _Chains(_Sampler):
+class _Chains(Refinement):
     num_samples: int = static(default=1000)
     num_chains: int = static(default=100)
     burn_in: int = static(default=100)
@@ -86,7 +79,7 @@ class _Chains(_Sampler):
             spread = dot(basis.T, spread)
         posterior = _given(system, base, root, alpha)
         factors = posterior.factors._replace(spread=spread, draws=alphas)
-        return evolve(posterior, factors=factors, chains=kept)
+        return evolve(posterior, factors=factors, chains=kept + target.shift)
 
 
 @part
@@ -120,7 +113,7 @@ class LinESS(_Chains):
 
 
 @part
-class Hallucination(_Sampler):
+class Hallucination(Refinement):
     """The GP given one draw of the felt differences: the hallucination believer (Takeno et al.).
 
     Its mean is random, so it is for choosing queries. `recommend` uses the mean of `start`.
@@ -150,7 +143,7 @@ class Hallucination(_Sampler):
         v = lax.fori_loop(0, self.sweeps, lambda i, v: _sweep(keys[2 + i], target, v), v)
         felt = v[:, 0] * system.rows.active
         posterior = _given(system, base, root, dot(target.precision, felt))
-        posterior = evolve(posterior, chains=felt[None, None])
+        posterior = evolve(posterior, chains=(felt + target.shift)[None, None])
         if not self.observe_winner:
             return posterior
         normal = jax.random.normal(keys[1], (), v.dtype)
@@ -162,7 +155,11 @@ def _target(system: System) -> tuple[_Target, Array]:
         raise ValueError("a sampler draws each answer's own noise, so it cannot take counts")
     lower = cholesky(system.covariance + jnp.eye(len(system.covariance), dtype=system.gram.dtype))
     root = invert_lower(lower)
-    return _Target(system.rows, lower, dot(root.T, root)), root
+    rows, likelihood, lapse = system.rows, system.model.likelihood, None
+    if slips(likelihood):
+        wins = rows.active if rows.tie is None else rows.active & ~rows.tie
+        lapse = wins * likelihood.lapse
+    return _Target(rows, lower, dot(root.T, root), system.shift + 0 * rows.margin, lapse), root
 
 
 def _given(system: System, base: Posterior, root: Array, alpha: Array) -> Posterior:
@@ -185,38 +182,47 @@ def _near_posterior(
     seen = prior + jnp.sqrt(jnp.maximum(1 / tau - 1, 0)) * normal[:, 1]
     alpha = solution.alpha[:, None] - dot(base.factors.root.T, dot(base.factors.root, seen))
     v = prior + dot(target.lower, dot(target.lower.T, alpha))
-    margin = rows.margin[:, None]
-    won = jnp.maximum(v, margin + 0.1)
+    margin, shift = rows.margin[:, None], target.shift[:, None]
+    won = jnp.maximum(v, margin - shift + 0.1) if target.lapse is None else v
     if rows.tie is None:
         return won
-    return jnp.where(rows.tie[:, None], jnp.clip(v, -0.9 * margin, 0.9 * margin), won)
+    return jnp.where(
+        rows.tie[:, None], jnp.clip(v, -0.9 * margin - shift, 0.9 * margin - shift), won
+    )
 
 
 def _sweep(key: Array, target: _Target, v: Array) -> Array:
     """Redraw each coordinate given the rest, then the length of v given its direction."""
     rows = target.rows
-    uniform = gaussian.open_uniform(key, (len(v), 2, v.shape[1]), v.dtype)
+    uniform = gaussian.open_uniform(
+        key, (len(v), 2 + (target.lapse is not None), v.shape[1]), v.dtype
+    )
     diagonal = jnp.diagonal(target.precision)
     sd = lax.rsqrt(diagonal)
 
     def redraw(j: Array, v: Array) -> Array:
         # Both papers misprint this mean.
-        mean = v[j] - dot(target.precision[j], v) / diagonal[j]
+        mean = v[j] - dot(target.precision[j], v) / diagonal[j] + target.shift[j]
         margin, sign, width = rows.margin[j], jnp.ones_like(mean), None
         if rows.tie is not None:
             sign = jnp.where(rows.tie[j] & (mean > 0), -sign, sign)
             width = jnp.where(rows.tie[j], 2 * margin / sd[j], 1e9)
             margin = jnp.where(rows.tie[j], -margin, margin)
+        if target.lapse is not None:  # a slip lies on the other side of the margin
+            bound, lapse = (margin - mean) / sd[j], target.lapse[j]
+            odds = lapse * gaussian.cdf(bound), (1 - lapse) * gaussian.cdf(-bound)
+            slip = uniform[j, 2] * (odds[0] + odds[1]) < odds[0]
+            sign, margin = jnp.where(slip, -sign, sign), jnp.where(slip, -margin, margin)
         excess = gaussian.excess(uniform[j, 0], (margin - sign * mean) / sd[j], width)
-        return v.at[j].set(sign * (margin + sd[j] * excess))
+        return v.at[j].set(sign * (margin + sd[j] * excess) - target.shift[j])
 
     v = lax.fori_loop(0, len(v), redraw, v)
 
-    # With no margin the allowed set is a cone, so vᵀ P v is chi-square whatever the direction.
+    # With no margin or mean, the allowed set is a cone, so vᵀ P v is chi-square whatever the direction.
     active = rows.active[:, None]
     length = jnp.sum(active * v * dot(target.precision, v), axis=0)
     fresh = jnp.sum(active * ndtri(uniform[:, 1]) ** 2, axis=0)
-    cone = jnp.all(~rows.active | (rows.margin == 0)) & (length > 0)
+    cone = jnp.all(~rows.active | ((rows.margin == 0) & (target.shift == 0))) & (length > 0)
     return v * jnp.sqrt(jnp.where(cone, fresh, 1) / jnp.where(cone, length, 1))
 
 
@@ -225,16 +231,29 @@ def _slice(key: Array, target: _Target, v: Array) -> Array:
     rows = target.rows
     uniform = gaussian.open_uniform(key, (1 + len(v), v.shape[1]), v.dtype)
     other = dot(target.lower, ndtri(uniform[1:]))
-    a, b, bound, binding = v, other, rows.margin, rows.active
-    if rows.tie is not None:  # a tie is two constraints: v > -margin and -v > -margin
+    a, b, bound, binding = (
+        v,
+        other,
+        rows.margin - target.shift,
+        jnp.broadcast_to(rows.active[:, None], v.shape),
+    )
+    if target.lapse is not None:
+        # A win's chance is lapse + (1 - 2 lapse) [v > bound]. Draw which term holds in this step.
+        lapse, coin = (
+            target.lapse[:, None],
+            jax.random.uniform(jax.random.fold_in(key, 1), v.shape, v.dtype),
+        )
+        binding &= (lapse == 0) | ((v > bound[:, None]) & (coin * (1 - lapse) > lapse))
+    if rows.tie is not None:  # a tie is two constraints, one from each side
         a, b = jnp.concatenate([a, -a]), jnp.concatenate([b, -b])
-        bound = jnp.concatenate([jnp.where(rows.tie, -bound, bound), -bound])
-        binding = jnp.concatenate([binding, rows.tie])
+        lowest = jnp.where(rows.tie, -rows.margin - target.shift, bound)
+        bound = jnp.concatenate([lowest, -bound])
+        binding = jnp.concatenate([binding, binding & rows.tie[:, None]])
 
     # a cos θ + b sin θ > bound fails on one arc, which does not hold θ = 0.
     a, b, turn = lax.stop_gradient(a), lax.stop_gradient(b), 2 * math.pi
     half = jnp.arccos(jnp.clip(lax.stop_gradient(bound)[:, None] / jnp.hypot(a, b), -1, 1))
-    phase, cuts = jnp.arctan2(b, a), binding[:, None] & (half < math.pi)
+    phase, cuts = jnp.arctan2(b, a), binding & (half < math.pi)
     starts = jnp.where(cuts, jnp.maximum(phase + half, 0), 0)
     ends = jnp.where(cuts, jnp.minimum(phase - half, 0) + turn, 0)
     starts, ends = lax.sort((starts, ends), dimension=0, num_keys=1)

@@ -16,9 +16,10 @@ from jax import Array, lax
 from jaxpbo._math.arrays import epsilon
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part
-from jaxpbo.duels import Duels
+from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels._rows import Rows
 from jaxpbo.likelihoods._probit import slips
-from jaxpbo.model import Model
+from jaxpbo.model import Model, prior_mean
 from jaxpbo.posterior import Posterior
 
 LEAST_PRECISION = 1e-12  # keeps ν / τ and the derivative of √τ finite
@@ -61,8 +62,11 @@ class Solver(ABC):
 
     @abstractmethod
     def system(self, model: Model, duels: Duels, gram: Array | None) -> Any:
-        """Everything about the prior and the data that the iteration needs, with `.rows`,
-        and as `.scale` the largest prior variance of a row."""
+        """Everything about the prior and the data that the iteration needs, with `.rows`.
+
+        Its `.shift` is the rows' prior mean, which z leaves out, and its `.scale` their largest
+        prior variance.
+        """
 
     @abstractmethod
     def gaussian(self, system: Any, sites: Array) -> Solution:
@@ -78,7 +82,7 @@ class Solver(ABC):
 
     @abstractmethod
     def tangent(self, system: Any, solution: Solution) -> Array:
-        """With the solution held fixed, this has the evidence's gradient by the kernel."""
+        """With the solution held fixed, this has the evidence's gradient by the model."""
 
     @abstractmethod
     def posterior(self, system: Any, solution: Solution, converged: Array) -> Posterior:
@@ -145,9 +149,14 @@ def _settle(
     return last.result, error(last) <= tolerance
 
 
+def shift_of(model: Model, duels: Duels, rows: Rows) -> Any:
+    mean = prior_mean(model, _rows.points(duels))
+    return 0.0 if mean is None else _rows.measure(rows.weights, mean)
+
+
 def linked(system: Any, z: Array) -> tuple[Array, ...]:
     """The likelihood's `link`, for all the answers that each row stands for."""
-    terms = system.model.likelihood.link(system.rows, z)
+    terms = system.model.likelihood.link(system.rows, z + system.shift)
     chex.assert_equal_shape([z, *terms], custom_message="a likelihood's link")
     return tuple(system.rows.repeats * term for term in terms)
 

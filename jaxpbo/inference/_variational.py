@@ -5,7 +5,7 @@ an independent remainder. The best Gaussian for u has precision I + Aᵀ τ A fo
 gradient steps on the ELBO are therefore updates of the sites, and cost O(m M²) for m duels.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,8 @@ from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
-from jaxpbo.inference._solver import Solution, Solver, linked
-from jaxpbo.model import Model, frame
+from jaxpbo.inference._solver import Solution, Solver, linked, shift_of
+from jaxpbo.model import Model, frame, with_mean
 from jaxpbo.posterior import Factors, Posterior
 
 _NODES = 20  # of Gauss-Hermite quadrature
@@ -35,6 +35,7 @@ class _System(NamedTuple):
     features: Array  # (M, r) Aᵀ
     remainder: Array  # (r,) the prior variance of z that the inducing points leave
     scale: Array
+    shift: Any
 
 
 @part
@@ -79,7 +80,16 @@ class Variational(Solver):
         products = rows.weights[:, :, None] * rows.weights[:, None] * blocks
         remainder = jnp.maximum(products.sum(axis=(1, 2)).ravel() - jnp.sum(features**2, axis=0), 0)
         return _System(
-            model, duels, rows, inducing, root, cross, features, remainder, products.max()
+            model,
+            duels,
+            rows,
+            inducing,
+            root,
+            cross,
+            features,
+            remainder,
+            products.max(),
+            shift_of(model, duels, rows),
         )
 
     def gaussian(self, system: _System, sites: Array) -> Solution:
@@ -105,20 +115,19 @@ class Variational(Solver):
     def tangent(self, system: _System, solution: Solution) -> Array:
         tau, nu = solution.sites
         mean, variance = _marginals(system, solution.alpha, solution.inverse)
-        return jnp.sum((nu - tau * solution.mean) * mean - tau * variance / 2)
+        return jnp.sum((nu - tau * solution.mean) * (mean + system.shift) - tau * variance / 2)
 
     def posterior(self, system: _System, solution: Solution, converged: Array) -> Posterior:
         alpha = dot(solution.alpha, system.root)
         weights = jnp.ones((1, 1, len(alpha)), alpha.dtype)
         spread = dot(solution.inverse, system.root)
+        mean = with_mean(system.model, _rows.points(system.duels), dot(alpha, system.cross))
         return Posterior(
             model=system.model,
             log_evidence=self.evidence(system, solution),
             converged=converged & jnp.isfinite(alpha.sum()),
             compared=_rows.points(system.duels),
-            compared_mean=jnp.where(
-                _rows.answered(system.duels), dot(alpha, system.cross), -jnp.inf
-            ),
+            compared_mean=jnp.where(_rows.answered(system.duels), mean, -jnp.inf),
             factors=Factors(system.inducing, weights, alpha, system.root, spread),
         )
 

@@ -1,6 +1,8 @@
-"""What a kernel promises."""
+"""What a kernel promises, and sums of kernels."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import chex
@@ -9,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpbo._math.arrays import each
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import as_part, assign, evolve, part
 from jaxpbo.domain import Space
 
 
@@ -33,6 +37,53 @@ class Kernel(ABC):
     def on(self, space: Space) -> "Kernel":
         """The kernel for a study's space, if it measures `space.coordinates` and not points."""
         return self
+
+    def mean(self, x: Array) -> Array | None:  # (n, d) -> (n,)
+        """A prior mean that depends on the kernel's own fields, if it has one."""
+        return None
+
+    def __add__(self, other: Any) -> "Sum":
+        return Sum([self, other])
+
+    def __radd__(self, other: Any) -> "Sum":
+        return Sum([other, self])
+
+
+@part
+class Sum(Kernel):
+    """The utility as a sum of independent parts. In `priors`, "0.variance" is the first one's."""
+
+    terms: Any
+
+    def __post_init__(self) -> None:
+        checks.instance("terms", self.terms, list | tuple, "a list of kernels")
+        if not self.terms:
+            raise ValueError("a Sum needs at least one kernel")
+        nested = (term.terms if isinstance(term, Sum) else [term] for term in self.terms)
+        assign(self, terms=tuple(as_part("a kernel", term) for own in nested for term in own))
+
+    def __call__(self, x: Any, y: Any) -> Array:
+        return functools.reduce(jnp.add, (term(x, y) for term in self.terms))
+
+    def matrix(self, x: Array, y: Array) -> Array:
+        return functools.reduce(jnp.add, (matrix(term, x, y) for term in self.terms))
+
+    def diagonal(self, x: Array) -> Array:
+        return functools.reduce(jnp.add, (diagonal(term, x) for term in self.terms))
+
+    def on(self, space: Space) -> "Sum":
+        return evolve(
+            self, terms=tuple(t.on(space) if isinstance(t, Kernel) else t for t in self.terms)
+        )
+
+    def mean(self, x: Array) -> Array | None:
+        return total(term.mean(x) for term in self.terms if isinstance(term, Kernel))
+
+
+def total(means: Iterable[Array | None]) -> Array | None:
+    """The sum of those that there are."""
+    given = [mean for mean in means if mean is not None]
+    return functools.reduce(jnp.add, given) if given else None
 
 
 def matrix(kernel: Any, x: Array, y: Array) -> Array:

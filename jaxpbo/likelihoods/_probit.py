@@ -1,7 +1,7 @@
 """The probit likelihood, with ties and slips."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypeGuard
 
 import jax
 import jax.numpy as jnp
@@ -106,7 +106,7 @@ class Probit(Likelihood):
         return Truncated(log_mass, pull, 1 - shrinkage, shrinkage)
 
 
-def slips(likelihood: Likelihood) -> bool:
+def slips(likelihood: Likelihood) -> TypeGuard[Probit]:
     return isinstance(likelihood, Probit) and likelihood._slips
 
 

@@ -92,3 +92,6 @@ class _LookAhead(KnowledgeGradient):
 
     def charge(self, posterior: Posterior, x: Array) -> Array:
         return charged(self.risk, self.rho, x)
+
+
+def shortfall() -> None: ...

@@ -22,6 +22,7 @@ from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solution, warm
 from jaxpbo.loop._method import Method, check_method
 from jaxpbo.loop._state import State
+from jaxpbo.model import fitted_values, with_values
 from jaxpbo.posterior import Posterior
 from jaxpbo.search import best_point, best_query, finalists
 from jaxpbo.search._asked import Asked, wanted
@@ -159,15 +160,15 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
         model, info, sites = refit(
             state.model, state.duels, solver, sites, method.fit_steps, _FIT_TOLERANCE
         )
-        return model.kernel, sites.reshape(state._sites.shape), ~info.failed
+        return fitted_values(model), sites.reshape(state._sites.shape), ~info.failed
 
     due = state.duels.size >= state._next_fit
-    kernel, sites, fine = lax.cond(
-        due, fitted, lambda: (state.model.kernel, state._sites, state.converged)
+    values, sites, fine = lax.cond(
+        due, fitted, lambda: (fitted_values(state.model), state._sites, state.converged)
     )
     later = (state.duels.size + method.refit_every).astype(jnp.int32)
     next_fit = jnp.where(due, later, state._next_fit)
-    model = evolve(state.model, kernel=kernel)
+    model = with_values(state.model, values)
     return evolve(state, model=model, converged=fine, _sites=sites, _next_fit=next_fit), due
 
 

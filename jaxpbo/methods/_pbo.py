@@ -103,7 +103,8 @@ def _recipes(anchored: bool) -> dict[str, _Recipe]:
     }
     # With anchors, sharpening only made runs settle on a lesser quiet peak.
     sharpened = _Recipe(inference.Sharpened(start=ep), Hedged())
-    return {"default": recipes["ep-rakg"] if anchored else sharpened, **recipes}
+    released = recipes["ep-rakg"] if anchored else sharpened
+    return {"default": released, "sharpened-kg": released, **recipes}
 
 
 def names() -> list[str]:
@@ -124,7 +125,7 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     recipe = _recipes(anchored=anchors is not None)[name]
     anchors, space = noise.as_points(anchors, bounds), domain.checked(bounds)
     box = domain.frame(space)
-    person = name == "default" and isinstance(space, domain.Space)
+    person = name in ("default", "sharpened-kg") and isinstance(space, domain.Space)
     if person:
         recipe = _for_person(recipe, space, given)
 

@@ -15,7 +15,7 @@ from jaxpbo._math.gaussian import cdf
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import part
 from jaxpbo.kernels._stationary import Stationary, spectrum
-from jaxpbo.model import Model, frame
+from jaxpbo.model import Model, frame, with_mean
 
 _COSINE = (
     np.polynomial.Chebyshev.interpolate(
@@ -56,11 +56,12 @@ class Path:
 
     prior: Fourier | Expansion
     update: Expansion
+    model: Model
 
     def __call__(self, x: ArrayLike) -> Array:  # (n, d) -> (n,)
         points = self.update.points
         x = jnp.asarray(checks.points("x", x, points.shape[1]), points.dtype)
-        return self.prior(x) + self.update(x)
+        return with_mean(self.model, x, (self.prior(x) + self.update(x)).T).T
 
 
 def _cos_turns(turns: Array) -> Array:

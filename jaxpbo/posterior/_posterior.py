@@ -1,8 +1,9 @@
 """Beliefs about the utility, in one form for every inference.
 
-With k(x) the prior covariance between f(x) and the measured rows,
+With k(x) the prior covariance between f(x) and the measured rows, and m the prior mean,
 
-    mean(x) = k(x)·α        cov(x, y) = kernel(x, y) - (V k(x))·(V k(y)) + (U k(x))·(U k(y)).
+    mean(x) = m(x) + k(x)·α
+    cov(x, y) = kernel(x, y) - (V k(x))·(V k(y)) + (U k(x))·(U k(y)).
 
 Laplace, EP and a hallucination differ only in α and V. The exact skew GP is a mixture with one α
 per draw, and the variational GP has a Gaussian α over inducing values; U is the spread of that α.
@@ -19,12 +20,12 @@ from jax.typing import ArrayLike
 
 from jaxpbo import domain, kernels
 from jaxpbo._math import tfp
-from jaxpbo._math.arrays import dot, jittered_cholesky
+from jaxpbo._math.arrays import dot, inner, jittered_cholesky
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels import _rows
-from jaxpbo.model import Model
+from jaxpbo.model import Model, with_mean
 from jaxpbo.noise import as_noise, levels
 from jaxpbo.posterior._paths import Expansion, Fourier, Path, prior_path
 
@@ -120,10 +121,10 @@ class Posterior:
 
     def between(self, a: Moments, b: Moments) -> Array:
         """The covariance of two sets of points."""
-        covariance = kernels.matrix(self.model.kernel, a.x, b.x) - _inner(a.explained, b.explained)
+        covariance = kernels.matrix(self.model.kernel, a.x, b.x) - inner(a.explained, b.explained)
         if a.uncertain is None or b.uncertain is None:
             return covariance
-        return covariance + _inner(a.uncertain, b.uncertain)
+        return covariance + inner(a.uncertain, b.uncertain)
 
     def duel(self, pair: Array) -> tuple[Array, Array]:
         """Mean (s,) and variance (1,) of the z that the link sees, less the margin, in a duel."""
@@ -149,7 +150,8 @@ class Posterior:
 
     def _mean(self, x: Array) -> Array:
         weights = _rows.spread(self.factors.weights, self.factors.alpha)
-        return dot(kernels.matrix(self.model.kernel, x, self.factors.points), weights)
+        learned = dot(kernels.matrix(self.model.kernel, x, self.factors.points), weights)
+        return with_mean(self.model, x, learned)
 
     def _variance(self, x: Array) -> Array:
         return self.moments(x).variance
@@ -168,7 +170,8 @@ class Posterior:
         uncertain = None if spread is None else dot(cross, spread.T)
         if uncertain is not None:
             variance += jnp.sum(uncertain**2, axis=1)
-        return Moments(x, dot(cross, alpha), jnp.maximum(variance, 0), explained, uncertain)
+        mean = with_mean(self.model, x, dot(cross, alpha).T).T
+        return Moments(x, mean, jnp.maximum(variance, 0), explained, uncertain)
 
 
 def checked(posterior: Posterior, name: str, x: Any, rows: int | None = None) -> Array:
@@ -231,7 +234,7 @@ def _path(key: Array, posterior: Posterior, size: int) -> Path:
 def sample_paths(key: Array, posterior: Posterior, size: int, count: int) -> Path:
     """Draws that share `size` features of a stationary kernel: a function (n, d) -> (n, count)."""
     keys = jax.random.split(key, 1 + count)
-    own = Path(Fourier(None, None, 1), Expansion(None, None, 1))  # type: ignore[arg-type]
+    own = Path(Fourier(None, None, 1), Expansion(None, None, 1), None)  # type: ignore[arg-type]
     return jax.vmap(lambda key: _drawn_path(keys[0], key, posterior, size), out_axes=own)(keys[1:])
 
 
@@ -250,9 +253,4 @@ def _drawn_path(feature_key: Array, key: Array, posterior: Posterior, size: int)
     noise = dot(jittered_cholesky(left, jnp.ones((), alpha.dtype)), normal[0])
     seen = dot(root, _rows.measure(weights, prior(points))) + noise
     update = _rows.spread(weights, alpha - dot(seen, root))
-    return Path(prior, Expansion(posterior.model.kernel, points, update))
-
-
-def _inner(a: Array, b: Array) -> Array:
-    """a @ b.T. For a query's few points a fused sum beats a batch of tiny matrix products."""
-    return jnp.sum(a[:, None] * b, axis=-1) if len(a) * len(b) <= 16 else dot(a, b.T)
+    return Path(prior, Expansion(posterior.model.kernel, points, update), posterior.model)

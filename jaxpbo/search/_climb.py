@@ -12,6 +12,7 @@ from jaxpbo._math.arrays import epsilon
 from jaxpbo._math.ascent import ascend
 from jaxpbo.acquisitions._base import Score, scores
 from jaxpbo.domain import Box, Mixed
+from jaxpbo.kernels import Peaked
 from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.model import widths
 
@@ -44,7 +45,7 @@ def climbs(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> tu
     steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
     width = widths(kernel, box)
     reach = jnp.maximum(
-        width / (kernel.lengthscale if isinstance(kernel, Stationary) else width / 3), 1
+        width / (kernel.lengthscale if isinstance(kernel, Stationary | Peaked) else width / 3), 1
     )
 
     def scaled(u: Array) -> Array:

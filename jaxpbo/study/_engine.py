@@ -20,6 +20,7 @@ from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._restore import restored
 from jaxpbo.loop._state import State
+from jaxpbo.model import fitted_values, with_values
 from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._settings import Settings
 
@@ -70,7 +71,7 @@ class Engine:
         initial = self.settings.initial + len(answers) - len(told)  # a skip teaches nothing
         state = self._state(_tally.blocks(told), [*answers, *waiting], initial)
         if fitted is not None:
-            model = evolve(fitted.model, likelihood=state.model.likelihood)
+            model = with_values(state.model, fitted_values(fitted.model))
             state = evolve(state, model=model, converged=fitted.converged)
         return evolve(self.method, refit_every=None), state
 
