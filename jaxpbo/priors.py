@@ -71,7 +71,7 @@ class Normal:
 
 @part
 class Related:
-    """Lengthscales whose logarithms share a normal part, and each have a heavy-tailed own part.
+    """Lengthscales whose logarithms share a normal part, and each add a Student t of 3 degrees.
 
     So all can shrink together for a rough taste, and a few can stand out where only they matter.
     The density lacks its constant, and is divided evenly among the entries.
@@ -80,13 +80,12 @@ class Related:
     median: Any
     shared_sd: Any
     own_sd: Any
-    degrees: Any
 
     def log_prob(self, x: Array) -> Array:
         logs = jnp.log(x / self.median)
         own = (logs - logs.mean()) / self.own_sd
         shared = (logs.mean() / self.shared_sd) ** 2 / (2 * x.size)
-        return -shared - (self.degrees + 1) / 2 * jnp.log1p(own**2 / self.degrees) - jnp.log(x)
+        return -shared - 2 * jnp.log1p(own**2 / 3) - jnp.log(x)
 
 
 @part
@@ -131,4 +130,16 @@ def defaults(dim: int) -> dict[str, Prior]:
     return {
         "lengthscale": Prior(LogNormal(typical_lengthscale(dim), 0.8), (0.02, 5.0)),
         "variance": Prior(LogNormal(TYPICAL_SIGNAL, SIGNAL_SD), (1e-2, 1e5)),
+    }
+
+
+def for_people(dim: int) -> dict[str, Prior]:
+    """Those of the `Peaked` kernel. In more inputs, fewer ripples could ever be learned."""
+    usual = defaults(dim)
+    return {
+        "lengthscale": Prior(
+            Related(typical_lengthscale(dim), 0.5, 0.5), usual["lengthscale"].limits
+        ),
+        "variance": Prior(LogNormal(12.0, 1.4), usual["variance"].limits),
+        "roughness": Prior(LogNormal(1.6 / dim, 1.5), (1e-3, 1e3)),
     }

@@ -53,6 +53,7 @@ def test_no_module_reaches_for_another_modules_private_members():
     reached = []
     for path in FILES.values():
         own = defined(path, ast.FunctionDef | ast.AnnAssign) | {"_replace", "_fields", "_exit"}
+        own |= set(re.findall(r"self\.(_\w+)(?::.*)? = ", path.read_text()))
         for shared in (path.with_name("_state.py"), path.with_name("_duels.py")):
             own |= defined(shared, ast.AnnAssign) if shared.exists() else set()
         for node in ast.walk(ast.parse(path.read_text())):

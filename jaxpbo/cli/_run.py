@@ -19,12 +19,16 @@ def experiment(config: Config) -> None:
     """Run this process's share of the seeds. Process 0 owns the folder and reports."""
     folder = default_folder(config) if config.out is None else Path(config.out).expanduser()
     work, problems = jobs.build(config)
-    if jax.process_index():
-        _run_share(work, _joined(folder, config, problems))
-        return
     methods = {f"{job.task.label}/{job.label}": jobs.describe(job.method) for job in work}
+    if jax.process_index():
+        store = _joined(folder, config, problems)
+        store.outdated(methods)
+        _run_share(work, store)
+        return
     with locked(folder):
         store = Store.create(folder, config, problems, methods)
+        if warning := store.outdated(methods):
+            print(f"warning: {warning}", file=sys.stderr)
         _run_share(work, store)
         _report.table(summary.summarise(store))
         from jaxpbo.experiment.figure import draw  # slow to import

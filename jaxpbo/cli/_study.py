@@ -34,6 +34,9 @@ def create(
     anchor: Annotated[list[str] | None, typer.Option(help="A familiar item. Repeatable.")] = None,
     seed: int | None = None,
     num_options: Annotated[int | None, typer.Option(help="In each question; 2 by default.")] = None,
+    rho: Annotated[
+        float | None, typer.Option(help="How hard to keep to the anchors: 0 to 10.")
+    ] = None,
     name: Name = None,
     image: Image = None,
     feature: Features = None,
@@ -43,7 +46,12 @@ def create(
 ) -> None:
     """Start a study."""
     space, arguments = _space(source, name, feature, image, ignore, encoding, decimal)
-    flags: dict[str, Any] = {"anchors": anchor or None, "seed": seed, "num_options": num_options}
+    flags: dict[str, Any] = {
+        "anchors": anchor or None,
+        "seed": seed,
+        "num_options": num_options,
+        "rho": rho,
+    }
     with _from_file(source):
         Study.create(file, space, **arguments | {k: v for k, v in flags.items() if v is not None})
     print(f"Created {file} with {_wording.space(space)}.")
@@ -113,7 +121,7 @@ def answers(file: File, json: Json = False) -> None:
 
 @app.command()
 def best(file: File, json: Json = False) -> None:
-    """Show the recommendation, its rivals, and what another question is worth."""
+    """Show the recommendation, its rivals, and how far from the best it may be."""
     _wording.show(Study.open(file).best(), json)
 
 

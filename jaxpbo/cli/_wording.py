@@ -86,14 +86,20 @@ def _estimate(title: str, estimate: Estimate) -> str:
 
 
 def _best(best: Best) -> str:
-    lines = [_estimate("Best, risk-adjusted" if best.plain else "Best", best)]
-    if best.plain and best.anchor_verdict:
-        lines.append(_estimate("Best by utility alone", best.plain))
+    plain = best.plain if best.plain and best.plain.params != best.params else None
+    lines = [_estimate("Best, risk-adjusted" if plain else "Best", best)]
+    if plain:
+        lines.append(_estimate("Best by utility alone", plain))
+    if best.anchor_verdict:
         lines.append(
             f"{_VERDICTS[best.anchor_verdict]} (log evidence {best.anchor_evidence:+.1f})."
         )
     lines += [_estimate("Runner-up", other) for other in best.runners_up]
     lines.append(f"Expected gain from another question: {best.expected_gain:.3f}")
+    lines.append(
+        f"Shortfall: the true best is probably about {best.shortfall:.2f} better. "
+        "Stop when that is too little to care about."
+    )
     for circle in best.contradictions:
         lines.append(f"Contradiction: questions {', '.join(str(answer.id) for answer in circle)}")
     return "\n".join(lines + ["Warning: the inference did not converge."] * (not best.converged))

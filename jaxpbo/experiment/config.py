@@ -61,7 +61,7 @@ class Config(Struct, forbid_unknown_fields=True, frozen=True):
 
 BUILT_IN = {
     "problems": ["hartmann3-anchors"],
-    "methods": ["hb-ucb", "hb-rahbo", "laplace-eubo", "laplace-raeubo"],
+    "methods": ["default", "hb-ucb", "hb-rahbo", "laplace-eubo", "laplace-raeubo"],
     "seeds": 20,
     "rounds": 60,
 }

@@ -101,7 +101,9 @@ def describe(part: Any) -> Any:
     """A method's every setting, as plain data."""
     if dataclasses.is_dataclass(part):
         fields = {
-            field.name: describe(getattr(part, field.name)) for field in dataclasses.fields(part)
+            field.name: describe(getattr(part, field.name))
+            for field in dataclasses.fields(part)
+            if not field.name.startswith("_")
         }
         return {"type": type(part).__name__, **fields}
     if isinstance(part, dict):

@@ -48,6 +48,7 @@ class Store:
             _check_format(path, manifest["format"])
             self.config = parse(manifest["config"])
             self.problems: dict[str, dict[str, Any]] = manifest["problems"]
+            self.methods: dict[str, Any] = manifest["methods"]
             self.version: str = manifest["packages"]["jaxpbo"]
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
             raise ValueError(f"{path} is damaged ({type(error).__name__}: {error})") from None
@@ -95,6 +96,19 @@ class Store:
                 f"{self.folder} was begun with jaxpbo {self.version}, whose results may differ; "
                 "finish it with that version or choose another --out"
             )
+
+    def outdated(self, methods: dict[str, Any]) -> str | None:
+        """A warning if the results come from other recipes than these. Mixing the two raises."""
+        changed = [name for name, now in methods.items() if not _agree(now, self.methods.get(name))]
+        if not changed:
+            return None
+        message = (
+            f"{self.folder} was run when {', '.join(changed)} stood for another recipe "
+            "(the earlier `default` is now `sharpened-kg`)"
+        )
+        if any(self.missing(*pair, self.config.seed_numbers) for pair in self.pairs()):
+            raise ValueError(f"{message}, so it cannot be resumed; choose another --out")
+        return f"{message}; these are the old results"
 
     def pairs(self) -> list[tuple[str, str]]:
         """The labels of each problem and method."""
@@ -153,6 +167,15 @@ def locked(folder: Path) -> Iterator[None]:
 def _check_format(path: Path, found: int) -> None:
     if found > FORMAT:
         raise ValueError(f"{path} has format {found}, from a newer jaxpbo; upgrade to read it")
+
+
+def _agree(ours: Any, theirs: Any) -> bool:
+    """Whether two descriptions of a method have the same settings, of those that both have."""
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        return all(_agree(ours[key], theirs[key]) for key in ours.keys() & theirs.keys())
+    if isinstance(ours, dict | str) or isinstance(theirs, dict | str):
+        return ours == theirs
+    return _close(ours, theirs)
 
 
 def _close(ours: Any, theirs: Any) -> bool:

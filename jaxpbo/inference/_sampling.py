@@ -218,7 +218,7 @@ def _sweep(key: Array, target: _Target, v: Array) -> Array:
 
     v = lax.fori_loop(0, len(v), redraw, v)
 
-    # With no margin or mean, the allowed set is a cone, so vᵀ P v is chi-square whatever the direction.
+    # With no margin or mean the allowed set is a cone, so vᵀ P v is chi-square in any direction.
     active = rows.active[:, None]
     length = jnp.sum(active * v * dot(target.precision, v), axis=0)
     fresh = jnp.sum(active * ndtri(uniform[:, 1]) ** 2, axis=0)

@@ -1,8 +1,8 @@
 """Covariance functions of the GP prior on the utility.
 
-Any function `kernel(x, y) -> ()` of two points can stand in for these, and `+` adds them. A lengthscale of shape (d,)
-gives each input its own (ARD). It is in the user's units; in a model of a study's space it is a
-share of each range.
+Any function `kernel(x, y) -> ()` of two points can stand in for these, and `+` adds them. A
+lengthscale of shape (d,) gives each input its own (ARD). It is in the user's units; in a model of a
+study's space it is a share of each range.
 """
 
 from jaxpbo.kernels._base import Kernel, Sum, diagonal, matrix  # noqa: F401

@@ -1,6 +1,6 @@
 """The prior of `default`: most tastes have one peak, somewhere around the middle."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,32 +16,20 @@ from jaxpbo.kernels._base import Kernel
 from jaxpbo.kernels._stationary import RationalQuadratic
 
 _WEIGHT = 28**0.5  # the length of w that gives the bowl a variance of about 1 over the cube
-
-
-class Shape(NamedTuple):
-    """Prior variances, as multiples of the squared weights."""
-
-    slope: Any = 0.36  # an ideal point with an sd of 0.3 in each input
-    curve: Any = 0.16  # of each input's own curvature
-    bend: Any = 0.49  # of the factor on them all, which lets the bowl turn over
-    twist: Any = 0.1  # of the products of two inputs
-    label: Any = 0.036  # of a category's own worth
-    power: Any = 2.0
-    height: Any = 1.0
-
-
-class _Terms(NamedTuple):
-    linear: Array  # (n, 2 D + 1) features whose products are summed
-    scaled: Array  # (n, D) √w t
-    unit: Array  # (n, D)
+_ROUGH = RationalQuadratic(1.0)
+# Prior variances, as multiples of the squared weights.
+_SLOPE = 0.3  # which gives the ideal point an sd of 0.27 in each input
+_CURVE = 0.08  # of each input's own curvature
+_BEND = 0.49  # of the factor on them all, which lets the bowl turn over
+_LABEL = 0.06  # of a category's own worth
 
 
 @part
 class Peaked(Kernel):
     """A bowl around an unknown ideal point, plus a rough part of any shape. It has its own mean.
 
-    With t the inputs in the unit cube less 1/2, the bowl is -sum(w (t - c)²). Its ideal point c,
-    its curvatures and its tilt are normal, so it is a GP with a concave mean. Each category adds a
+    With t the inputs in the unit cube less 1/2, the bowl is -sum(w (t - c)²). Its ideal point c
+    and its curvatures are normal, so it is a GP with a concave mean. Each category adds a
     worth of its own. docs/mathematics.md has the formula.
 
     Attributes:
@@ -55,7 +43,6 @@ class Peaked(Kernel):
     variance: Any = 1.0
     roughness: Any = 0.5
     bounds: Any = None
-    _shape: ClassVar[Shape] = Shape()
 
     def __post_init__(self) -> None:
         assign(
@@ -79,11 +66,13 @@ class Peaked(Kernel):
     def matrix(self, x: Array, y: Array) -> Array:
         x, y = jnp.asarray(x), jnp.asarray(y)
         kernel = cast(self, x.dtype)
-        a, b, shape = kernel._terms(x), kernel._terms(y), kernel._shape
-        bowl = inner(a.linear, b.linear) + shape.twist * inner(a.scaled, b.scaled) ** 2
-        for j in np.flatnonzero(kernel._frame(x).labels):
-            same = abs(a.unit[:, j, None] - b.unit[:, j]) < SAME_LABEL
-            bowl += jnp.where(same, shape.label * kernel._weights(x)[j] ** 2, 0)
+        frame, weights = kernel._frame(x)
+        u, v = frame.coordinates(x), frame.coordinates(y)
+        bowl = inner(_features(frame, weights, u), _features(frame, weights, v))
+        for j in np.flatnonzero(frame.labels):
+            bowl += jnp.where(
+                abs(u[:, j, None] - v[:, j]) < SAME_LABEL, _LABEL * weights[j] ** 2, 0
+            )
         rough = evolve(
             _ROUGH, lengthscale=kernel.lengthscale, variance=kernel.roughness, space=kernel.space
         )
@@ -91,47 +80,39 @@ class Peaked(Kernel):
 
     def diagonal(self, x: Array) -> Array:
         kernel = cast(self, x.dtype)
-        a, shape = kernel._terms(x), kernel._shape
-        bowl = jnp.sum(a.linear**2, axis=1) + shape.twist * jnp.sum(a.scaled**2, axis=1) ** 2
-        labels = shape.label * jnp.sum(kernel._weights(x) ** 2 * np.array(kernel._frame(x).labels))
-        return kernel._size * (bowl + labels + kernel.roughness)
+        frame, weights = kernel._frame(x)
+        numbers = jnp.sum(_features(frame, weights, frame.coordinates(x)) ** 2, axis=1)
+        labels = _LABEL * jnp.sum(weights**2 * np.array(frame.labels))
+        return kernel._size * (numbers + labels + kernel.roughness)
 
     def mean(self, x: Array) -> Array:
         kernel = cast(self, x.dtype)
-        bent = kernel._terms(x).linear[:, -1] / kernel._shape.bend**0.5
-        return -kernel._shape.height * jnp.sqrt(kernel._size) * bent
+        frame, weights = kernel._frame(x)
+        return (
+            -jnp.sqrt(kernel._size / _BEND) * _features(frame, weights, frame.coordinates(x))[:, -1]
+        )
 
     @property
     def _size(self) -> Array:
         """The bowl's share of the variance."""
         return self.variance / (1 + self.roughness)
 
-    def _frame(self, x: Array) -> domain.Domain:
-        return domain.of(domain.unit_cube(x) if self.bounds is None else self.bounds)
-
-    def _weights(self, x: Array) -> Array:
-        frame = self._frame(x)
-        if jnp.size(self.lengthscale) not in (1, len(frame.labels)):
+    def _frame(self, x: Array) -> tuple[domain.Domain, Array]:
+        """The domain, and the weight of each of its coordinates."""
+        frame = domain.of(domain.unit_cube(x) if self.bounds is None else self.bounds)
+        inputs = len(frame.labels)
+        if jnp.size(self.lengthscale) not in (1, inputs):
             raise ValueError(
-                f"lengthscale has {jnp.size(self.lengthscale)} entries, but points have "
-                f"{len(frame.labels)} inputs"
+                f"lengthscale has {jnp.size(self.lengthscale)} entries, but points have {inputs} inputs"
             )
-        width = (
-            jnp.ones(len(frame.labels), x.dtype)
-            if self.space
-            else frame.bounds[1] - frame.bounds[0]
-        )
-        weights = (width / self.lengthscale) ** self._shape.power
-        return _WEIGHT * weights * lax.rsqrt(jnp.sum(weights**2))
-
-    def _terms(self, x: Array) -> _Terms:
-        frame, weights, shape = self._frame(x), self._weights(x), self._shape
-        unit, numbers = frame.coordinates(x), ~np.array(frame.labels)
-        t = (unit - 0.5) * numbers
-        bent = weights * (t * t - 1 / 12) * numbers
-        parts = shape.slope**0.5 * weights * t, shape.curve**0.5 * bent
-        whole = shape.bend**0.5 * bent.sum(axis=1, keepdims=True)
-        return _Terms(jnp.concatenate([*parts, whole], axis=1), jnp.sqrt(weights) * t, unit)
+        width = jnp.ones(inputs, x.dtype) if self.space else frame.bounds[1] - frame.bounds[0]
+        weights = (width / self.lengthscale) ** 2
+        return frame, _WEIGHT * weights * lax.rsqrt(jnp.sum(weights**2))
 
 
-_ROUGH = RationalQuadratic(1.0)
+def _features(frame: domain.Domain, weights: Array, unit: Array) -> Array:
+    """(n, 2 D + 1) each number's slope and curve, and then the whole bowl."""
+    weights, t = weights * ~np.array(frame.labels), unit - 0.5
+    bent = weights * (t * t - 1 / 12)
+    whole = bent.sum(axis=1, keepdims=True)
+    return jnp.concatenate([_SLOPE**0.5 * weights * t, _CURVE**0.5 * bent, _BEND**0.5 * whole], 1)

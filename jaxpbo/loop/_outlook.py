@@ -1,12 +1,19 @@
-"""How sure a run is of its recommendation, and what it may still gain."""
+"""How sure a run is of its recommendation, and what it may still gain.
 
-from typing import Any
+Answers fix neither the utility's zero nor, at first, its scale. So gains are in standard deviations
+of the utility over the domain, and each draw of the posterior is measured by its own.
+"""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo import domain
+from jaxpbo import domain, kernels
+from jaxpbo._math.arrays import dot, invert_lower, jittered_cholesky
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, part
@@ -16,11 +23,12 @@ from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import State
 from jaxpbo.noise import charged
-from jaxpbo.posterior import Posterior
+from jaxpbo.posterior import Moments, Posterior
 from jaxpbo.search import finalists
+from jaxpbo.search._climb import candidates, climbs
 
-_DRAWS = 4000
-_USUAL = 256  # options that stand for the whole domain
+_CHANCE_DRAWS, _DRAWS, _CLIMBED_DRAWS = 4000, 1024, 64
+_USUAL, _NEARBY = 256, 64  # options that stand for the whole domain, and for the best one's place
 
 
 def chance_of_best(key: Array, method: Method, state: State, options: ArrayLike) -> Array:
@@ -31,57 +39,127 @@ def chance_of_best(key: Array, method: Method, state: State, options: ArrayLike)
     _steps.check_state(method, state)
     x = checks.points("options", options, method.dim)
     domain.check_points("options", x, method.domain)
-    return _chance_of_best(checks.key("key", key), method, state, jnp.asarray(x, method.dtype))
+    return _now(chances, checks.key("key", key), method, state, jnp.asarray(x, method.dtype))
 
 
 def expected_gain(key: Array, method: Method, state: State) -> Array:
-    """What the best next duel is expected to add to the recommendation's utility, less any risk."""
+    """What the best next duel is expected to add to the recommendation, in sds of the utility."""
     _steps.check_state(method, state)
-    return _expected_gain(checks.key("key", key), method, state)
+    return _now(gain, checks.key("key", key), method, state, None)
 
 
-@compiled()
-def _chance_of_best(key: Array, method: Method, state: State, x: Array) -> Array:
-    method = cast(method, method.dtype)
-    return chances(key, method, _steps.believe(method, state)[1], x)
+def shortfall(key: Array, method: Method, state: State) -> Array:
+    """The expected lead of the true best over the recommendation, in sds of the utility.
+
+    It is all that further answers could still win, and so says when to stop.
+    """
+    _steps.check_state(method, state)
+    return _now(lead_of_best, checks.key("key", key), method, state, None)
 
 
-@compiled()
-def _expected_gain(key: Array, method: Method, state: State) -> Array:
+@compiled(0)
+def _now(measure: Callable[..., Array], key: Array, method: Method, state: State, x: Any) -> Array:
     method = cast(method, method.dtype)
     state, posterior = _steps.believe(method, state)
-    return gain(key, method, posterior, _steps.choose(method, state, posterior))
+    return measure(
+        key, method, posterior, _steps.choose(method, state, posterior) if x is None else x
+    )
 
 
-def usual(method: Method) -> Array:
+def chances(key: Array, method: Method, posterior: Posterior, x: Array) -> Array:
+    repeated = jnp.tril(~differ(x[:, None], x), -1).any(axis=1)
+    draws = posterior.sample(key, x, _CHANCE_DRAWS) - charged(method.risk, method.rho, x)
+    wins = jnp.bincount(jnp.where(repeated, -jnp.inf, draws).argmax(axis=1), length=len(x))
+    return wins.astype(x.dtype) / _CHANCE_DRAWS
+
+
+def standing(key: Array, method: Method, posterior: Posterior, x: Array) -> tuple[Array, Array]:
+    """How far points (n, d) lie above an average option, and the sd of that."""
+    draws = _Draws.of(key, posterior, _usual(method), _DRAWS)
+    means, variance = draws.at(x)
+    centre, unit = draws.values.mean(axis=0), draws.values.std(axis=0)
+    leads = (means - centre) / unit
+    return leads.mean(axis=1), jnp.sqrt(leads.var(axis=1) + variance * jnp.mean(unit**-2))
+
+
+def gain(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:
+    rule = _LookAhead(method.rho, risk=method.risk)
+    ahead = jnp.nanmax(finalists(key, rule, posterior, method.domain, method.search, spare=True)[1])
+    now = posterior.mean(best[None]) - charged(method.risk, method.rho, best[None])
+    unit = _Draws.of(key, posterior, _usual(method), _DRAWS).values.std(axis=0).mean()
+    return jnp.maximum(ahead - now[0], 0) / unit
+
+
+def lead_of_best(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:
+    """Each draw's maximum: over a whole set, or by a climb from its best point in a box."""
+    space, usual = domain.of(method.domain), _usual(method)
+    if isinstance(space, domain.Box):
+        seeds = jax.random.bits(key, best.shape, "uint32")
+        near, size = candidates(seeds, space, best, 4 * _NEARBY)[1:_NEARBY], _CLIMBED_DRAWS
+    else:
+        near, size = usual[:0], _DRAWS
+    points = jnp.concatenate([usual, near, best[None]])
+    draws = _Draws.of(key, posterior, points, size)
+    values = draws.values - charged(method.risk, method.rho, points)[:, None]
+    tops = values.max(axis=0)
+
+    def climbed(weights: Array, start: Array) -> Array:
+        def score(x: Array) -> Array:
+            at = posterior.moments(x)
+            drawn = at.mean + dot(posterior.between(at, draws.base), weights)
+            return (drawn - charged(method.risk, method.rho, x))[0]
+
+        assert isinstance(space, domain.Box)
+        return climbs(score, start[None, None], space, posterior.model.kernel, None)[1].max()
+
+    if isinstance(space, domain.Box):
+        weights = dot(draws.normal.T, draws.inverse)
+        tops = jnp.fmax(tops, jax.vmap(climbed)(weights, points[values.argmax(axis=0)]))
+    elif isinstance(space, domain.Candidates) and len(space.points) > _USUAL:
+        # What the usual options leave open of the others is taken to be independent.
+        means, variance = draws.at(space.points)
+        own = jnp.sqrt(variance)[:, None] * jax.random.normal(
+            jax.random.fold_in(key, 1), means.shape, means.dtype
+        )
+        tops = jnp.fmax(
+            tops,
+            (means + own - charged(method.risk, method.rho, space.points)[:, None]).max(axis=0),
+        )
+    return jnp.mean((tops - values[-1]) / draws.values[: len(usual)].std(axis=0))
+
+
+def _usual(method: Method) -> Array:
     """Options that stand for the whole domain: all those of a small set."""
     space = domain.of(method.domain)
     size = len(space.points) if isinstance(space, domain.Candidates) else _USUAL
     return space.spread(min(size, _USUAL))
 
 
-def standing(method: Method, posterior: Posterior, x: Array) -> tuple[Array, Array, Array]:
-    """At points (n, d): the mean, the lead over an average option, and the sd of that lead."""
-    at, base = posterior.moments(x), posterior.moments(usual(method))
-    with_base, within = (posterior.between(a, base).mean(axis=1) for a in (at, base))
-    variance = jnp.maximum(at.variance - 2 * with_base + within.mean(), 0)
-    return at.mean, at.mean - base.mean.mean(), jnp.sqrt(variance)
+class _Draws(NamedTuple):
+    """s joint draws of the utility at u points, in mirrored pairs."""
 
+    posterior: Posterior
+    base: Moments
+    inverse: Array  # (u, u) of the covariance's Cholesky factor
+    normal: Array  # (u, s)
+    values: Array  # (u, s)
 
-def chances(key: Array, method: Method, posterior: Posterior, x: Array) -> Array:
-    repeated = jnp.tril(~differ(x[:, None], x), -1).any(axis=1)
-    draws = jnp.where(
-        repeated, -jnp.inf, posterior.sample(key, x, _DRAWS) - charged(method.risk, method.rho, x)
-    )
-    return jnp.bincount(draws.argmax(axis=1), length=len(x)).astype(x.dtype) / _DRAWS
+    @classmethod
+    def of(cls, key: Array, posterior: Posterior, x: Array, size: int) -> "_Draws":
+        base, scale = posterior.moments(x), kernels.diagonal(posterior.model.kernel, x).max()
+        lower = jittered_cholesky(posterior.between(base, base), scale)
+        half = jax.random.normal(key, (len(x), size // 2), x.dtype)
+        normal = jnp.concatenate([half, -half], axis=1)
+        return cls(
+            posterior, base, invert_lower(lower), normal, base.mean[:, None] + dot(lower, normal)
+        )
 
-
-def gain(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:
-    rule = _LookAhead(method.rho, risk=method.risk)
-    ahead = jnp.nanmax(finalists(key, rule, posterior, method.domain, method.search, spare=True)[1])
-    return jnp.maximum(
-        ahead - (posterior.mean(best[None]) - charged(method.risk, method.rho, best[None]))[0], 0
-    )
+    def at(self, x: Array) -> tuple[Array, Array]:
+        """Given each draw, the means (n, s) at other points; and the variance left, (n,)."""
+        at = self.posterior.moments(x)
+        loadings = dot(self.posterior.between(at, self.base), self.inverse.T)
+        left = jnp.maximum(at.variance - jnp.sum(loadings**2, axis=1), 0)
+        return at.mean[:, None] + dot(loadings, self.normal), left
 
 
 @part
@@ -92,6 +170,3 @@ class _LookAhead(KnowledgeGradient):
 
     def charge(self, posterior: Posterior, x: Array) -> Array:
         return charged(self.risk, self.rho, x)
-
-
-def shortfall() -> None: ...

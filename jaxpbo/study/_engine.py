@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxpbo import domain, methods, priors
+from jaxpbo import domain, methods
 from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve, part, static
 from jaxpbo.duels import _tally
@@ -48,7 +48,12 @@ class Engine:
         if self._method is None:
             settings, codec = self.settings, self.settings.codec
             anchors = np.stack([*map(codec.encode, settings.anchors)]) if settings.anchors else None
-            wanted = domain.of(codec.counted), anchors, settings.rho, settings.num_options
+            wanted = (
+                domain.of(codec.counted),
+                anchors,
+                (settings.anchors and settings.rho) or None,
+                settings.num_options,
+            )
             self._method = call(_recipe, _Request(*wanted))[self._even_noise]
         return self._method
 
@@ -128,20 +133,22 @@ def _capacity(rows: int) -> int:
 class _Request:
     space: Any
     anchors: Any
-    rho: Any
+    rho: Any  # None for 0, which is another model
     q: int = static()
 
 
 def _recipe(request: _Request) -> tuple[Method, Method]:
     """The method, and its twin of the same shape with the noise and priors of no anchors."""
-    given = "default", request.space, request.anchors
-    method = methods.get(*given, rho=request.rho, q=request.q)
+    rho = 0.0 if request.rho is None else request.rho
+    method = methods.get("default", request.space, request.anchors, rho=rho, q=request.q)
     if request.anchors is None:
         return method, method
-    signal = priors.LogNormal(priors.TYPICAL_SIGNAL, priors.SIGNAL_SD)
-    flat: dict[str, Any] = {"floor": 1.0, "scale": priors.TYPICAL_NOISE, "variance_prior": signal}
-    variance = priors.TYPICAL_SIGNAL * priors.TYPICAL_NOISE
-    return method, methods.get(*given, rho=request.rho, q=request.q, variance=variance, **flat)
+    plain, model = methods.get("default", request.space).model, method.model
+    flat = evolve(model.likelihood.noise, floor=1.0, scale=plain.likelihood.noise.level)
+    model = evolve(model, kernel=plain.kernel, priors=model.priors | plain.priors)
+    return method, evolve(
+        method, model=evolve(model, likelihood=evolve(model.likelihood, noise=flat))
+    )
 
 
 def _fit(method: Method, state: State) -> State:

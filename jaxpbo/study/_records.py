@@ -1,6 +1,7 @@
 """What a study hands back. An option is a dict from names to values in the user's own units."""
 
 import dataclasses
+import math
 from typing import Any
 
 from jaxpbo._tracing import checks
@@ -43,7 +44,7 @@ class Estimate:
     Attributes:
         params: the option.
         utility, sd: how far it lies above an average option, and the uncertainty of that. The unit
-            is the model's sd of utility over the whole space.
+            is the sd of the utility over the whole space.
         chance: of being the best: of all the items, or of those tried that differ noticeably.
     """
 
@@ -55,17 +56,18 @@ class Estimate:
 
 @dataclasses.dataclass(frozen=True)
 class Best(Estimate):
-    """The recommendation. With anchors it, the chances and the gain are risk-adjusted.
+    """The recommendation. With anchors and a `rho`, it and its figures are risk-adjusted.
 
     Attributes:
         runners_up: the likeliest others, in order.
-        expected_gain: in the recommendation's utility, from the best next question. Stop once it
-            stays below what you care about.
+        expected_gain: in the recommendation's utility, from the best next question alone.
         contradictions: circles of answers, such as a > b, b > c and c > a.
         converged: whether the inference met its tolerance.
         plain: with anchors, the best by utility alone.
         anchor_evidence: the log Bayes factor of the anchors' noise map against constant noise.
         anchor_verdict: "supported" or "contradicted" beyond a factor of 3, else "unclear".
+        shortfall: the expected lead of the true best over it, in the unit of `utility`. Stop once
+            that is less than you care about.
     """
 
     runners_up: tuple[Estimate, ...]
@@ -75,6 +77,7 @@ class Best(Estimate):
     plain: Estimate | None = None
     anchor_evidence: float | None = None
     anchor_verdict: str | None = None
+    shortfall: float = math.nan
 
 
 def as_ranks(count: int, winner: Any, ranks: Any, tie: bool, skip: bool) -> tuple[int, ...]:

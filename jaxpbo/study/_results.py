@@ -30,28 +30,32 @@ class Results:
     def __init__(self, engine: Engine, answers: Answers) -> None:
         self._answers, self._codec = answers, engine.settings.codec
         self._method, self._state = engine.resume(answers)
+        self._anchored = bool(engine.settings.anchors)
+        self._averse = self._anchored and engine.settings.rho > 0
         self.posterior = call(_posterior, self._method, self._state)
         self._key = words(np.random.default_rng(engine.settings.seed))
-        self._unit = math.sqrt(self.posterior.model.kernel.variance)
 
     def best(self, contradictions: Any, even: "Results | None") -> Best:
         """With anchors, `even` has the same answers under constant noise."""
-        (first, *others), gain = self._ranking(self._method)
+        (first, *others), (gain, shortfall) = self._ranking(self._method)
         anchored: dict[str, Any] = {}
         if even is not None:
             evidence = float(self.posterior.log_evidence - even.posterior.log_evidence)
             verdict = "supported" if evidence > 0 else "contradicted"
             anchored = {
-                "plain": self._ranking(evolve(self._method, rho=0.0))[0][0],
+                "plain": self._ranking(evolve(self._method, rho=0.0))[0][0]
+                if self._averse
+                else first,
                 "anchor_evidence": evidence,
                 "anchor_verdict": verdict if abs(evidence) > _CLEAR else "unclear",
             }
         return Best(
             **vars(first),
             runners_up=tuple(others),
-            expected_gain=gain / self._unit,
+            expected_gain=gain,
             contradictions=contradictions,
             converged=bool(self.posterior.converged & self._state.converged),
+            shortfall=shortfall,
             **anchored,
         )
 
@@ -64,27 +68,29 @@ class Results:
             return [self._plot("", [codec.dump(codec.decode(point)) for point in top], top, None)]
         return [self._slice(codec, name, best) for name in codec.names[:_CURVES]]
 
-    def _ranking(self, method: Method) -> tuple[list[Estimate], float]:
-        """The recommendation and the likeliest others, and the gain from another question."""
+    def _ranking(self, method: Method) -> tuple[list[Estimate], list[float]]:
+        """The recommendation and the likeliest others, and its expected gain and shortfall."""
         codec, listed = self._codec, isinstance(self._codec, Listed)
-        best, gain, usual = call(_advice, self._key, method, self._state, self.posterior)
+        best, ahead, usual = call(_advice, self._key, method, self._state, self.posterior)
         tried = [point for points, ranks in self._answers if max(ranks) >= 0 for point in points]
         shown = [best, *([] if listed else usual[: max(0, 16 - len(tried))])]
         x = np.stack([codec.encode(codec.decode(point)) for point in shown] + tried)
         x = np.concatenate([x[:1], method.domain.points if listed else np.unique(x[1:], axis=0)])
         value, lead, sd, _ = self._rate(x, method)
-        order = np.r_[0, 1 + np.argsort(-(value + 2 * sd * listed)[1:])][:_POINTS]
-        x, lead, sd = x[order], lead[order] / self._unit, sd[order] / self._unit
+        order = np.r_[
+            0, 1 + np.argsort(-(lead + 2 * sd if listed and not self._averse else value)[1:])
+        ][:_POINTS]
+        x, lead, sd = x[order], lead[order], sd[order]
         chances, apart = (
             a[: len(x)] for a in call(_rivals, self._key, method, self.posterior, _padded(x))
         )
         others = [i for i in np.argsort(-chances, kind="stable") if i and apart[i]][:_RUNNERS_UP]
         figures = np.stack([lead, sd, chances], axis=1).tolist()
-        return [Estimate(codec.decode(x[i]), *figures[i]) for i in (0, *others)], float(gain)
+        return [Estimate(codec.decode(x[i]), *figures[i]) for i in (0, *others)], ahead.tolist()
 
     def _rate(self, x: np.ndarray, method: Method | None = None) -> np.ndarray:
         parts = [
-            call(_rate, method or self._method, self.posterior, _padded(x[start:]))
+            call(_rate, self._key, method or self._method, self.posterior, _padded(x[start:]))
             for start in range(0, len(x), _POINTS)
         ]
         return np.concatenate(parts, axis=1)[:, : len(x)]
@@ -108,9 +114,9 @@ class Results:
         return (at or {}) | {
             "title": title,
             "labels": [str(label) for label in labels],
-            "utility": (lead / self._unit).tolist(),
-            "sd": (sd / self._unit).tolist(),
-            "noise": noise.tolist() if self._method.risk is not None else None,
+            "utility": lead.tolist(),
+            "sd": sd.tolist(),
+            "noise": noise.tolist() if self._anchored else None,
         }
 
 
@@ -124,7 +130,8 @@ def _posterior(method: Method, state: State) -> Posterior:
 
 def _advice(key: Array, method: Method, state: State, posterior: Posterior) -> tuple[Array, ...]:
     best = _steps.choose(method, state, posterior)
-    return best, _outlook.gain(key, method, posterior, best), method.domain.spread(16)
+    ahead = [f(key, method, posterior, best) for f in (_outlook.gain, _outlook.lead_of_best)]
+    return best, jnp.stack(ahead), method.domain.spread(16)
 
 
 def _rivals(key: Array, method: Method, posterior: Posterior, x: Array) -> tuple[Array, Array]:
@@ -136,9 +143,9 @@ def _rivals(key: Array, method: Method, posterior: Posterior, x: Array) -> tuple
     return _outlook.chances(key, method, posterior, jnp.where(apart[:, None], x, x[0])), apart
 
 
-def _rate(method: Method, posterior: Posterior, x: Array) -> Array:
+def _rate(key: Array, method: Method, posterior: Posterior, x: Array) -> Array:
     """Rows of the risk-adjusted mean, the lead over an average option, its sd, and the noise."""
-    mean, lead, sd = _outlook.standing(method, posterior, x)
+    mean, (lead, sd) = posterior.mean(x), _outlook.standing(key, method, posterior, x)
     return jnp.stack([mean - charged(method.risk, method.rho, x), lead, sd, posterior.noise(x)])
 
 

@@ -48,7 +48,7 @@ class Study:
         *,
         num_options: int = 2,
         initial: int = 2,
-        rho: float = 10.0,
+        rho: float = 0.0,
     ) -> "Study":
         """Start a study in a new file.
 
@@ -57,7 +57,8 @@ class Study:
             anchors: options that the person knows well and judges reliably: dicts, or items' names.
             num_options: in each question, up to 10.
             initial: questions that are spread over the space before the model chooses any.
-            rho: with anchors, how much unreliability counts against an option.
+            rho: how much unreliability counts against an option; 10 keeps close to the anchors. At
+                0 they only shape the noise, as far as the answers bear them out.
         """
         settings = Settings.checked(space, anchors, seed, num_options, initial, rho)
         _file.create(

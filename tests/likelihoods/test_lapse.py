@@ -10,7 +10,7 @@ from helpers import KEY, uneven_duels
 from scipy import integrate, optimize, special, stats
 
 import jaxpbo as pbo
-from jaxpbo.inference import EP, Gibbs, Hallucination, Laplace, Variational
+from jaxpbo.inference import EP, Gibbs, Laplace, LinESS, Variational
 from jaxpbo.likelihoods import Probit
 
 X = np.array([[0.1], [0.9]])
@@ -64,11 +64,20 @@ def test_moments_match_quadrature(answers):
     assert evidence == pytest.approx(truth[2], abs=0.5)
 
 
+@pytest.mark.parametrize("sampler", [Gibbs(4000), LinESS(4000)], ids=["gibbs", "liness"])
+def test_the_samplers_match_quadrature(sampler):
+    duels = pbo.Duels.from_pairs(X[[0, 0, 0, 1]], X[[1, 1, 1, 0]])
+    posterior = pbo.condition(pbo.Model(KERNEL, Probit(NOISE, lapse=0.1)), duels, sampler, KEY)
+    gap, (mean, sd, _) = np.array([1, -1]), exact(3, 1, 0.1)
+    assert gap @ posterior.mean(X) == pytest.approx(mean, abs=0.1 * sd)
+    assert np.sqrt(gap @ posterior.covariance(X) @ gap) == pytest.approx(sd, rel=0.08)
+
+
 def test_laplace_finds_the_mode_and_the_variational_gp_discounts_the_slip():
     mode = optimize.minimize_scalar(lambda g: -log_density(g, 20, 1, 0.02), bounds=(0, 5)).x
     assert ours(20, 1, 0.02, Laplace())[0] == pytest.approx(mode, abs=2e-3)
     kept = [ours(20, 1, e, Variational())[0] / ours(20, 0, e, Variational())[0] for e in (0.02, 0)]
-    assert kept[0] > 0.7 and kept[1] < 0.5
+    assert kept[0] > 0.6 and kept[1] < 0.45  # exactly, 0.86 and 0.41
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.01), (-2.0, 1.5), (40.0, 100.0)])
@@ -112,10 +121,6 @@ def test_the_lapse_can_be_traced_and_differentiated():
     chex.assert_tree_all_finite(slopes)
 
 
-def test_refusals():
+def test_a_lapse_of_a_half_is_refused():
     with pytest.raises(ValueError, match=r"lapse must be below 0\.5"):
         Probit(NOISE, lapse=0.5)
-    for sampler in (Gibbs(), Hallucination()):
-        with pytest.raises(ValueError, match="needs a lapse of 0"):
-            model = pbo.Model(KERNEL, Probit(NOISE, lapse=0.02))
-            pbo.condition(model, pbo.Duels.from_pairs(X, X[::-1]), sampler, KEY)

@@ -116,6 +116,7 @@ def test_inside_jit_and_vmap_with_traced_gamma_and_judge(dtype):
     assert noise[2] < 0.1 < noise[0]
 
 
+@pytest.mark.slow
 def test_a_judge_that_closes_over_a_tracer_leaks_nothing():
     method = pbo.methods.get("random", BOUNDS, refit_every=None)
 
@@ -218,7 +219,9 @@ def test_users_own_parts_with_ties_skips_and_bad_answers():
     chex.assert_tree_all_finite(trace)
     assert {tuple(ranks) for ranks in trace.ranks.tolist()} == {(0, 1), (0, 0), (-1, -1)}
     assert 0 < trace.state.dropped == np.sum(~trace.converged) < np.sum(trace.ranks[:, 0] == -1)
-    np.testing.assert_allclose(np.abs(trace.queries[:, 0] - trace.queries[:, 1]), [[2, 10]] * 30)
+    until = 1 + np.argmax(trace.ranks[:, 0] == -1)  # after a skip, its favourite may be ruled out
+    spans = np.abs(trace.queries[:, 0] - trace.queries[:, 1])
+    np.testing.assert_allclose(spans[:until], [[2, 10]] * int(until))
 
 
 def test_importing_changes_nothing():

@@ -1,13 +1,15 @@
-"""The chance of being best and the expected gain, against their definitions."""
+"""The chance of being best, the expected gain and the shortfall, against their definitions."""
 
 import itertools
 
+import jax
 import numpy as np
 import pytest
 from helpers import KEY
 from scipy import special, stats
 
 import jaxpbo as pbo
+from jaxpbo.loop import _outlook
 
 POINTS = np.array([[0.1], [0.35], [0.6], [0.9]])
 
@@ -44,6 +46,39 @@ def test_the_gain_matches_simulated_answers(case):
     for i, j in itertools.combinations(range(4), 2):
         win = special.ndtr((f[:, i] - f[:, j]) / np.sqrt(0.2))
         after.append(((win @ value).max() + ((1 - win) @ value).max()) / len(f))
-    expected = max(after) - value.mean(axis=0).max()
-    assert pbo.expected_gain(KEY, method, state) == pytest.approx(expected, abs=0.01)
+    expected = (max(after) - value.mean(axis=0).max()) / f.std(axis=1).mean()
+    assert pbo.expected_gain(KEY, method, state) == pytest.approx(expected, rel=0.06)
     assert expected > 0.1
+
+
+def test_the_shortfall_and_the_standing_in_a_set_match_simulation(case):
+    method, state, mean, covariance, risk = case
+    f = np.random.default_rng(0).multivariate_normal(mean, covariance, 400_000)
+    value, unit = np.asarray(f - risk), f.std(axis=1)
+    short = (value.max(axis=1) - value[:, np.argmax(mean - risk)]) / unit
+    assert pbo.shortfall(KEY, method, state) == pytest.approx(
+        short.mean(), abs=4 * short.std() / 32
+    )
+
+    posterior = pbo.condition(state.model, state.duels, pbo.inference.EP())
+    z = (f - f.mean(axis=1, keepdims=True)) / unit[:, None]
+    got = jax.jit(_outlook.standing)(KEY, method, posterior, POINTS)
+    np.testing.assert_allclose(got, [z.mean(axis=0), z.std(axis=0)], atol=0.08)
+
+
+@pytest.mark.parametrize("finite", [False, True], ids=["box", "more items than are drawn jointly"])
+def test_the_shortfall_matches_draws_on_a_fine_grid(finite):
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 30)] * 2), axis=-1).reshape(-1, 2)
+    method = pbo.methods.get(
+        "default", pbo.Candidates(grid) if finite else grid[[0, -1]], refit_every=None
+    )
+    state = pbo.init(KEY, method, 12, 0)
+    for pair in np.random.default_rng(0).choice(grid, (12, 2)):
+        state = pbo.tell(state, pair, int(np.abs(pair - 0.3).sum(axis=1).argmin()))
+    posterior = pbo.condition(state.model, state.duels, pbo.inference.EP())
+    f = np.asarray(
+        posterior.sample(KEY, np.vstack([grid, pbo.recommend(KEY, method, state)]), 4000)
+    )
+    expected = np.mean((f.max(axis=1) - f[:, -1]) / f.std(axis=1))
+    got = np.mean([pbo.shortfall(key, method, state) for key in jax.random.split(KEY, 12)])
+    assert got == pytest.approx(expected, rel=0.15)

@@ -27,10 +27,10 @@ def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
 
     best, results = study._report()
     x = state.duels.options.reshape(36, -1)
-    pure = pbo.condition(state.model, state.duels, method.inference.start)
+    pure = pbo.condition(state.model, state.duels, method.inference)
     np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=1e-6)
     np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=1e-6)
-    assert best.params == pytest.approx(codec.decode(pbo.recommend(KEY, method, state)), rel=0.02)
+    assert best.params == codec.decode(pbo.recommend(KEY, method, state))
 
 
 def imported(tmp_path, seed):
@@ -54,9 +54,7 @@ def test_a_fit_that_fails_says_so(tmp_path):
     study, _ = imported(tmp_path, 0)
     engine = study._engines(study._ledger)[0]
     sound = engine.method
-    engine._method = evolve(
-        sound, inference=evolve(sound.inference, start=pbo.inference.EP(1e-9, 1))
-    )
+    engine._method = evolve(sound, inference=pbo.inference.EP(1e-9, 1))
     study.best()
     engine._method = sound  # only the fit, which is remembered, has failed
     assert not study.best().converged

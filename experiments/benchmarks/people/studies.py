@@ -55,8 +55,7 @@ def _unsteadiness(x: np.ndarray, anchors: np.ndarray) -> np.ndarray:
 def _claims(case: Case, person: Person, best: Any) -> list[float]:
     truth = person.utility([_point(case, best.params)])[0]
     error, short = best.utility - truth, person.optimum - truth
-    shortfall = getattr(best, "shortfall", math.nan)
-    return [abs(error) <= best.sd, error, best.sd, shortfall, short, best.chance, short < 1e-9]
+    return [abs(error) <= best.sd, error, best.sd, best.shortfall, short, best.chance, short < 1e-9]
 
 
 def honesty(seeds: range) -> str:

@@ -63,8 +63,11 @@ class Display:
         best, results = self._report()
         return self._estimate(best, media=True) | {
             "runners_up": [self._estimate(other) for other in best.runners_up],
-            "plain": best.plain and self._estimate(best.plain),
+            "plain": self._estimate(best.plain)
+            if best.plain and best.plain.params != best.params
+            else None,
             "expected_gain": best.expected_gain,
+            "shortfall": best.shortfall,
             "anchor_verdict": best.anchor_verdict,
             "contradictions": [[answer.id for answer in circle] for circle in best.contradictions],
             "plots": results.plots(best),

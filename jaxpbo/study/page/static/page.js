@@ -66,9 +66,9 @@ function showBest(best) {
   const rivals = best.runners_up.map((other) => element("li", {}, `${summary(other.params)}: ${percent(other.chance)}`));
   const notes = [
     `Utility ${best.utility.toFixed(2)} ± ${best.sd.toFixed(2)}; ${percent(best.chance)} likely to be the best.`,
-    `Another question is expected to add ${best.expected_gain.toFixed(3)}.`,
+    `The true best is probably about ${best.shortfall.toFixed(2)} better. Stop when that is too little to care about.`,
     best.plain && `Setting reliability aside, the best is ${summary(best.plain.params)}.`,
-    best.plain && `Do the answers bear the anchors out? ${{ supported: "Yes", contradicted: "No", unclear: "Not clear yet" }[best.anchor_verdict]}.`,
+    best.anchor_verdict && `Do the answers bear the anchors out? ${{ supported: "Yes", contradicted: "No", unclear: "Not clear yet" }[best.anchor_verdict]}.`,
     ...best.contradictions.slice(0, 3).map((ids) => `Answers ${ids.join(", ")} contradict each other.`),
   ];
   byId("best").replaceChildren(
