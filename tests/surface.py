@@ -70,9 +70,12 @@ def properties(kind):
 
 def options(name):
     given, measured = Options({}), name in _bope.RECIPES
-    for anchors in [None] * (measured or name == "default") + [[[0.5]]] * (not measured):
+    for anchors in [None] * (measured or name in ("default", "sharpened-kg")) + [[[0.5]]] * (
+        not measured
+    ):
         (_bope if measured else _pbo).build(name, [[0.0], [1.0]], anchors, given)
-    if name == "default":
+    if name == "default":  # some options bring in a part, and others belong to a space
+        given.assume({"factor": 8.0, "hedge_ratio": 200.0})
         _pbo.build(name, {"x": pbo.space.Float(0, 1)}, None, given)
     return [f"*{option}" for option in sorted(given.known)]
 

@@ -103,7 +103,7 @@ class Peaked(Kernel):
         inputs = len(frame.labels)
         if jnp.size(self.lengthscale) not in (1, inputs):
             raise ValueError(
-                f"lengthscale has {jnp.size(self.lengthscale)} entries, but points have {inputs} inputs"
+                f"lengthscale has {jnp.size(self.lengthscale)} entries for {inputs} inputs"
             )
         width = jnp.ones(inputs, x.dtype) if self.space else frame.bounds[1] - frame.bounds[0]
         weights = (width / self.lengthscale) ** 2

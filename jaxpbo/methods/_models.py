@@ -15,7 +15,7 @@ from jaxpbo.model import Model, noise_variance
 from jaxpbo.priors import TYPICAL_NOISE, TYPICAL_SIGNAL, Gamma, LogNormal, Prior
 
 _LOGISTIC_FLOOR = 0.02  # of λ, as a share of the noise scale
-_TRUST = Prior(LogNormal(1.0, 1.0), (1e-2, 1e2))
+_TRUST = Prior(LogNormal(3.0, 1.0), (1e-2, 1e2))
 _KERNELS: dict[str, Callable[..., Any]] = {
     "peaked": kernels.Peaked,
     "rational-quadratic": kernels.RationalQuadratic,
@@ -50,6 +50,10 @@ def likelihood(logistic: bool, level: Any, given: Options) -> Any:
 
 def model(likelihood: Any, box: Any, given: Options, doubted: bool) -> Model:
     """If the anchors are `doubted`, their map's `trust` is fitted too."""
+    if doubted:
+        likelihood = evolve(
+            likelihood, noise=evolve(likelihood.noise, trust=_TRUST.distribution.median)
+        )
     kernel = given.take("kernel", "rational-quadratic")
     if not isinstance(kernel, str):
         return Model(kernel, likelihood, box, given.take("priors"))
@@ -71,7 +75,8 @@ def model(likelihood: Any, box: Any, given: Options, doubted: bool) -> Model:
     ]
     if kind is kernels.Peaked:
         fields += [given.take("roughness", usual["roughness"].distribution.median), box]
-    chosen |= {"noise.trust": _TRUST} if doubted else {}
+    if doubted:
+        chosen["noise.trust"] = _TRUST
     return Model(kind(*fields), likelihood, box, given.take("priors", chosen))
 
 

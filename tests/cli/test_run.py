@@ -200,6 +200,22 @@ def test_format_1_opens_whole(stored):
     assert (stored / "figure.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_results_of_the_earlier_default_are_not_resumed_in_silence(stored):
+    def described(name):
+        work, _ = jobs.build(config.parse({"problems": ["branin"], "methods": [name]}))
+        return {"branin/bold": jobs.describe(work[0].method)}
+
+    opened = store.Store(stored)
+    work, _ = jobs.build(opened.config)
+    assert not opened.outdated({f"{j.task.label}/{j.label}": jobs.describe(j.method) for j in work})
+    opened.methods = described("sharpened-kg")
+    assert not opened.outdated(described("sharpened-kg"))
+    assert "these are the old results" in opened.outdated(described("default"))
+    (stored / "traces/branin/bold/seed-0001.npz").unlink()
+    with pytest.raises(ValueError, match=r"now `sharpened-kg`.*cannot be resumed"):
+        opened.outdated(described("default"))
+
+
 def test_other_damaged_and_newer_results(fails, stored):
     before = contents(stored)
     assert "differs in rounds" in fails(

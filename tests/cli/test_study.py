@@ -49,7 +49,8 @@ def test_a_script_and_then_a_dialogue(study, monkeypatch):
 
     monkeypatch.setattr(sys, "stdin", io.StringIO("a\nC\ntie\nskip\nA\nundo\nB > A\nbest\n"))
     printed = study("dialogue", "s.db")
-    assert "Expected gain" in printed and "a letter from A to B" in printed
+    assert "Shortfall: " in printed and "Expected gain" in printed
+    assert "a letter from A to B" in printed
     answers = json.loads(study("answers", "s.db", "--json"))
     assert [answer["ranks"] for answer in answers] == [[0, 1], [0, 0], [-1, -1], [1, 0]]
     assert (

@@ -53,7 +53,8 @@ def test_ten_items_and_a_judge_who_never_errs(tmp_path):
         play(study, lambda item: int(item["name"][-1]), rounds)
         before, best = before or study.best(), study.best()
     assert best.params == {"name": "sweet 9", "sugar": 3.5} and best.chance > 0.8
-    assert best.expected_gain < before.expected_gain / 4
+    assert best.expected_gain < before.expected_gain / 4 and best.shortfall < before.shortfall / 4
+    assert best.utility == pytest.approx(4.5 / np.std(range(10)), abs=2 * best.sd)
     asked = collections.Counter(frozenset(o["name"] for o in a.options) for a in study.answers)
     assert max(asked.values()) <= 3
 
@@ -167,6 +168,20 @@ def test_evidence_for_the_anchors(tmp_path, near, far, verdict):
     (tmp_path / "a.csv").write_text("\n".join(lines))
     study.import_csv(tmp_path / "a.csv")
     assert study.best().anchor_verdict == verdict
+
+
+def test_anchors_drag_the_recommendation_only_with_a_rho(tmp_path):
+    found = []
+    for name, given in (("free.db", {}), ("averse.db", {"rho": 10.0})):
+        study = create(tmp_path, SWEETS, name, anchors=["sweet 3", "sweet 6"], **given)
+        for other in 2 * [*range(9)]:
+            study.compare(["sweet 9", f"sweet {other}"], winner=0)
+        found.append(pbo.Study.open(study.path).best())
+    assert [best.plain.params["name"] for best in found] == ["sweet 9"] * 2
+    assert found[0].params["name"] == "sweet 9" and found[1].params["name"] in (
+        "sweet 3",
+        "sweet 6",
+    )
 
 
 def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):

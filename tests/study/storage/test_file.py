@@ -107,6 +107,7 @@ def test_format_1_opens_whole(tmp_path):
     space = {"time": Float(5, 600, log=True), "dose": Int(1, 3), "bean": Choice(["kenya", "perú"])}
     assert study.space == space and study._ledger.settings.anchors == [option()]
     assert [answer.ranks for answer in study.answers] == [(1, 0), (0, 0), (-1, -1), (1, 0, 2)]
+    assert study._ledger.settings.rho == 10  # it stays risk-averse
     assert len(study.pending) == 1 and study.answers[-1].options[1] == option(7.5, 3, "perú")
     read, arguments = pbo.study.storage._settings.read_space(folder / "coffee.toml")
     again = pbo.Study.create(tmp_path / "again.db", read, **arguments)
