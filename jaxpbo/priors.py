@@ -141,5 +141,5 @@ def for_people(dim: int) -> dict[str, Prior]:
             Related(typical_lengthscale(dim), 0.5, 0.5), usual["lengthscale"].limits
         ),
         "variance": Prior(LogNormal(12.0, 1.4), usual["variance"].limits),
-        "roughness": Prior(LogNormal(1.6 / dim, 1.5), (1e-3, 1e3)),
+        "roughness": Prior(LogNormal(1 / dim, 1.5), (1e-3, 1e3)),
     }

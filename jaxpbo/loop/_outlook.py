@@ -29,6 +29,7 @@ from jaxpbo.search._climb import candidates, climbs
 
 _CHANCE_DRAWS, _DRAWS, _CLIMBED_DRAWS = 4000, 1024, 64
 _USUAL, _NEARBY = 256, 64  # options that stand for the whole domain, and for the best one's place
+_SKEW, _SKEW_SD = 0.05, 0.25  # of k, where the person's own scale is (exp(k f) - 1) / k
 
 
 def chance_of_best(key: Array, method: Method, state: State, options: ArrayLike) -> Array:
@@ -74,12 +75,23 @@ def chances(key: Array, method: Method, posterior: Posterior, x: Array) -> Array
 
 
 def standing(key: Array, method: Method, posterior: Posterior, x: Array) -> tuple[Array, Array]:
-    """How far points (n, d) lie above an average option, and the sd of that."""
+    """How far points (n, d) lie above an average option, and the sd of that.
+
+    Choices hardly tell a flat top from a sharp one, though the sharp one stands far higher above
+    the average. So each draw is also bent by an unknown skew, which keeps the options' order.
+    """
     draws = _Draws.of(key, posterior, _usual(method), _DRAWS)
     means, variance = draws.at(x)
     centre, unit = draws.values.mean(axis=0), draws.values.std(axis=0)
-    leads = (means - centre) / unit
-    return leads.mean(axis=1), jnp.sqrt(leads.var(axis=1) + variance * jnp.mean(unit**-2))
+    normal = jax.random.normal(jax.random.fold_in(key, 1), (2, _DRAWS), x.dtype)
+    skew = _SKEW + _SKEW_SD * normal[0]
+    skew = jnp.where(abs(skew) < 1e-3, 1e-3, skew)
+    usual, own = (
+        jnp.expm1(skew * (f - centre) / unit) / skew
+        for f in (draws.values, means + jnp.sqrt(variance)[:, None] * normal[1])
+    )
+    leads = (own - usual.mean(axis=0)) / usual.std(axis=0)
+    return leads.mean(axis=1), leads.std(axis=1)
 
 
 def gain(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:

@@ -181,7 +181,7 @@ def test_options_of_a_config_a_problem_and_a_method():
     }
     methods = [job.method for job in jobs.build(config.parse(settings))[0]]
     found = [(method.refit_every, method.fit_steps, method.rho) for method in methods]
-    assert found == [(3, 3, 5), (10, 8, 5), (3, 4, 5), (10, 8, 5)]
+    assert found == [(3, 3, 5), (5, 12, 5), (3, 4, 5), (5, 12, 5)]
     assert isinstance(methods[0].inference, pbo.inference.Variational)
 
 

@@ -28,8 +28,11 @@ def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
     best, results = study._report()
     x = state.duels.options.reshape(36, -1)
     pure = pbo.condition(state.model, state.duels, method.inference)
-    np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=1e-6)
-    np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=1e-6)
+    # A study counts repeats, so its EP takes another path to within its tolerance of 0.05 sd.
+    repeated = len({frozenset(map(bytes, pair)) for pair in np.asarray(state.duels.options)}) < 18
+    tolerance = 0.03 if repeated else 1e-6
+    np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=tolerance)
+    np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=tolerance)
     assert best.params == codec.decode(pbo.recommend(KEY, method, state))
 
 

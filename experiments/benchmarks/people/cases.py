@@ -13,6 +13,7 @@ INITIAL = 2  # Sobol questions, which count as answers
 CHECKPOINTS = (10, 20, 40, 80, 150)
 TUNING_SEED = 1000
 SLOPPY, PRECISE = {"noise": 0.5, "lapse": 0.02}, {"noise": 0.1, "lapse": 0.0}
+_WIDTHS = {"any-top": (0.1, 10.0), "flat-top": (1e3, 1e3)}  # those of "peak" are 0.1 to 1
 
 
 class Person(NamedTuple):
@@ -44,6 +45,8 @@ class Case:
     def person(self, seed: int) -> Person:
         if self.family == "mixed":
             taste = tastes.mixed(seed)
+        elif self.family in _WIDTHS:
+            taste = tastes.reshaped(_WIDTHS[self.family], inputs(self.space), seed)
         elif isinstance(self.space, pbo.space.Catalogue):
             taste = tastes.catalogue(self.space, seed)
         else:
@@ -75,3 +78,5 @@ _TABLE = [
     Case("names-only", "names-only", NAMED, 80, **SLOPPY, aside=True),
 ]
 CASES = {case.name: case for case in _TABLE}
+# Only for a study's error bars, which depend on how sharp the peak is.
+TOPS = {f"{family}-4": Case(f"{family}-4", family, cube(4), 80, **SLOPPY) for family in _WIDTHS}

@@ -11,11 +11,11 @@ import numpy as np
 
 import jaxpbo as pbo
 from experiments.benchmarks.people import ours
-from experiments.benchmarks.people.cases import CASES, TUNING_SEED, Case, Person
+from experiments.benchmarks.people.cases import CASES, TOPS, TUNING_SEED, Case, Person
 from experiments.benchmarks.people.summary import estimate, ratio, table
 from jaxpbo.study import _engine
 
-HONESTY_CASES, HONESTY_ANSWERS = ("peak-4", "catalogue", "names-only"), (10, 40, 80)
+HONESTY_CASES, HONESTY_ANSWERS = (*TOPS, "peak-4", "catalogue", "names-only"), (10, 40, 80)
 ANCHOR_CASE, ANCHOR_ANSWERS = "peak-4", 40
 STEADY, UNSTEADY, REACH = 0.1, 1.5, 0.3  # the difference's sd at an anchor and far off; how far
 
@@ -60,7 +60,7 @@ def _claims(case: Case, person: Person, best: Any) -> list[float]:
 
 
 def honesty(seeds: range) -> str:
-    cases = [CASES[name] for name in HONESTY_CASES]
+    cases = [(CASES | TOPS)[name] for name in HONESTY_CASES]
     rows = []
     for case in (c for c in cases if not (c.aside and seeds[-1] >= TUNING_SEED)):
         claims = [

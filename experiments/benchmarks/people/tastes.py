@@ -88,6 +88,14 @@ def person(family: str, dim: int, seed: int) -> Taste:
     return Taste(Box(0, problem.utility, np.zeros(dim), np.ones(dim)), problem.optimum)
 
 
+def reshaped(widths: tuple[float, float], dim: int, seed: int) -> Taste:
+    """A "peak" with the same order of options, and a top whose width is drawn from `widths`."""
+    box, rng = person("peak", dim, seed).utility, _random("shape", seed)
+    taste = evolve(box.person, width=math.exp(rng.uniform(*np.log(widths))))
+    top = float(taste.value(np, taste.first.ideal))
+    return _standardised(evolve(box, person=taste), top, _sobol(dim))
+
+
 def function(name: str, dim: int, seed: int) -> Taste:
     """The usual box, reflected at random and moved so that the optimum is anywhere inside it."""
     rng, problem, best = _random(name, seed), pbo.problems.get(name), FUNCTIONS[name]

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
         s = {key: values[rng.integers(len(values))] for key, values in levels.items()}
         median = s["lengthscale"] * suite.dimension(name) ** 0.5
         method = pbo.methods.get(
-            "default",
+            "sharpened-kg",
             suite.cube(name),
             kernel=s["kernel"],
             lengthscale=median,
