@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import KEY, uneven_duels
+from helpers import FIXTURES, KEY, uneven_duels
 from studies import SPACE, SWEETS, create, play, taste
 
 import jaxpbo as pbo
@@ -51,6 +51,13 @@ def test_uneven_answers_settle_and_no_item_is_best_on_one_win(tmp_path):
         study, wins = imported(tmp_path, seed)
         best = study.best()
         assert best.converged and wins[int(best.params["name"][1:])] > 1, seed
+
+
+def test_34_wins_in_44_beat_a_single_win(tmp_path):
+    study = create(tmp_path, pbo.space.Catalogue([{"name": f"i{i}"} for i in range(60)]))
+    assert study.import_csv(FIXTURES / "uneven.csv") == 400
+    best = study.best()
+    assert best.converged and best.params["name"] == "i7"
 
 
 def test_a_fit_that_fails_says_so(tmp_path):

@@ -116,7 +116,9 @@ def per_core(args: argparse.Namespace) -> float | None:
         rows = {"BoTorch": peer(args.peers, "botorch", problem, args.peer_seeds)}
         baselines[problem] = rows["BoTorch"]["round_ms"]
         plain = problem != OUTCOMES
-        for method in ("laplace-eubo", "default") if plain else ("bope-gp", "bope-monne"):
+        for method in (
+            ("laplace-eubo", "sharpened-kg", "default") if plain else ("bope-gp", "bope-monne")
+        ):
             rows[f"`{method}`"] = ours(method, problem, 30 if plain else 10, CORES[:1])
         if args.optuna_seeds and plain:
             rows["optuna-dashboard"] = peer(
