@@ -119,7 +119,7 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
         name == "default" and anchors is not None and checks.concrete(given.take("rho", 1)) == 0
     )
     if doubted:
-        given.assume({"scale": TYPICAL_NOISE})
+        given.assume({"scale": TYPICAL_NOISE, "floor": 0.3})  # deeper wells lure the questions
     if person:
         recipe = _in_space(recipe, space, given)
 
