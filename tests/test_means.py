@@ -107,6 +107,7 @@ def test_a_fit_of_a_mean_a_sum_and_the_noise_ends_where_the_posterior_is_level(i
 @pytest.mark.parametrize(
     "name", ["ep-eubo", "hb-ts", "duel-ucb", "ep-qeubo", "variational-kg", "muc"]
 )
+@pytest.mark.slow
 def test_a_run_keeps_the_dtype(name):
     method = pbo.methods.get(name, np.float32([[0], [1]]))
     method = dataclasses.replace(

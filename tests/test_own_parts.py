@@ -59,6 +59,7 @@ def test_a_link_and_a_kernel_alone_give_what_our_closed_forms_do(inference):
         assert rule(mine, query) == pytest.approx(float(rule(theirs, query)), abs=3e-4)
 
 
+@pytest.mark.slow
 def test_all_three_run_in_the_scan():
     model = pbo.Model(Bell(0.3), BradleyTerry(0.01), [[0.0, 0.0], [1.0, 1.0]])
     judge = pbo.judges.NoiseFree(lambda x: -jnp.sum((x - 0.3) ** 2))

@@ -60,6 +60,7 @@ def test_an_item_is_its_index():
     "name", ["hb-ts", "laplace-raeubo", "ep-qeubo", "variational-kg", "random"]
 )
 @pytest.mark.parametrize("space", [SPACE, ITEMS], ids=["parameters", "items"])
+@pytest.mark.slow
 def test_other_recipes_take_a_space(name, space):
     anchors = ["i3"] if space is ITEMS else [{"rate": 1e-4, "depth": 3, "kind": "b"}]
     method = pbo.methods.get(name, space, anchors)

@@ -27,6 +27,7 @@ def utility(x, peak=PEAK):
 JUDGE = pbo.judges.NoiseFree(utility)
 
 
+@pytest.mark.slow
 def test_the_scan_is_the_four_steps():
     """Replay a staged run by hand, with the scan's own keys."""
     method = pbo.methods.get("ep-eubo", BOUNDS, refit_every=3)
@@ -88,6 +89,7 @@ def test_new_numbers_in_the_parts_are_not_traced_again():
     assert len(evidence) == 2
 
 
+@pytest.mark.slow
 def test_seeds_in_batches_on_chosen_devices():
     method, keys = pbo.methods.get("random", BOUNDS, refit_every=None), jax.random.split(KEY, 5)
     devices = jax.devices()[1:]
@@ -153,6 +155,7 @@ def test_lowers_for_accelerators_with_no_callback(name, dtype):
 
 
 @pytest.mark.parametrize("name", pbo.methods._pbo.names())
+@pytest.mark.slow
 def test_every_method_keeps_the_dtype_of_its_domain(name):
     domain = pbo.Candidates(np.float32(ANCHORS)) if len(name) % 2 else np.float32(BOUNDS)
     method = pbo.methods.get(name, domain, ANCHORS)
@@ -178,6 +181,7 @@ def test_finds_the_best_candidate(name):
     np.testing.assert_array_equal(trace.recommendations[-1], max(points, key=utility))
 
 
+@pytest.mark.slow
 def test_one_point_rules_challenge_the_last_winner_and_can_recommend_it():
     method = pbo.methods.get("duel-ucb", BOUNDS, recommendation="winner", refit_every=None)
     trace = pbo.optimize(KEY, method, JUDGE, rounds=6)
@@ -188,6 +192,7 @@ def test_one_point_rules_challenge_the_last_winner_and_can_recommend_it():
     )
 
 
+@pytest.mark.slow
 def test_anchors_reach_only_the_recommendation_of_a_risk_neutral_method():
     plain, anchored = (
         pbo.methods.get("ep-kg", BOUNDS, anchors, rho=30.0) for anchors in (None, ANCHORS)
@@ -205,6 +210,7 @@ def test_anchors_reach_only_the_recommendation_of_a_risk_neutral_method():
     assert values[0] > values[1:].max() - 1e-3
 
 
+@pytest.mark.slow
 def test_users_own_parts_with_ties_skips_and_bad_answers():
     def optimism(posterior, pair, key):
         return jnp.sum(posterior.mean(pair)) + 3 * jnp.linalg.norm(pair[0] - pair[1])

@@ -68,6 +68,7 @@ def test_the_shortfall_and_the_standing_in_a_set_match_simulation(case):
 
 
 @pytest.mark.parametrize("finite", [False, True], ids=["box", "more items than are drawn jointly"])
+@pytest.mark.slow
 def test_the_shortfall_matches_draws_on_a_fine_grid(finite):
     grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 30)] * 2), axis=-1).reshape(-1, 2)
     method = pbo.methods.get(

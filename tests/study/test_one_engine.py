@@ -1,5 +1,6 @@
 """A study is the pure loop plus a file."""
 
+import chex
 import numpy as np
 import pytest
 from helpers import FIXTURES, KEY, uneven_duels
@@ -18,7 +19,11 @@ from jaxpbo.space._codec import codec_of
 def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
     study, codec = create(tmp_path, space), codec_of(space)
     play(study, utility, 18)
-    method = pbo.methods.get("default", space)
+    engine, method = study._engines(study._ledger)[0], pbo.methods.get("default", space)
+    chex.assert_trees_all_close(engine.method, method)
+    # A study starts EP afresh and counts repeats, so compare where both have fully settled.
+    method = evolve(method, inference=pbo.inference.EP(1e-9))
+    engine._method, engine._fit = evolve(engine.method, inference=method.inference), None
     state = pbo.init(KEY, method, capacity=18, initial=0)
     for number, answer in enumerate(study.answers):
         if number == 15:  # a study fits to the answers up to the last multiple of five
@@ -28,11 +33,8 @@ def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
     best, results = study._report()
     x = state.duels.options.reshape(36, -1)
     pure = pbo.condition(state.model, state.duels, method.inference)
-    # A study counts repeats, so its EP takes another path to within its tolerance of 0.05 sd.
-    repeated = len({frozenset(map(bytes, pair)) for pair in np.asarray(state.duels.options)}) < 18
-    tolerance = 0.03 if repeated else 1e-6
-    np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=tolerance)
-    np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=tolerance)
+    np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=1e-5)
+    np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=1e-5)
     assert best.params == codec.decode(pbo.recommend(KEY, method, state))
 
 
@@ -46,6 +48,7 @@ def imported(tmp_path, seed):
     return study, np.bincount(pairs[:, 0].astype(int), counts, 60)
 
 
+@pytest.mark.slow
 def test_uneven_answers_settle_and_no_item_is_best_on_one_win(tmp_path):
     for seed in range(10):
         study, wins = imported(tmp_path, seed)

@@ -39,6 +39,7 @@ def test_finds_the_best_of_a_mixed_space_with_options_that_differ(tmp_path):
     assert 0.2 < best.chance + sum(other.chance for other in best.runners_up) <= 1 + 1e-9
 
 
+@pytest.mark.slow
 def test_only_integers_and_categories_with_more_options_than_most_rules_would_find(tmp_path):
     study = create(
         tmp_path, {"a": Int(1, 2), "b": Int(0, 1), "c": Choice([True, None])}, num_options=3
