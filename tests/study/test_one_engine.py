@@ -19,7 +19,7 @@ from jaxpbo.space._codec import codec_of
 def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
     study, codec = create(tmp_path, space), codec_of(space)
     play(study, utility, 18)
-    engine, method = study._engines(study._ledger)[0], pbo.methods.get("default", space)
+    engine, method = study._engines(study._ledger)[0], pbo.methods.get("default", space, rho=0.0)
     chex.assert_trees_all_close(engine.method, method)
     # A study starts EP afresh and counts repeats, so compare where both have fully settled.
     method = evolve(method, inference=pbo.inference.EP(1e-9))
