@@ -129,10 +129,7 @@ def _settle(
         move, effect, result = propose(state.x)
         if apart:
             swung = jnp.sum(effect * state.effect, axis=0) < 0
-            # Near the end a site that creeps may overshoot, if that keeps its precision positive.
-            creeps = (abs(effect).max() < 0.05) & (abs(move[0]) < 0.2 * state.x[0])
-            rate = jnp.where(swung, 0.7 * state.rate, 1.1 * state.rate)
-            rate = jnp.minimum(rate, jnp.where(creeps, 2, 1))
+            rate = jnp.minimum(state.rate * jnp.where(swung, 0.7, 1.1).astype(move.dtype), 1)
         else:
             # Successive moves that are parallel with ratio c ask for a step 1 / (1 - c) as long.
             ratio = jnp.sum(effect * state.effect) / jnp.sum(state.effect**2)

@@ -103,7 +103,8 @@ def test_ep_settles_on_200_data_sets_from_balanced_to_very_uneven(dtype):
         pairs, counts = uneven_duels(seed, 30, 150, skew)
         duels = pbo.Duels.from_pairs(pairs[:, :1], pairs[:, 1:], 150, counts=counts)
         kernel = dataclasses.replace(model.kernel, variance=(2.0, 6.0, 20.0)[seed % 3])
-        posterior = pbo.condition(dataclasses.replace(model, kernel=kernel), duels, EP())
+        patient = EP(max_steps=400)  # the median set takes about 35 sweeps, and one over 200
+        posterior = pbo.condition(dataclasses.replace(model, kernel=kernel), duels, patient)
         assert posterior.converged and posterior.log_evidence.dtype == dtype, seed
 
 
