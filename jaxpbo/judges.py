@@ -3,6 +3,7 @@
 These answer with the winner's index. Their `utility` and `noise` need only take one point.
 """
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo._math.arrays import each
+from jaxpbo._math.arrays import each, stored
 from jaxpbo._math.gaussian import cdf
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import as_part, assign, part
@@ -56,16 +57,21 @@ class Probit(_Noisy):
     """
 
     lapse: Any = 0.0
+    _slips: bool = dataclasses.field(default=False, init=False, metadata={"static": True})
 
     def __post_init__(self) -> None:
         _Noisy.__post_init__(self)
-        assign(self, lapse=checks.chance("lapse", self.lapse))
+        lapse = checks.chance("lapse", self.lapse)
+        known = checks.concrete(lapse)
+        assign(self, lapse=lapse, _slips=known is None or bool(known))  # 0 compiles no code
 
     def __call__(self, key: Array, options: ArrayLike) -> Array:
         value, variance = self._look(options)
         meant = _winner(
             value + jnp.sqrt(variance) * jax.random.normal(key, value.shape, value.dtype)
         )
+        if not self._slips:
+            return meant
         whether, where = jax.random.split(jax.random.fold_in(key, 1))
         slips = (jax.random.uniform(whether, (), value.dtype) < self.lapse) & (meant >= 0)
         other = (meant + jax.random.randint(where, (), 1, len(value), jnp.int32)) % len(value)
@@ -129,4 +135,5 @@ def _winner(felt: Array) -> Array:
     known = checks.concrete(felt)
     if known is not None:
         checks.floats("the judge's utility and noise", known, infinite=True)
+    felt = stored(felt)
     return jnp.where(jnp.isnan(felt).any(), -1, jnp.argmax(felt)).astype(jnp.int32)

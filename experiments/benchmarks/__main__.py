@@ -11,6 +11,7 @@ BENCHMARKS = {
     "arithmetic": ("speed.arithmetic", "how far that is from the processor's limit"),
     "scale": ("speed.scale", "time and memory at larger sizes"),
     "studies": ("speed.studies", "a study's waits, kills, and the candies"),
+    "items": ("speed.items", "many answers about a catalogue, beside choix"),
     "ranks": ("regret.ranks", "every method over the test functions"),
     "unseen": ("regret.unseen", "`default` and BoTorch on functions that no tuning saw"),
     "settings": ("regret.settings", "the settings that the recipes share"),

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from experiments.papers.index import EXPERIMENTS, reproduce
 from experiments.papers.lab import Lab
-from jaxpbo.cli._process import configure, cores
+from experiments.process import configure
+from jaxpbo._tracing.compiler import cores
 
 
 def main() -> None:
@@ -21,7 +22,7 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := [name for name in args.names if name not in EXPERIMENTS]:
         parser.error(f"there is no experiment {unknown[0]!r}; they are {', '.join(EXPERIMENTS)}")
-    configure("float64", cores(), cache=True)
+    configure(cores())
     out = args.out or Path("results/papers-quick" if args.quick else "results/papers")
     lab = Lab(args.runs, args.quick, args.data_dir)
     try:

@@ -144,16 +144,15 @@ def read(
     return table
 
 
+def inert(value: Any) -> Any:
+    """A cell. Text that could run as a formula gets an apostrophe."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA) else value
+
+
 def write(rows: Iterable[Iterable[Any]]) -> bytes:
-    """UTF-8 with the mark that Excel needs. Text that could run as a formula gets an apostrophe."""
-
-    def cell(value: Any) -> Any:
-        return (
-            f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA) else value
-        )
-
+    """UTF-8 with the mark that Excel needs."""
     text = io.StringIO()
-    csv.writer(text).writerows([cell(value) for value in row] for row in rows)
+    csv.writer(text).writerows([inert(value) for value in row] for row in rows)
     return text.getvalue().encode("utf-8-sig")
 
 

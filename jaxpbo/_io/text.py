@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 _LARGEST_TOML = 1_000_000  # bytes
+_REORDER = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"  # what follows them
 
 
 class NotUnicodeError(ValueError):
@@ -58,3 +59,13 @@ def read_toml(path: Path) -> dict[str, Any]:
 def folded(value: Any) -> str:
     """Text as it is compared where case, spacing and the way accents are stored mean nothing."""
     return " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+
+
+def printable(text: str) -> str:
+    """Text on one line, with any character that a terminal would obey written as its code."""
+    return "".join(
+        ascii(letter)[1:-1]
+        if unicodedata.category(letter) == "Cc" or letter in _REORDER
+        else letter
+        for letter in text
+    )

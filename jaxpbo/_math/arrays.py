@@ -7,6 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+TINY = 1e-36  # within the range of float32, which is also that of a TPU's float64
+_FEW = 16  # pairs of points
+_UNROLLED = 8  # inputs
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -16,7 +21,47 @@ def dot(a: Array, b: Array) -> Array:
 
 def inner(a: Array, b: Array) -> Array:
     """a @ b.T. For a query's few points a fused sum beats a batch of tiny matrix products."""
-    return jnp.sum(a[:, None] * b, axis=-1) if len(a) * len(b) <= 16 else dot(a, b.T)
+    if len(a) * len(b) <= _FEW:
+        return jnp.sum(a[:, None] * b[None], axis=-1)
+    return _inner(a, b)
+
+
+@jax.custom_jvp
+def _inner(a: Array, b: Array) -> Array:
+    """A CPU multiplies several times as fast when neither operand is read as its transpose."""
+    return dot(a, stored(b.T))
+
+
+def _moving_left(da: Array, b: Array) -> Array:
+    """da @ b.T, in the form that reverse mode turns into such a product."""
+    return lax.dot_general(da, b, (((1,), (1,)), ((), ())), lax.Precision.HIGHEST)
+
+
+def _moving_right(a: Array, db: Array) -> Array:
+    return lax.dot_general(stored(a.T), db.T, (((0,), (0,)), ((), ())), lax.Precision.HIGHEST)
+
+
+def _inner_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
+    (a, b), (da, db) = primals, tangents
+    terms = [] if isinstance(da, SymbolicZero) else [_moving_left(da, b)]
+    terms += [] if isinstance(db, SymbolicZero) else [_moving_right(a, db)]
+    return _inner(a, b), sum(terms[1:], terms[0])
+
+
+_inner.defjvp(_inner_tangent, symbolic_zeros=True)
+
+
+@jax.custom_jvp
+def stored(x: Array) -> Array:
+    """x, computed once and kept in memory.
+
+    XLA copies a chain of cheap operations into each of its users, to be compiled and run again,
+    and on a CPU it ignores `optimization_barrier`. It never copies a division.
+    """
+    return x / jnp.where(x == x, 1, x)
+
+
+stored.defjvp(lambda primals, tangents: (stored(*primals), tangents[0]))
 
 
 def epsilon(x: Array) -> float:
@@ -25,7 +70,7 @@ def epsilon(x: Array) -> float:
 
 def safe_sqrt(x: Array) -> Array:
     """sqrt(max(x, 0)), but for a floor far below rounding that keeps the gradient finite."""
-    floor = float(jnp.finfo(x.dtype).tiny) ** 0.5
+    floor = max(float(jnp.finfo(x.dtype).tiny) ** 0.5, TINY)
     return jnp.sqrt(jnp.where(x < floor, floor, x))
 
 
@@ -85,20 +130,35 @@ def each(name: str, function: Callable[[Array], Any], x: Array) -> Array:
     return jax.vmap(one)(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
 
 
-@jax.custom_jvp
 def squared_distances(x: Array, y: Array) -> Array:  # (n, d), (p, d) -> (n, p)
-    """Exact for close points, which |x|² + |y|² - 2 x·y is not.
+    return _summed_squares(x, y) if len(x) * len(y) <= _FEW else _distances(x, y)
 
-    The sum is unrolled over d so that the long axis is the one that a CPU vectorises.
+
+def _summed_squares(x: Array, y: Array) -> Array:
+    return jnp.sum(jnp.square(x[:, None] - y[None]), axis=-1)
+
+
+@jax.custom_jvp
+def _distances(x: Array, y: Array) -> Array:
+    """A few inputs are unrolled, so that the long axis is the one that a CPU vectorises.
+
+    For many, |x|² + |y|² - 2 x·y is far quicker. It cancels for close points, which only float64
+    has the digits to spare for.
     """
-    columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
-    first, *rest = (jnp.square(a[:, None] - b) for a, b in columns)
-    return sum(rest, first)
+    if x.shape[1] <= _UNROLLED:
+        columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
+        first, *rest = (jnp.square(a[:, None] - b[None]) for a, b in columns)
+        return sum(rest, first)
+    if x.dtype != jnp.float64:
+        return _summed_squares(x, y)
+    x, y = x - y[:1], y - y[:1]
+    lengths = jnp.sum(x * x, axis=1)[:, None] + jnp.sum(y * y, axis=1)[None]
+    return jnp.maximum(lengths - 2 * inner(x, y), 0)
 
 
 def _distance_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
     """2 (x - y)·(dx - dy) as matrix products, so that reverse mode holds no (n, p, d) array."""
-    value = squared_distances(*primals)
+    value = _distances(*primals)
     origin = lax.stop_gradient(primals[1][:1])  # nearby, so that little cancels
     x, y = (points - origin for points in primals)
     dx, dy = tangents
@@ -108,13 +168,13 @@ def _distance_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -
         return along, 2 * jnp.concatenate([jnp.ones_like(b[:, :1]), -b], axis=1)
 
     terms = []
-    if not isinstance(dx, jax.custom_derivatives.SymbolicZero):
+    if not isinstance(dx, SymbolicZero):
         along, other = moved(x, dx, y)
-        terms.append(dot(along, other.T))
-    if not isinstance(dy, jax.custom_derivatives.SymbolicZero):
+        terms.append(_moving_left(along, other))
+    if not isinstance(dy, SymbolicZero):
         along, other = moved(y, dy, x)
-        terms.append(dot(other, along.T))
+        terms.append(_moving_right(other, along))
     return value, sum(terms[1:], terms[0])
 
 
-squared_distances.defjvp(_distance_tangent, symbolic_zeros=True)
+_distances.defjvp(_distance_tangent, symbolic_zeros=True)

@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxpbo._math.arrays import stored
+
 Objective = Callable[[Array, Any], tuple[Array, Array, Any]]
 
 _TINY = 1e-30
@@ -37,6 +39,7 @@ class Ascent(NamedTuple):
     radius: Array  # (b,)
     trial: Array  # (b, k, d) the point to evaluate next
     converged: Array  # (b,)
+    first: Array  # () the best value among the starts
     steps: Array  # ()
     carry: Any
 
@@ -47,18 +50,22 @@ def ascend(
     bounds: tuple[Array | float, Array | float],
     *,
     steps: int | Array,
-    radius: float,
+    radius: float | Array,
     tolerance: float | Array,
+    negligible: Callable[[Array], Any] | None = None,
     carry: Any = None,
 ) -> Ascent:
     """Climb until every next move is below `tolerance`, for at most `steps` evaluations.
 
     `objective(x (b, k, d), carry)` returns values (b,), gradients (b, k, d) and a new carry.
+    With `negligible`, a climb is also done once it cannot hope to pass the best one by more than
+    that function of what has been gained so far.
     """
     lower, upper = bounds
 
     def step(state: Ascent) -> Ascent:
         value, gradient, carry = objective(state.trial, state.carry)
+        value, gradient = stored(value), stored(gradient)
         finite = jnp.isfinite(value + gradient.sum(axis=(1, 2)))
         better = finite & (value > state.value)
         moved = state.trial - state.x
@@ -70,19 +77,28 @@ def ascend(
         x = jnp.where(better[:, None, None], state.trial, state.x)
         gradient = jnp.where(better[:, None, None], gradient, state.gradient)
         free = ~(((x <= lower) & (gradient < 0)) | ((x >= upper) & (gradient > 0)))
-        direction = free * _newton(curvature, free * gradient, radius)
+        direction = free * _newton(curvature, stored(free * gradient), radius)
         longest = jnp.abs(direction).max(axis=(1, 2))
         # Where the objective did not curve down, there is no peak to stop at: speed up.
         distance = jnp.minimum(jnp.where(curved, longest, jnp.maximum(longest, 2 * length)), radius)
         move = direction * (distance / jnp.where(longest > 0, longest, 1))[:, None, None]
+        value = jnp.where(better, value, state.value)
+        first = jnp.where(state.steps == 0, value.max(), state.first)
+        converged = (distance < tolerance) | (longest == 0)
+        if negligible is not None:
+            ahead = jnp.where(curved[:, None, None], direction, 2 * move)
+            hope = value + jnp.sum(gradient * ahead, axis=(1, 2))
+            spent = (state.steps > 0) & (hope < value.max() + negligible(value.max() - first))
+            converged |= spent | (state.converged & (value < value.max()))
         return Ascent(
             x=x,
-            value=jnp.where(better, value, state.value),
+            value=value,
             gradient=gradient,
             curvature=curvature,
             radius=radius,
             trial=jnp.clip(x + move, lower, upper),
-            converged=(distance < tolerance) | (longest == 0),
+            converged=converged,
+            first=first,
             steps=state.steps + 1,
             carry=carry,
         )
@@ -98,6 +114,7 @@ def ascend(
         radius=jnp.full(climbs, radius, dtype),
         trial=starts,
         converged=jnp.zeros(climbs, bool),
+        first=jnp.zeros((), dtype),
         steps=jnp.zeros((), jnp.int32),
         carry=carry,
     )

@@ -1,6 +1,7 @@
 """XLA options that suit many small loops on a CPU. They set nothing global."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -11,10 +12,14 @@ from jaxpbo._tracing.pytree import Function
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_WANTED = {"xla_cpu_prefer_vector_width": 512}
-# This halves the time to compile and costs a GP nothing, but networks then train 2.5 times as
-# slowly. It is gone from newer JAX.
-_WITHOUT_NETWORKS = {"xla_cpu_use_fusion_emitters": False}
+_WANTED: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+# Networks train more slowly with these. A GP does not, and compiles in a third of the time.
+_WITHOUT_NETWORKS = {
+    "xla_cpu_use_fusion_emitters": False,  # gone from newer JAX
+    "xla_backend_optimization_level": 1,
+    # YNNPACK multiplies matrices well, but is slow at the sums and broadcasts around them.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
 
 
 def compiled(
@@ -69,12 +74,13 @@ def _transformed() -> bool:
 
 
 @functools.cache
-def compiler_options(networks: bool = False) -> dict[str, Any]:
-    """Those of the wanted options that this version of XLA knows."""
-    if jax.default_backend() != "cpu":
+def compiler_options(networks: bool = False, platform: str | None = None) -> dict[str, Any]:
+    """Those of the wanted options that this version of XLA knows, and XLA_FLAGS does not set."""
+    if (platform or jax.default_backend()) != "cpu":
         return {}
     wanted = _WANTED if networks else _WANTED | _WITHOUT_NETWORKS
-    return {name: value for name, value in wanted.items() if _known(name, value)}
+    flags = os.environ.get("XLA_FLAGS", "")
+    return {k: value for k, value in wanted.items() if k not in flags and _known(k, value)}
 
 
 def _known(name: str, value: Any) -> bool:
@@ -83,3 +89,17 @@ def _known(name: str, value: Any) -> bool:
     except jax.errors.JaxRuntimeError:
         return False
     return True
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def devices() -> list[Any]:
+    """The local devices, or an error that says what to set."""
+    try:
+        return jax.local_devices()
+    except (RuntimeError, AssertionError) as error:  # the second, if it knows of no such hardware
+        wanted = jax.config.values["jax_platforms"]
+        cause = f" for JAX_PLATFORMS={wanted}" if wanted else ""
+        raise OSError(f"JAX found no device{cause}; set JAX_PLATFORMS=cpu. {error}") from None

@@ -22,14 +22,17 @@ def require(what: str, size: float, advice: str) -> None:
 
 
 def require_inference(
-    duels: int, options: int, inducing: int | None, itemsize: int, runs: int = 1
+    duels: int, options: int, inducing: int | None, distinct: int | None, itemsize: int, runs: int
 ) -> None:
-    """`runs` at once of a GP on `duels` answers: a dense one, or one with `inducing` points."""
+    """`runs` at once of a GP on `duels` answers: with `inducing` points, or else an exact one,
+    which may work on a number of `distinct` options."""
     points = duels * options
     advice = "use fewer duels or rounds"
     if inducing is None:
         advice += ", or Variational inference, whose cost is linear in them"
     if runs > 1:
         advice += f", or run fewer than {runs} seeds at once"
-    size = _DENSE_COPIES * points * (inducing or points) * itemsize * runs
-    require(f"a capacity of {duels:,} duels", size, advice)
+    size = points * (inducing or points)
+    if distinct and not inducing:
+        size = 4 * distinct**2 + points * options**2
+    require(f"a capacity of {duels:,} duels", _DENSE_COPIES * size * itemsize * runs, advice)

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpbo import kernels
+from jaxpbo._math.arrays import stored
 from jaxpbo._math.gaussian import expected_gain
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, evolve, part
+from jaxpbo._tracing.pytree import assign, cast, evolve, part
 from jaxpbo.acquisitions._base import (
     Acquisition,
     Score,
@@ -33,9 +34,9 @@ class EUBO(Acquisition):
 
     def bind(self, posterior: Posterior, key: Array | None) -> Score:
         def score(query: Array) -> Array:
-            at = penalised(self, posterior, query)
-            gap = jnp.sum(jnp.array([[1, -1], [-1, 1]], query.dtype) * posterior.between(at, at))
-            return at.mean[1] + expected_gain(at.mean[0] - at.mean[1], gap)
+            mean, gap = posterior.contrasts(query, jnp.array([[1, -1]], query.dtype))
+            value = mean - self.charge(posterior, query)
+            return value[1] + expected_gain(value[0] - value[1], gap[0, 0])
 
         return score
 
@@ -96,15 +97,13 @@ class KnowledgeGradient(Acquisition):
         likelihood = posterior.model.likelihood
 
         def score(query: Array) -> Array:
-            at, noise = posterior.moments(query), posterior.noise(query[:2])
-            first, second, margin = likelihood.duel(*self.noise_factor * noise)
-            weights = jnp.stack([first, -second])
-            with_z = jnp.sum(posterior.between(at, at.take(slice(2))) * weights, axis=1)
-            mean, variance = jnp.sum(weights * at.mean[:2]), jnp.sum(weights * with_z[:2])
-            win, slope = likelihood.win(mean - margin, jnp.maximum(variance, 0))
-            value = at.mean - self.charge(posterior, query)
+            first, second, margin = likelihood.duel(*self.noise_factor * posterior.noise(query[:2]))
+            mean, covariance = posterior.contrasts(query, jnp.array([[first, -second], [1, -1]]))
+            variance = jnp.maximum(covariance[0, 0], 0)
+            win, slope = likelihood.win(first * mean[0] - second * mean[1] - margin, variance)
+            value = mean - self.charge(posterior, query)
             # By Stein's lemma, E[f(x) link(z)] = E[f(x)] E[link(z)] + Cov(f(x), z) E[link'(z)].
-            return value[3] + win * (value[2] - value[3]) + slope * (with_z[2] - with_z[3])
+            return value[3] + win * (value[2] - value[3]) + slope * covariance[0, 1]
 
         return score
 
@@ -140,10 +139,10 @@ class KnowledgeGradient(Acquisition):
         variance = jnp.maximum(first * with_z[row, i] - second * with_z[row, j], 0)
         win, slope = likelihood.win(first * at.mean[i] - second * at.mean[j] - margin, variance)
         value, moved = self._valued(posterior, at).mean, slope[:, None] * with_z
-        outcomes = jnp.stack([win[:, None] * value + moved, (1 - win[:, None]) * value - moved])
-        total = jnp.where(differ(at.x[i], at.x[j]), outcomes.max(axis=2).sum(axis=0), -jnp.inf)
+        won, lost = win[:, None] * value[None] + moved, (1 - win[:, None]) * value[None] - moved
+        total = jnp.where(differ(at.x[i], at.x[j]), won.max(axis=1) + lost.max(axis=1), -jnp.inf)
         kept = best_of_groups(total, count)
-        return at.x[jnp.stack([i[kept], j[kept], *best(outcomes[:, kept])], axis=1)]
+        return at.x[jnp.stack([i[kept], j[kept], best(won[kept]), best(lost[kept])], axis=1)]
 
 
 @part
@@ -196,8 +195,9 @@ def best_pairs(
         _, top = lax.top_k(merits.astype(jnp.float32), shortlist // 2)  # fast in float32
         leaders = top.ravel()
     lead = at.take(leaders)
-    gap = lead.variance[:, None] + at.variance - 2 * posterior.between(lead, at)
-    table = at.mean + expected_gain(lead.mean[:, None] - at.mean, gap)
-    distinct = differ(lead.x[:, None], at.x)
-    second = best_of_groups(table.max(axis=0, where=distinct, initial=-jnp.inf), count)
-    return leaders[best(table[:, second].T, distinct[:, second].T)], second
+    gap = lead.variance[:, None] + at.variance[None] - 2 * posterior.between(lead, at)
+    ahead, gap = cast((lead.mean[:, None] - at.mean[None], gap), at.explained.dtype)
+    gains = stored(expected_gain(stored(ahead), stored(gap))).astype(at.mean.dtype)
+    table = jnp.where(differ(lead.x[:, None], at.x[None]), at.mean[None] + gains, -jnp.inf)
+    second = best_of_groups(table.max(axis=0), count)
+    return leaders[best(table[:, second].T, -jnp.inf != table[:, second].T)], second

@@ -15,7 +15,7 @@ from jaxpbo.bope._utility import Utility, UtilityModel
 from jaxpbo.duels import Duels
 from jaxpbo.inference import EP
 from jaxpbo.inference._fit import refit
-from jaxpbo.inference._solver import Solver, no_sites
+from jaxpbo.inference._solver import Solver, cold
 from jaxpbo.likelihoods import Probit
 from jaxpbo.model import Model, noise_variance
 from jaxpbo.posterior import Posterior
@@ -77,9 +77,9 @@ class PreferenceGP(UtilityModel):
             priors.TYPICAL_SIGNAL * noise_variance(likelihood, box),
         )
         solver, model = self.inference, cast(Model(kernel, likelihood, box), dtype)
-        model, _, sites = refit(model, duels, solver, no_sites(duels), _FIT_STEPS, _FIT_TOLERANCE)
+        model, _, sites = refit(model, duels, solver, cold(duels), _FIT_STEPS, _FIT_TOLERANCE)
         system = solver.system(model, duels, solver.gram(model, duels))
-        posterior = solver.posterior(system, *solver.solve(system, sites))
+        posterior = solver.posterior(system, *solver.solve(system, sites[:2]))
         return _Paths(posterior, sample_paths(key, posterior, _FEATURES, self.num_members))
 
 

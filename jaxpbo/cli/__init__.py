@@ -4,11 +4,13 @@ import io
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxpbo
+from jaxpbo._io.text import printable
+from jaxpbo._tracing.compiler import devices
 from jaxpbo.cli import _cluster, _process, _report, _run, _study
 from jaxpbo.experiment import config as configs
 from jaxpbo.experiment.store import Store
@@ -52,7 +54,9 @@ def run(
     rounds: Annotated[int | None, typer.Option(help="Questions after the initial ones.")] = None,
     out: Annotated[str | None, typer.Option(help="The results folder.", metavar="DIR")] = None,
     initial: Annotated[int | None, typer.Option(help="Random questions to start with.")] = None,
-    precision: Annotated[str | None, typer.Option(help="float64 (the default) or float32.")] = None,
+    precision: Annotated[
+        str | None, typer.Option(help="float64 or float32, which is the default only on a TPU.")
+    ] = None,
     data_dir: Annotated[
         str | None, typer.Option(help="The folder with the candy or sushi files.", metavar="DIR")
     ] = None,
@@ -67,16 +71,29 @@ def run(
     ] = None,
     num_processes: Annotated[int | None, typer.Option(help="With --coordinator.")] = None,
     process_id: Annotated[int | None, typer.Option(help="With --coordinator; from 0.")] = None,
+    batch_size: Annotated[
+        int | None, typer.Option(help="Seeds at once on each device: 1 on a CPU, else 64.")
+    ] = None,
 ) -> None:
     """Compare methods on problems over many seeds.
 
     With no config, problem or method, this runs a built-in comparison on hartmann3-anchors. Run the
     same command again to resume it.
     """
-    flags = {"problems": problem, "methods": method, "seeds": seeds, "rounds": rounds, "out": out}
-    settings = configs.load(
-        config, flags | {"initial": initial, "precision": precision, "data_dir": data_dir}
-    )
+    flags: dict[str, Any] = {
+        "problems": problem,
+        "methods": method,
+        "seeds": seeds,
+        "rounds": rounds,
+        "out": out,
+    }
+    flags |= {
+        "initial": initial,
+        "precision": precision,
+        "data_dir": data_dir,
+        "batch_size": batch_size,
+    }
+    settings = configs.load(config, flags)
     if not distributed and (coordinator, num_processes, process_id) != (None, None, None):
         raise ValueError("--coordinator, --num-processes and --process-id need --distributed")
     cluster = _cluster.Cluster(coordinator, num_processes, process_id) if distributed else None
@@ -85,7 +102,11 @@ def run(
         _process.configure(settings.precision, settings.seeds, cache)
         if cluster:
             cluster.join()
-        _run.experiment(settings)
+        if devices()[0].platform != "tpu":
+            return _run.experiment(settings)
+        single = configs.load(config, flags, "float32")  # a TPU can only emulate float64
+        _process.use(single.precision)
+        _run.experiment(single)
 
     raise typer.Exit(_cluster.supervised(lambda: _reported(work)) if cluster else _reported(work))
 
@@ -115,7 +136,7 @@ def _reported(work: Callable[[], object]) -> int:
     try:
         work()
     except (ValueError, OSError, ImportError) as error:
-        print("jaxpbo: error:", " ".join(str(error).split()), file=sys.stderr)
+        print("jaxpbo: error:", printable(" ".join(str(error).split())), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -15,6 +15,8 @@ import jax
 
 _HEARTBEAT_SECONDS = 10
 _LONGEST_WAIT_SECONDS = 14 * 24 * 3600  # of a finished process for the others
+# What JAX reads. A batch script has most of them, but only `srun` sets those of a step.
+_SRUN = {"SLURM_JOB_ID", "SLURM_STEP_NODELIST", "SLURM_NTASKS", "SLURM_PROCID", "SLURM_LOCALID"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Cluster:
         if self.coordinator is None or self.num_processes is None or self.process_id is None:
             if (
                 any(v is not None for v in dataclasses.astuple(self))
-                or "SLURM_PROCID" not in os.environ
+                or not os.environ.keys() >= _SRUN
             ):
                 raise ValueError(
                     "outside srun, --distributed needs --coordinator, --num-processes "
@@ -49,11 +51,18 @@ class Cluster:
             self.coordinator,
             self.num_processes,
             self.process_id,
+            local_device_ids=self._devices(),
             cluster_detection_method="deactivate" if self.coordinator else "slurm",
             coordinator_bind_address=self.coordinator,
             heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
             shutdown_timeout_seconds=_LONGEST_WAIT_SECONDS,
         )
+
+    def _devices(self) -> list[int] | None:
+        """Under Slurm JAX gives each task one GPU. An empty list leaves a node's only task all."""
+        alone = os.environ.get("SLURM_NTASKS") == os.environ.get("SLURM_STEP_NUM_NODES")
+        chosen = self.coordinator or "JAX_LOCAL_DEVICE_IDS" in os.environ
+        return [] if alone and not chosen else None
 
 
 def supervised(work: Callable[[], int]) -> int:

@@ -12,14 +12,27 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 
 from jaxpbo import methods, problems
+from jaxpbo._io.text import printable
 
 _LOG_SECONDS = 10  # between progress lines when there is no terminal
 
 
 @contextlib.contextmanager
+def compiling(count: int) -> Iterator[None]:
+    if not count:
+        yield
+        return
+    console, start = Console(stderr=True), time.monotonic()
+    text = f"Compiling {count} program{'s' * (count > 1)}"
+    with console.status(text) if console.is_terminal else contextlib.nullcontext():
+        yield
+    print(f"{text} took {time.monotonic() - start:.1f} s", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
 def progress(title: str, total: int, left: int) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with the number of seeds just saved."""
-    console = Console(stderr=True)
+    console, title = Console(stderr=True), printable(title)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     bar = Progress(
         *columns,
@@ -39,11 +52,11 @@ def progress(title: str, total: int, left: int) -> Iterator[Callable[[int], None
     def saved(count: int) -> None:
         nonlocal done
         done += count
-        bar.update(task, completed=done, description=title)
+        bar.update(task, completed=done)
         if bar.disable and (not count or time.monotonic() - logged > _LOG_SECONDS):
             log(f"running, {done}/{total} seeds")
 
-    task = bar.add_task(f"{title}: compiling", total=total, completed=done)
+    task = bar.add_task(title, total=total, completed=done)
     with contextlib.nullcontext() if bar.disable else bar:
         yield saved
     resumed = f", {total - left} found from an earlier run" if left < total else ""
@@ -51,6 +64,8 @@ def progress(title: str, total: int, left: int) -> Iterator[Callable[[int], None
 
 
 def table(rows: list[dict[str, Any]]) -> None:
+    rows = [row | {key: printable(row[key]) for key in ("problem", "method")} for row in rows]
+
     def estimate(row: dict[str, Any], name: str) -> str:
         if f"{name}_mean" not in row:
             return ""

@@ -7,11 +7,13 @@ from typing import Any
 
 import jax
 
+from jaxpbo._io.text import printable
 from jaxpbo.cli import _report
 from jaxpbo.experiment import jobs, runner, summary
 from jaxpbo.experiment.config import Config
 from jaxpbo.experiment.store import MANIFEST, Store, default_folder, locked
 
+_SIDE_BY_SIDE = 8  # jobs that are compiled together, before any of them runs
 _MANIFEST_SECONDS = 120  # that other processes wait for process 0 to start the folder
 
 
@@ -23,17 +25,17 @@ def experiment(config: Config) -> None:
     if jax.process_index():
         store = _joined(folder, config, problems)
         store.outdated(methods)
-        _run_share(work, store)
+        _run_share(work, store, config.batch_size)
         return
     with locked(folder):
         store = Store.create(folder, config, problems, methods)
         if warning := store.outdated(methods):
-            print(f"warning: {warning}", file=sys.stderr)
-        _run_share(work, store)
+            print(f"warning: {printable(warning)}", file=sys.stderr)
+        _run_share(work, store, config.batch_size)
         _report.table(summary.summarise(store))
         from jaxpbo.experiment.figure import draw  # slow to import
 
-        print(f"Results are in {folder}; the figure is {draw(store)}.")
+        print(printable(f"Results are in {folder}; the figure is {draw(store)}."))
 
 
 def _joined(folder: Path, config: Config, problems: dict[str, Any]) -> Store:
@@ -47,16 +49,18 @@ def _joined(folder: Path, config: Config, problems: dict[str, Any]) -> Store:
     return store
 
 
-def _run_share(work: list[jobs.Job], store: Store) -> None:
+def _run_share(work: list[jobs.Job], store: Store, batch_size: int | None) -> None:
     share = store.config.seed_numbers[jax.process_index() :: jax.process_count()]
     try:
-        for job in work:
-            seeds = store.missing(job.task.label, job.label, share)
-            with _report.progress(
-                f"{job.label} on {job.task.label}", len(share), len(seeds)
-            ) as saved:
-                if seeds:
-                    runner.run(job, store, seeds, saved)
+        for first in range(0, len(work), _SIDE_BY_SIDE):
+            _run_jobs(work[first : first + _SIDE_BY_SIDE], store, share, batch_size)
+    except jax.errors.JaxRuntimeError as error:
+        if "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        raise OSError(
+            "a device ran out of memory. Every finished seed is saved: run the same command with "
+            "a lower --batch-size, which is 64 by default on an accelerator"
+        ) from None
     except BaseException as error:
         if not _interrupted(error):
             raise
@@ -64,6 +68,17 @@ def _run_share(work: list[jobs.Job], store: Store) -> None:
         raise KeyboardInterrupt from None
     if jax.distributed.is_initialized():
         jax.distributed.shutdown()  # waits for every process
+
+
+def _run_jobs(work: list[jobs.Job], store: Store, share: range, batch_size: int | None) -> None:
+    missing = {job: store.missing(job.task.label, job.label, share) for job in work}
+    due = [job for job in work if missing[job]]
+    with _report.compiling(len(due)):
+        programs = dict(zip(due, runner.compiled(due, store.config.seeds, batch_size), strict=True))
+    for job, seeds in missing.items():
+        with _report.progress(f"{job.label} on {job.task.label}", len(share), len(seeds)) as saved:
+            if seeds:
+                runner.run(job, programs[job], store, seeds, saved)
 
 
 def _interrupted(error: BaseException | None) -> bool:

@@ -34,6 +34,8 @@ class Duels:
     counts: Array | None = dataclasses.field(default=None, kw_only=True)
     _links: Array | None = None  # (capacity, 3) which pairs are of one answer; see `_tally.Pair`
     _longest: int = static(default=1)  # the most pairs of one answer
+    _distinct: tuple[Any, Any] | None = None  # from `_options`, once no answer is to be added
+    _listed: bool = static(default=False)  # whether every option is one of the method's candidates
 
     @classmethod
     def from_pairs(

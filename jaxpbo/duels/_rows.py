@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     active: Array  # (r,)
     tie: Array | None  # (r,) whether the row is |z| < margin rather than z > margin
     margin: Array  # (r,)
-    shared: Array | None  # covariance of the noise that rows share: (q - 1, q - 1, m) or (r, r)
+    shared: Array | None  # (r, a) the covariance of each row's noise with that of its `siblings`
     repeats: Any = 1  # or (r,): how many answers each row stands for
 
 
@@ -63,32 +63,51 @@ def shared_noise(duels: Duels, loadings: Array) -> tuple[Any, Array | None]:
         eye = jnp.eye(len(loadings), dtype=loadings.dtype)[..., None]
         correlation = jnp.where(eye, 1, jnp.sum(loadings[:, None] * loadings, axis=2))
         private = jnp.linalg.eigvalsh(correlation.transpose(2, 0, 1))[:, 0]
-        return private, correlation / private - eye
+        return private, (correlation / private - eye).swapaxes(1, 2).reshape(-1, len(eye))
     if duels._links is None or duels._longest == 1:
         return 1, None
-    size, place, options = duels.capacity, duels._links[:, 0], duels._links[:, 1:].T
-    eye, start = jnp.eye(size, dtype=loadings.dtype), jnp.arange(size) - place
+    (rows, real), place, shown = siblings(duels), duels._links[:, 0], duels._links[:, 1:]
+    eye = jnp.eye(duels._longest, dtype=loadings.dtype)
 
     def linked() -> tuple[Array, Array]:
-        same = (options[:, None, :, None] == options[:, None]) & (start[:, None] == start)
-        terms = same * loadings[0][:, None, :, None] * loadings[0][:, None]
-        correlation = jnp.where(eye, 1, terms.sum(axis=(0, 1)))
-        window = start[:, None] + jnp.arange(duels._longest)
-        window = jnp.where(
-            start.at[window].get(fill_value=-1, mode="fill") == start[:, None], window, size
-        )
-        blocks = correlation.at[window[:, :, None], window[:, None]].get(mode="fill", fill_value=0)
-        private = jnp.linalg.eigvalsh(jnp.where(jnp.eye(duels._longest), 1, blocks))[:, 0]
-        return private, correlation / private - eye
+        options, weights = shown[rows], loadings[0].T[rows] * real[..., None]
+        ends = [(options[:, :, None, j], weights[:, :, None, j]) for j in (0, 1)]
+        terms = [(a == b.mT) * u * v.mT for a, u in ends for b, v in ends]
+        correlation = jnp.where(eye[None], 1, sum(terms[1:], terms[0]))
+        private = jnp.linalg.eigvalsh(correlation)[:, 0]
+        own = correlation[jnp.arange(len(place)), place]
+        return private, own / private[:, None] - eye[place]
 
-    return lax.cond(place.any(), linked, lambda: (jnp.ones_like(eye[0]), jnp.zeros_like(eye)))
+    alone = jnp.ones(len(place), eye.dtype), jnp.zeros(rows.shape, eye.dtype)
+    return lax.cond(place.any(), linked, lambda: alone)
+
+
+def places(duels: Duels) -> Array:
+    """(r,) each row's place among the rows of its answer."""
+    if duels._links is not None:
+        return duels._links[:, 0]
+    return jnp.repeat(jnp.arange(duels.ranks.shape[1] - 1, dtype=jnp.int32), duels.capacity)
+
+
+def siblings(duels: Duels) -> tuple[Array, Array]:
+    """For each row, (r, a): all the rows of its answer in order, and which are not just padding."""
+    place = places(duels)
+    stride, most = (
+        (1, duels._longest)
+        if duels._links is not None
+        else (duels.capacity, duels.ranks.shape[1] - 1)
+    )
+    start = jnp.arange(len(place), dtype=jnp.int32) - stride * place
+    rows = start[:, None] + stride * jnp.arange(most, dtype=jnp.int32)[None]
+    real = start.at[rows].get(mode="fill", fill_value=-1) == start[:, None]
+    return jnp.where(real, rows, 0), real
 
 
 def measure(weights: Array, values: Array) -> Array:
     """Apply the rows to values at the points: (..., q m) -> (..., r)."""
     _, options, size = weights.shape
-    blocks = jnp.split(values[..., None, :], options, axis=-1)
-    terms = [weights[:, j] * block for j, block in enumerate(blocks)]
+    blocks, new = jnp.split(values[..., None, :], options, axis=-1), (None,) * (values.ndim - 1)
+    terms = [weights[*new, :, j] * block for j, block in enumerate(blocks)]
     return sum(terms[1:], terms[0]).reshape(*values.shape[:-1], len(weights) * size)
 
 
@@ -97,21 +116,24 @@ def spread(weights: Array, values: Array) -> Array:
     return jnp.sum(weights * values.reshape(len(weights), 1, -1), axis=0).ravel()
 
 
-def covariance(rows: Rows, gram: Array) -> Array:
+def covariance(duels: Duels, rows: Rows, gram: Array) -> Array:
     """S = Cov(z), (r, r), from the kernel matrix of the points."""
     count, options, size = rows.weights.shape
-    blocks = jnp.split(measure(rows.weights, gram), options)
+    blocks = jnp.split(measure(rows.weights, gram)[None], options, axis=1)
     terms = [rows.weights[:, j, :, None] * block for j, block in enumerate(blocks)]
     matrix = sum(terms[1:], terms[0]).reshape(count * size, -1)
-    if rows.shared is not None and rows.shared.ndim == 2:
-        matrix += rows.shared
-    elif rows.shared is not None:
-        same_question = jnp.eye(size, dtype=gram.dtype)[:, None, :]
-        matrix += (rows.shared.swapaxes(1, 2)[..., None] * same_question).reshape(matrix.shape)
+    if rows.shared is not None:
+        first = siblings(duels)[0][:, :1]
+        matrix += jnp.where(first == first.T, rows.shared[:, places(duels)], 0)
     # Differences of kernel values carry rounding errors of this size. Adding it to the noise
     # keeps I + √W S √W positive definite at any ratio of signal to noise.
     rounding = 16 * epsilon(gram) * measure(rows.weights**2, jnp.diagonal(gram))
-    return matrix + jnp.eye(len(matrix), dtype=gram.dtype) * rounding
+    return matrix + jnp.eye(len(matrix), dtype=gram.dtype) * rounding[None]
+
+
+def used(duels: Duels) -> Array | None:
+    """How many leading rows hold all the answers, where they come first."""
+    return duels.size if duels.ranks.shape[1] == 2 else None
 
 
 def answered(duels: Duels) -> Array:

@@ -53,6 +53,7 @@ class Config(Struct, forbid_unknown_fields=True, frozen=True):
     options: dict[str, Any] = {}
     data_dir: str | None = None
     out: str | None = None
+    batch_size: Annotated[int, Meta(ge=1, le=100_000)] | None = None
 
     @property
     def seed_numbers(self) -> range:
@@ -67,10 +68,11 @@ BUILT_IN = {
 }
 
 
-def load(path: Path | None, flags: dict[str, Any]) -> Config:
+def load(path: Path | None, flags: dict[str, Any], precision: str = "float64") -> Config:
     """The file's settings under those of the flags that were given.
 
     With no file, and no flag that names a problem or a method, they are the built-in comparison's.
+    `precision` holds if neither gives one.
     """
     flags = {name: value for name, value in flags.items() if value not in (None, [])}
     if path is not None:
@@ -80,7 +82,7 @@ def load(path: Path | None, flags: dict[str, Any]) -> Config:
     else:
         settings = BUILT_IN
     try:
-        return parse({"methods": ["default"], **settings, **flags})
+        return parse({"methods": ["default"], "precision": precision, **settings, **flags})
     except ValueError as error:
         raise ValueError(f"{path}: {error}" if path else str(error)) from None
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxpbo._io.files import write
+from jaxpbo._io.text import printable
 from jaxpbo.experiment.store import FIGURE, Store
 from jaxpbo.experiment.summary import standard_error
 
@@ -106,4 +107,4 @@ def _decorate(
 
 
 def _plain(label: str) -> str:
-    return label.replace("$", r"\$")
+    return printable(label).replace("$", r"\$")

@@ -21,13 +21,13 @@ from jaxpbo.experiment.config import Config, parse, slug
 
 FORMAT = 1
 MANIFEST, SUMMARY, FIGURE, TRACES = "experiment.json", "summary.csv", "figure.png", "traces"
-_PLACES = ("data_dir", "out")  # where things are kept does not make another experiment
+_INCIDENTAL = ("data_dir", "out", "batch_size")  # these do not make another experiment
 
 
 def identity(config: Config) -> dict[str, Any]:
     """The settings that make an experiment the one it is."""
     settings = json.loads(msgspec.json.encode(config))
-    return {key: value for key, value in settings.items() if key not in _PLACES}
+    return {key: value for key, value in settings.items() if key not in _INCIDENTAL}
 
 
 def default_folder(config: Config) -> Path:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxpbo._io.files import write
+from jaxpbo._io.tables import inert
+from jaxpbo._io.text import printable
 from jaxpbo.experiment.store import FORMAT, SUMMARY, Store
 
 _NEEDED = (
@@ -35,7 +37,8 @@ def summarise(store: Store) -> list[dict[str, Any]]:
     columns = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    for row in rows:
+        writer.writerow(row | {key: inert(printable(row[key])) for key in ("problem", "method")})
     write(store.folder / SUMMARY, text.getvalue().encode())
     return rows
 

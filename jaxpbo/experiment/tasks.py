@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxpbo import bope, judges, methods
 from jaxpbo._math import sobol
 from jaxpbo._math.arrays import each
+from jaxpbo._tracing.executables import fingerprint
 from jaxpbo.bope import _scan as bope_scan
 from jaxpbo.bope._method import initial_sizes
 from jaxpbo.loop._scan import prepare
@@ -40,8 +41,10 @@ class Task:
         prepare(method, self.judge, self.rounds, self._initial, 1, jax.local_device_count())
         return method
 
-    def run(self, keys: Array, method: Any, judge: Any) -> Arrays:
-        trace = optimize_seeds(keys, method, judge, self.rounds, self._initial)
+    def run(self, keys: Array, method: Any, judge: Any, batch_size: int) -> Arrays:
+        trace = optimize_seeds(
+            keys, method, judge, self.rounds, self._initial, batch_size=batch_size
+        )
         return _arrays(trace, self._initial)
 
     def measure(self, arrays: Arrays) -> Arrays:
@@ -65,9 +68,9 @@ class Task:
 
     def identity(self, method: Any) -> tuple[Any, ...]:
         """What a compiled run depends on, besides the method. A user's code is known by what it
-        computes."""
+        computes, and a None stands for code that cannot be known."""
         options = np.zeros((method.num_options, method.dim), method.dtype)
-        return self.rounds, self._initial, self._judge_text(options)
+        return self.rounds, self._initial, self._judge_print(options)
 
     @property
     def _initial(self) -> int:
@@ -92,9 +95,8 @@ class Task:
             "probe_noise": noise.tolist(),
         }
 
-    def _judge_text(self, options: np.ndarray) -> str:
-        answer = jax.jit(type(self.judge).__call__)
-        return answer.lower(self.judge, np.zeros(2, np.uint32), options).as_text()
+    def _judge_print(self, options: np.ndarray) -> str | None:
+        return fingerprint(type(self.judge).__call__, self.judge, np.zeros(2, np.uint32), options)
 
     def _noise(self, x: Array) -> Array:
         if isinstance(self.judge, judges.NoiseFree):
@@ -119,9 +121,11 @@ class OutcomeTask(Task):
         bope_scan.prepare(*shared, *self._sizes, jax.local_device_count())
         return method
 
-    def run(self, keys: Array, method: Any, judge: Any) -> Arrays:
+    def run(self, keys: Array, method: Any, judge: Any, batch_size: int) -> Arrays:
         shared = method, self.problem.outcomes, judge
-        trace = bope.optimize_seeds(keys, *shared, *self._sizes, outcome_noise=self.outcome_noise)
+        trace = bope.optimize_seeds(
+            keys, *shared, *self._sizes, outcome_noise=self.outcome_noise, batch_size=batch_size
+        )
         initial = initial_sizes(method.bounds, None, self.initial)[1] if method.question else 0
         return _arrays(trace, initial) | {"designs": trace.designs, "outcomes": trace.outcomes}
 
@@ -144,9 +148,11 @@ class OutcomeTask(Task):
         return described | {"probe_outcomes": outcomes.tolist()}
 
     def identity(self, method: Any) -> tuple[Any, ...]:
-        lowered = jax.jit(self._outcomes).lower(np.zeros((2, method.dim), method.dtype))
-        judge = self._judge_text(np.zeros(lowered.out_info.shape, method.dtype))
-        return self._sizes, self.outcome_noise, lowered.as_text(), judge
+        designs = np.zeros((2, method.dim), method.dtype)
+        judge = self._judge_print(
+            np.zeros(jax.eval_shape(self._outcomes, designs).shape, method.dtype)
+        )
+        return self._sizes, self.outcome_noise, fingerprint(self._outcomes, designs), judge
 
     @property
     def _sizes(self) -> tuple[int, int | None, int | None]:

@@ -8,9 +8,10 @@ from jaxpbo import domain
 from jaxpbo._tracing import checks, memory
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import Function, cast
-from jaxpbo.duels import Duels
+from jaxpbo.duels import Duels, _options
+from jaxpbo.inference._dense import DenseSolver
 from jaxpbo.inference._refinement import Refinement
-from jaxpbo.inference._solver import Solver, differentiable, no_sites
+from jaxpbo.inference._solver import Solver, cold, differentiable
 from jaxpbo.model import Model, check_dimension
 from jaxpbo.noise import levels
 from jaxpbo.posterior import Posterior
@@ -39,7 +40,7 @@ def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Po
     model, inference = cast((model, inference), duels.options.dtype)
     solver = solver_of(inference)
     system = solver.system(model, duels, solver.gram(model, duels))
-    found, converged = lax.stop_gradient(solver).solve(lax.stop_gradient(system), no_sites(duels))
+    found, converged = lax.stop_gradient(solver).solve(lax.stop_gradient(system), cold(duels)[:2])
     solution = solver.gaussian(system, differentiable(solver, system, found.sites))
     posterior = solver.posterior(system, solution, converged)
     if isinstance(inference, Refinement):
@@ -51,6 +52,12 @@ def solver_of(inference: Inference) -> Solver:
     return inference.start if isinstance(inference, Refinement) else inference
 
 
+def smaller(inference: Inference, duels: Duels, points: Array) -> Duels:
+    """Duels among the points, ready to be solved in them if that is cheaper. Samplers cannot."""
+    exact = isinstance(inference, DenseSolver)
+    return _options.among(duels, points.astype(duels.options.dtype)) if exact else duels
+
+
 def check_inference(model: Model, inference: Inference) -> None:
     checks.instance("model", model, Model, "a jaxpbo.Model")
     checks.instance("inference", inference, Inference, "an instance such as jaxpbo.inference.EP()")
@@ -58,18 +65,38 @@ def check_inference(model: Model, inference: Inference) -> None:
 
 
 def check_memory(
-    inference: Inference, capacity: int, options: int, dtype: Any, runs: int = 1
+    inference: Inference,
+    capacity: int,
+    options: int,
+    dtype: Any,
+    runs: int = 1,
+    listed: int | None = None,
 ) -> None:
+    """`listed` is the number of distinct options, if that is known."""
     inducing = getattr(inference, "num_inducing", None)
-    memory.require_inference(capacity, options, inducing, dtype.itemsize, runs)
+    few = listed and isinstance(inference, DenseSolver) and _options.few(listed, capacity, options)
+    memory.require_inference(
+        capacity, options, inducing, listed if few else None, dtype.itemsize, runs
+    )
 
 
 def prepared(model: Model, duels: Duels, inference: Inference) -> Duels:
-    """Check the three against each other, and give the duels at least one row."""
+    """Check the three against each other, and make the duels ready for the solver."""
     check_inference(model, inference)
     checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
     check_dimension(model, duels.options.shape[-1], "the duels")
-    check_memory(inference, duels.capacity, duels.ranks.shape[1], duels.options.dtype)
+    if isinstance(inference, DenseSolver) and checks.concrete(duels.options) is not None:
+        duels = _options.found(duels)
+    elif isinstance(model.bounds, domain.Items):
+        duels = smaller(inference, duels, model.bounds.points)
+    check_memory(
+        inference,
+        duels.capacity,
+        duels.ranks.shape[1],
+        duels.options.dtype,
+        1,
+        _options.count(duels),
+    )
     size = checks.concrete(duels.size)
     if size:
         domain.check_points("duels", duels.options[: int(size)], model.bounds)

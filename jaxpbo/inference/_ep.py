@@ -5,8 +5,9 @@ from jax import Array
 
 from jaxpbo._math.gaussian import Truncated
 from jaxpbo._tracing.pytree import part
-from jaxpbo.inference._dense import DenseSolver, System
+from jaxpbo.inference._dense import DenseSolver
 from jaxpbo.inference._solver import Solution
+from jaxpbo.inference._system import System
 from jaxpbo.likelihoods import Probit
 from jaxpbo.likelihoods._probit import felt
 from jaxpbo.model import Model

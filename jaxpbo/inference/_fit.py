@@ -13,9 +13,12 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, select
 from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import Inference, prepared, solver_of
-from jaxpbo.inference._solver import Solver, no_sites, warm
+from jaxpbo.inference._solver import Solver, cold, warm
 from jaxpbo.model import Model, fitted_values, units, with_values
 from jaxpbo.priors import Normal
+
+_FIRST_STEP = 0.5  # in the logarithms
+_NEGLIGIBLE = 0.1  # of the log posterior
 
 
 class FitInfo(NamedTuple):
@@ -53,13 +56,23 @@ def _fit(
     model: Model, duels: Duels, solver: Solver, steps: Any, tolerance: Any
 ) -> tuple[Model, FitInfo]:
     model, solver, tolerance = cast((model, solver, tolerance), duels.options.dtype)
-    return refit(model, duels, solver, no_sites(duels), steps, tolerance)[:2]
+    return refit(model, duels, solver, cold(duels), steps, tolerance)[:2]
 
 
 def refit(
-    model: Model, duels: Duels, solver: Solver, sites: Array, steps: Any, tolerance: Any
+    model: Model,
+    duels: Duels,
+    solver: Solver,
+    sites: Array,
+    steps: Any,
+    tolerance: Any,
+    seen: Array | None = None,
 ) -> tuple[Model, FitInfo, Array]:
-    """`fit` from warm sites, which it returns as well."""
+    """`fit` from warm sites, which it returns as well.
+
+    If the model was fitted to `seen` of the answers, or -1 for none, the search starts with a step
+    that suits the share that is new, and ends when it has little left to gain.
+    """
     fixed, duels, solver, sites = lax.stop_gradient((model, duels, solver, sites))
     unit = units(fixed, duels.options)
     signed = {name for name in unit if isinstance(fixed.priors[name].distribution, Normal)}
@@ -84,7 +97,7 @@ def refit(
         trial = with_values(fixed, values_at(x))
         system = solver.system(trial, duels, solver.gram(trial, duels))
         frozen = lax.stop_gradient(system)
-        solution, converged = solver.solve(frozen, sites)
+        solution, converged = solver.solve(frozen, sites[:2])
         prior = _log_prior(fixed, unravel(x)[0])
         value = jnp.where(converged, solver.evidence(frozen, solution) + prior, jnp.nan)
         return solver.tangent(system, solution) + prior, (value, warm(sites, solution))
@@ -94,12 +107,18 @@ def refit(
         return value[None], gradient[None, None], sites
 
     limits = limit(0), limit(1)
+    new = (
+        1
+        if seen is None
+        else (1 - jnp.maximum(seen, 0) / jnp.maximum(duels.size, 1)).astype(sites.dtype)
+    )
     top = ascend(
         objective,
         start[None, None],
         limits,
         steps=steps,
-        radius=0.5,
+        radius=_FIRST_STEP * jnp.sqrt(new),
+        negligible=None if seen is None else lambda _: jnp.where(seen > 0, _NEGLIGIBLE, 0),
         tolerance=tolerance,
         carry=sites,
     )

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
 
-from jaxpbo._math.arrays import dot, epsilon
+from jaxpbo._math.arrays import epsilon
 from jaxpbo._tracing.pytree import part
-from jaxpbo.inference._dense import DenseSolver, System, complete, factorise, precision
+from jaxpbo.inference._dense import DenseSolver
 from jaxpbo.inference._solver import Solution, linked, rounding
+from jaxpbo.inference._system import System
 
 _HALVINGS = 40
 
@@ -26,8 +26,8 @@ class _Point(NamedTuple):
 
 class _Newton(NamedTuple):
     point: _Point
-    sites: Array  # those that `lower` belongs to
-    lower: Array
+    sites: Array  # those that `factor` belongs to
+    factor: Any
     error: Array
     steps: Any
 
@@ -42,27 +42,36 @@ class Laplace(DenseSolver):
     """
 
     def solve(self, system: System, sites: Array) -> tuple[Solution, Array]:
+        zero = jnp.zeros_like(sites[0])
+        origin = _point(system, zero, zero)._replace(sites=sites * system.rows.active[None])
+        # The first step uses sites from an earlier mode, so it cannot show convergence.
+        return self._newton(system, origin, blind=1)
+
+    def resume(self, system: System, sites: Array, alpha: Array) -> tuple[Solution, Array]:
+        alpha = jnp.where(system.rows.active, alpha, 0)
+        return self._newton(system, _point(system, alpha, system.times(alpha)), blind=0)
+
+    def _newton(self, system: System, origin: _Point, blind: int) -> tuple[Solution, Array]:
         tolerance = self.tolerance + rounding(system.scale)
 
         def step(state: _Newton) -> _Newton:
             point = state.point
-            lower, root = factorise(system, point.sites), jnp.sqrt(precision(point.sites))
+            factor = system.factorise(point.sites)
             residual = point.sites[1] - point.sites[0] * point.z - point.alpha
-            direction = root * cho_solve((lower, True), residual / root)
-            move = dot(system.covariance, direction)
-            # The first step uses sites from an earlier mode, so it cannot show convergence.
-            error = jnp.where(state.steps == 0, jnp.inf, jnp.abs(move).max())
+            direction = system.damped(point.sites, factor, residual)
+            move = system.times(direction)
+            error = jnp.where(state.steps < blind, jnp.inf, jnp.abs(move).max())
             landed = _line_search(system, point, direction, move)
-            return _Newton(landed, point.sites, lower, error, state.steps + 1)
+            return _Newton(landed, point.sites, factor, error, state.steps + 1)
 
         def unsettled(state: _Newton) -> Array:
             return (state.error > tolerance) & (state.steps < self.max_steps)
 
-        zero, infinity = jnp.zeros_like(sites[0]), jnp.asarray(jnp.inf, sites.dtype)
-        origin = _point(system, zero, zero)._replace(sites=sites * system.rows.active)
-        first = _Newton(origin, sites, jnp.zeros_like(system.covariance), infinity, 0)
+        sites, infinity = origin.sites, jnp.asarray(jnp.inf, origin.z.dtype)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(system.factorise, sites))
+        first = _Newton(origin, sites, blank, infinity, 0)
         last = lax.while_loop(unsettled, step, first)
-        solution = complete(system, last.sites, last.lower)
+        solution = system.complete(last.sites, last.factor)
         return solution._replace(alpha=last.point.alpha, mean=last.point.z), last.error <= tolerance
 
     def update(self, system: System, solution: Solution) -> Array:
@@ -71,7 +80,7 @@ class Laplace(DenseSolver):
     def evidence(self, system: System, solution: Solution) -> Array:
         return _point(system, solution.alpha, solution.mean).log_posterior - solution.half_log_det
 
-    def pull(self, system: System, solution: Solution, root: Array) -> Array:
+    def pull(self, system: System, solution: Solution) -> Array:
         """The mode moves with S, and the curvature at the mode with it."""
 
         def curvature(z: Array) -> Array:
@@ -79,9 +88,7 @@ class Laplace(DenseSolver):
 
         _, steepening = jax.jvp(curvature, (solution.mean,), (jnp.ones_like(solution.mean),))
         push = -solution.variance * steepening
-        scale = jnp.sqrt(precision(solution.sites))
-        # (I + τ S)⁻¹ push, in the form that does not cancel.
-        return solution.alpha + dot(dot(solution.inverse, push / scale), root)
+        return solution.alpha + system.damped(solution.sites, solution.factor, push)
 
 
 def _point(system: System, alpha: Array, z: Array) -> _Point:

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo._math.arrays import invert_lower
+from jaxpbo._math import filled
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, evolve, part
-from jaxpbo.inference._dense import System, factorise, precision
 from jaxpbo.inference._ep import EP, require_probit
+from jaxpbo.inference._in_duels import InDuels
 from jaxpbo.inference._solver import Solution
+from jaxpbo.inference._system import precision
 from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
 
@@ -34,7 +35,7 @@ class Refinement(ABC):
         require_probit(self, model)
 
     @abstractmethod
-    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: InDuels, solution: Solution, base: Posterior) -> Posterior:
         """The posterior, given EP's."""
 
 
@@ -55,8 +56,8 @@ class Sharpened(Refinement):
         super().__post_init__()
         assign(self, factor=checks.number("factor", self.factor, minimum=1))
 
-    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: InDuels, solution: Solution, base: Posterior) -> Posterior:
         tau = precision(solution.sites)
         tau = jnp.maximum(tau, jnp.minimum(self.factor * tau, _CLOSE))
-        root = invert_lower(factorise(system, tau[None])) * jnp.sqrt(tau)
+        root = filled.invert(system.factorise(tau[None]), base.factors.used) * jnp.sqrt(tau)[None]
         return evolve(base, factors=base.factors._replace(root=root))

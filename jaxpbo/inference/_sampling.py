@@ -20,9 +20,10 @@ from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, evolve, part, static
 from jaxpbo.duels import last_winner
 from jaxpbo.duels._rows import Rows
-from jaxpbo.inference._dense import System, compared_mean, precision
+from jaxpbo.inference._in_duels import InDuels
 from jaxpbo.inference._refinement import Refinement
-from jaxpbo.inference._solver import Solution
+from jaxpbo.inference._solver import Solution, compared_mean
+from jaxpbo.inference._system import precision
 from jaxpbo.likelihoods._probit import slips
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._posterior import believing
@@ -57,7 +58,7 @@ class _Chains(Refinement):
     @abstractmethod
     def _step(self, key: Array, target: _Target, v: Array) -> Array: ...
 
-    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: InDuels, solution: Solution, base: Posterior) -> Posterior:
         chains = min(self.num_chains, self.num_samples)
         draws = math.ceil(self.num_samples / chains)
         target, root = _target(system)
@@ -136,7 +137,7 @@ class Hallucination(Refinement):
             observe_winner=checks.flag("observe_winner", self.observe_winner),
         )
 
-    def refine(self, key: Array, system: System, solution: Solution, base: Posterior) -> Posterior:
+    def refine(self, key: Array, system: InDuels, solution: Solution, base: Posterior) -> Posterior:
         target, root = _target(system)
         keys = jax.random.split(key, 2 + self.sweeps)
         v = _near_posterior(keys[0], target, solution, base, 1)
@@ -150,7 +151,7 @@ class Hallucination(Refinement):
         return believing(posterior, last_winner(system.duels)[0], normal)
 
 
-def _target(system: System) -> tuple[_Target, Array]:
+def _target(system: InDuels) -> tuple[_Target, Array]:
     if system.duels.counts is not None:
         raise ValueError("a sampler draws each answer's own noise, so it cannot take counts")
     lower = cholesky(system.covariance + jnp.eye(len(system.covariance), dtype=system.gram.dtype))
@@ -162,11 +163,11 @@ def _target(system: System) -> tuple[_Target, Array]:
     return _Target(rows, lower, dot(root.T, root), system.shift + 0 * rows.margin, lapse), root
 
 
-def _given(system: System, base: Posterior, root: Array, alpha: Array) -> Posterior:
+def _given(system: InDuels, base: Posterior, root: Array, alpha: Array) -> Posterior:
     return evolve(
         base,
         factors=base.factors._replace(alpha=alpha, root=root),
-        compared_mean=compared_mean(system, alpha),
+        compared_mean=compared_mean(system, system.learned(alpha)),
         converged=base.converged & jnp.isfinite(alpha.sum()),
     )
 

@@ -1,7 +1,7 @@
 """What the deterministic approximations share.
 
 Each replaces a row's likelihood by a Gaussian site exp(ν z - τ z² / 2), and iterates the sites to
-a fixed point. `sites` is the array [τ, ν] of shape (2, r); it is also the warm start.
+a fixed point. `sites` is the array [τ, ν] of shape (2, r).
 """
 
 from abc import ABC, abstractmethod
@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo._math.arrays import epsilon
+from jaxpbo._math.arrays import TINY, epsilon, stored
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
 from jaxpbo.likelihoods._probit import slips
-from jaxpbo.model import Model, prior_mean
+from jaxpbo.model import Model, prior_mean, with_mean
 from jaxpbo.posterior import Posterior
 
 LEAST_PRECISION = 1e-12  # keeps ν / τ and the derivative of √τ finite
@@ -33,8 +33,9 @@ class Solution(NamedTuple):
     mean: Array  # (r,) of z
     variance: Array  # (r,) of z
     kept: Array  # (r,) 1 - τ variance, accurate when tiny
-    inverse: Array  # the inverse of the lower Cholesky factor
+    inverse: Array  # the inverse of what was factorised, in a form that is the solver's own
     half_log_det: Array
+    factor: Any = None  # and the factor itself
 
 
 @part
@@ -88,12 +89,16 @@ class Solver(ABC):
     def posterior(self, system: Any, solution: Solution, converged: Array) -> Posterior:
         """It counts as converged only if it is finite too."""
 
+    def resume(self, system: Any, sites: Array, alpha: Array) -> tuple[Solution, Array]:
+        """`solve`, given also the α that these sites had before the latest answers."""
+        return self.solve(system, sites)
+
     def solve(self, system: Any, sites: Array) -> tuple[Solution, Array]:
         """Update all sites at once until they settle. Returns whether they did, too."""
 
         def propose(sites: Array) -> tuple[Array, Array, Solution]:
             solution = self.gaussian(system, sites)
-            move = self.update(system, solution) - sites
+            move = stored(self.update(system, solution) - sites)
             # How far the move shifts each marginal's variance and mean, relative to its size.
             shift = (move[1] - move[0] * solution.mean) * jnp.sqrt(solution.variance)
             return move, jnp.stack([move[0] * solution.variance, shift]), solution
@@ -154,6 +159,12 @@ def shift_of(model: Model, duels: Duels, rows: Rows) -> Any:
     return 0.0 if mean is None else _rows.measure(rows.weights, mean)
 
 
+def compared_mean(system: Any, learned: Array) -> Array:
+    """From what the answers add to the prior mean at every option, (q m,)."""
+    mean = with_mean(system.model, _rows.points(system.duels), learned)
+    return jnp.where(_rows.answered(system.duels), mean, -jnp.inf)
+
+
 def linked(system: Any, z: Array) -> tuple[Array, ...]:
     """The likelihood's `link`, for all the answers that each row stands for."""
     terms = system.model.likelihood.link(system.rows, z + system.shift)
@@ -166,14 +177,17 @@ def rounding(scale: Array) -> Array:
     return jnp.minimum(epsilon(scale) * (64 + 4 * scale), 0.05)
 
 
-def no_sites(duels: Duels) -> Array:
+def cold(duels: Duels) -> Array:
+    """The start of a first solve."""
     capacity, options, _ = duels.options.shape
-    return jnp.zeros((2, (options - 1) * capacity), duels.options.dtype)
+    return jnp.zeros((3, (options - 1) * capacity), duels.options.dtype)
 
 
 def warm(previous: Array, solution: Solution) -> Array:
-    """The start for the next solve: this solution, unless it failed."""
-    return jnp.where(jnp.isfinite(solution.alpha.sum()), solution.sites, previous)
+    """The start for the next solve, (3, r): this solution's sites and α, unless it failed."""
+    alpha = solution.sites[1] - solution.sites[0] * solution.mean
+    start = jnp.concatenate([solution.sites, alpha[None]])
+    return jnp.where(jnp.isfinite(solution.alpha.sum()), start, previous)
 
 
 def differentiable(solver: Solver, system: Any, sites: Array) -> Array:
@@ -185,7 +199,7 @@ def differentiable(solver: Solver, system: Any, sites: Array) -> Array:
     def solve(operator: Callable[[Array], Array], target: Array) -> Array:
         def propose(x: Array) -> tuple[Array, Array, Array]:
             move = operator(x) - target
-            return move, move / (jnp.abs(target).max() + jnp.finfo(x.dtype).tiny), x + move
+            return move, move / (jnp.abs(target).max() + TINY), x + move
 
         return _settle(propose, -target, epsilon(target) ** 0.6, 500)[0]
 

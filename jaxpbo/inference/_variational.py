@@ -18,8 +18,8 @@ from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
-from jaxpbo.inference._solver import Solution, Solver, linked, shift_of
-from jaxpbo.model import Model, frame, with_mean
+from jaxpbo.inference._solver import Solution, Solver, compared_mean, linked, shift_of
+from jaxpbo.model import Model, frame
 from jaxpbo.posterior import Factors, Posterior
 
 _NODES = 20  # of Gauss-Hermite quadrature
@@ -121,13 +121,12 @@ class Variational(Solver):
         alpha = dot(solution.alpha, system.root)
         weights = jnp.ones((1, 1, len(alpha)), alpha.dtype)
         spread = dot(solution.inverse, system.root)
-        mean = with_mean(system.model, _rows.points(system.duels), dot(alpha, system.cross))
         return Posterior(
             model=system.model,
             log_evidence=self.evidence(system, solution),
             converged=converged & jnp.isfinite(alpha.sum()),
             compared=_rows.points(system.duels),
-            compared_mean=jnp.where(_rows.answered(system.duels), mean, -jnp.inf),
+            compared_mean=compared_mean(system, dot(alpha, system.cross)),
             factors=Factors(system.inducing, weights, alpha, system.root, spread),
         )
 

@@ -36,6 +36,7 @@ class Method:
         fit_steps: the most evaluations of the evidence in each fit.
         risk: a noise map. With one, `recommend` maximises mean - rho * risk.
         recommendation: "mean", or "winner" to recommend the last winner as Takeno et al. do.
+        refit_growth: a fit also waits until the answers have grown by this share since the last.
     """
 
     model: Model
@@ -49,6 +50,7 @@ class Method:
     risk: Any = None
     rho: Any = 10.0
     recommendation: str = static(default="mean")
+    refit_growth: Any = 0.0
 
     def __post_init__(self) -> None:
         check_inference(self.model, self.inference)
@@ -61,6 +63,7 @@ class Method:
             refit_every=None
             if self.refit_every is None
             else checks.cap("refit_every", self.refit_every),
+            refit_growth=checks.number("refit_growth", self.refit_growth, minimum=0),
             fit_steps=checks.cap("fit_steps", self.fit_steps),
             risk=None if self.risk is None else as_noise(self.risk),
             rho=checks.number("rho", self.rho, minimum=0),

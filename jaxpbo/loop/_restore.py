@@ -12,6 +12,8 @@ from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import State
 from jaxpbo.search._asked import Asked
 
+_MOST_ASKED = 8192  # distinct questions that can rule out a new one
+
 
 def restored(
     method: Method,
@@ -38,10 +40,12 @@ def restored(
         converged=host.True_,
         dropped=host.int32(0),
         _initial=host.int32(min(initial, 2**31 - 1)),
-        _next_fit=host.int32(0),
+        _fitted=host.int32(-1),
         _scramble=host.asarray(scramble),
-        _sites=host.zeros((2, 1, capacity), filler.dtype),
-        _asked=_asked(questions, np.tile(filler, (2 * capacity, method.num_options, 1))),
+        _sites=host.zeros((3, 1, capacity), filler.dtype),
+        _asked=_asked(
+            questions, np.tile(filler, (min(2 * capacity, _MOST_ASKED), method.num_options, 1))
+        ),
     )
 
 

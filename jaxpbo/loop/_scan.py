@@ -1,5 +1,6 @@
 """A whole run as one compiled scan."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -13,8 +14,9 @@ from jaxpbo import kernels
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import as_part, cast, evolve, part
+from jaxpbo.domain import Candidates
 from jaxpbo.duels import _rows, as_ranks
-from jaxpbo.inference._condition import check_memory, solver_of
+from jaxpbo.inference._condition import check_memory
 from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method, check_method
 from jaxpbo.loop._state import State
@@ -78,9 +80,10 @@ def prepare(
     rounds, initial = checks.count("rounds", rounds), checks.count("initial", initial, 0)
     total = initial + rounds
     if stages is None:  # over many seeds, compiling another stage pays off sooner
-        stages = 1 + max(0, math.ceil(math.log2(total / (120 if runs else 480))))
+        stages = 1 + max(0, math.ceil(math.log2(total / (240 if runs else 480))))
     stages = min(checks.count("stages", stages), rounds)
-    check_memory(method.inference, total, method.num_options, method.dtype, runs or 1)
+    listed = len(method.domain.points) if isinstance(method.domain, Candidates) else None
+    check_memory(method.inference, total, method.num_options, method.dtype, runs or 1, listed)
     ends = {max(initial + 1, round(total * ((k + 1) / stages) ** 0.8)) for k in range(stages)}
     return as_part("judge", judge), (initial, *sorted(ends))
 
@@ -91,37 +94,46 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
     keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one
     state = _steps.begin(keys[0, 0], method, plan[1], initial)
     judge, state = seated(judge, key, state)
+    state = evolve(state, duels=evolve(state.duels, _listed=isinstance(method.domain, Candidates)))
 
     def duel(state: State, options: Array, key: Array) -> State:
         return _steps.record(state, options, *as_ranks(judge(key, options), len(options)))
 
-    def opening(state: State, key: Array) -> tuple[State, None]:
-        return duel(state, _steps.opening(method, state), key), None
+    def round_(start: int, carry: Any, step: tuple[Array, Array]) -> tuple[Any, Any]:
+        """Every question goes through this one body, so that the judge is compiled once."""
+        (ask_key, judge_key), number = step
+        known, refitted = _steps.refit_if_due(method, carry[0])
+        gram = _renewed(method, known, carry[1], refitted | (number == start))
 
-    def round_(
-        carry: tuple[State, Any], step: tuple[Array, Array]
-    ) -> tuple[tuple[State, Any], Any]:
-        (state, gram), ((ask_key, judge_key), first) = carry, step
-        state, refitted = _steps.refit_if_due(method, state)
-        gram = _renewed(method, state, gram, first | refitted)
-        state, belief = _steps.infer(method, state, gram)
-        best, before = _steps.choose(method, state, belief.posterior), state
-        options = _steps.propose(ask_key, method, state, belief)
-        # The last step only recommends, so that the loop's body is compiled once.
-        state = lax.cond(state.duels.size < total, duel, lambda s, *_: s, state, options, judge_key)
-        return (state, gram), (best, state.converged, state.dropped == before.dropped)
+        def informed() -> tuple[State, Array, Array]:
+            state, belief = _steps.infer(method, known, gram)
+            best = _steps.choose(method, state, belief.posterior)
+            return state, _steps.propose(ask_key, method, state, belief), best
 
-    state, _ = lax.scan(opening, state, keys[1 : 1 + initial, 1])
+        def opening() -> tuple[State, Array, Array]:
+            options = _steps.opening(method, known)
+            return known, options, options[0]
+
+        state, options, best = (
+            lax.cond(number < initial, opening, informed) if start < initial else informed()
+        )
+        after = lax.cond(number < total, duel, lambda s, *_: s, state, options, judge_key)
+        return (after, gram), (best, state.converged, after.dropped == state.dropped)
+
     parts = []
-    for start, end in itertools.pairwise(plan):
+    for start, end in itertools.pairwise((0, *plan[1:])):
         state = state.with_capacity(end)
-        shape = jax.eval_shape(solver_of(method.inference).gram, state.model, state.duels)
-        steps = keys[1 + start : 1 + end + (end == total)]
+        shape = jax.eval_shape(_steps.gram, method, state)
+        numbers = jnp.arange(start, end + (end == total))  # the last step only recommends
         carry = state, jax.tree.map(jnp.zeros_like, shape)
-        (state, _), outputs = lax.scan(round_, carry, (steps, jnp.arange(len(steps)) == 0))
+        (state, _), outputs = lax.scan(
+            functools.partial(round_, start), carry, (keys[1 + start :][: len(numbers)], numbers)
+        )
         parts.append(outputs)
-    best, converged, valid = (jnp.concatenate(pieces) for pieces in zip(*parts, strict=True))
-    duels = evolve(state.duels, _ties=True)
+    best, converged, valid = (
+        jnp.concatenate(pieces)[initial:] for pieces in zip(*parts, strict=True)
+    )
+    duels = evolve(state.duels, _ties=True, _listed=False)
     return Trace(
         queries=duels.options[initial:],
         ranks=duels.ranks[initial:],
@@ -154,6 +166,4 @@ def _renewed(method: Method, state: State, gram: Array | None, stale: Array) -> 
             gram = lax.dynamic_update_index_in_dim(gram, row, at, 1)
         return gram
 
-    return lax.cond(
-        stale, lambda _: solver_of(method.inference).gram(state.model, duels), extended, gram
-    )
+    return lax.cond(stale, lambda _: _steps.gram(method, state), extended, gram)

@@ -31,10 +31,12 @@ def optimize_seeds(
 ) -> Trace:
     """`optimize` for each key. Every array of the trace gains a leading axis of seeds.
 
-    The keys are shared out over `devices`, by default all local ones. Each works through its share
+    The keys are shared out over `devices`, by default all local ones, or
+    those of the mesh that is set.
+    Each works through its share
     `batch_size` at a time, so its working memory does not grow with the seeds. The default is 1 on
     a CPU, where a batch would only wait for its slowest seed, and 64 elsewhere. `stages` is 1 up
-    to 120 duels by default, and one more each time their number doubles.
+    to 240 duels by default, and one more each time their number doubles.
     """
     keys = checks.key("keys", keys, ndim=1)
     batch_size, devices = layout(len(keys), batch_size, devices)
@@ -50,7 +52,11 @@ def layout(
     seeds: int, batch_size: int | None, devices: Sequence[Any] | None
 ) -> tuple[int, tuple[Any, ...]]:
     """The batch size and the devices to use."""
-    devices = tuple(jax.local_devices() if devices is None else devices)[:seeds]
+    mesh = jax.sharding.get_abstract_mesh()
+    if not mesh.empty and devices is not None and len(devices) != mesh.size:
+        raise ValueError("within jax.set_mesh the seeds run on that mesh, so leave devices out")
+    devices = tuple(jax.local_devices() if devices is None else devices)
+    devices = devices[:seeds] if mesh.empty else devices[:1] * mesh.size  # only their kind matters
     if not devices:
         raise ValueError("devices must hold at least one device")
     if batch_size is None:
@@ -73,13 +79,23 @@ def map_seeds(
         batches = batch_size if batch_size > 1 else None
         return lax.map(lambda key: function(key, *shared, plan), keys, batch_size=batches)
 
-    split = PartitionSpec("seeds")
-    mesh = Mesh(np.array(devices), ("seeds",))
-    sharded = jax.shard_map(
-        share, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False
+    def spread(keys: Array, shared: tuple[Any, ...], mesh: Any) -> Any:
+        split = PartitionSpec(mesh.axis_names)
+        sharded = jax.shard_map(
+            share, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False
+        )
+        padded = keys[jnp.arange(math.ceil(seeds / width) * width) % seeds]
+        return jax.tree.map(lambda leaf: leaf[:seeds], sharded(padded, shared))
+
+    around = jax.sharding.get_abstract_mesh
+    if around().empty:
+        return spread(keys, shared, Mesh(np.array(devices), ("seeds",)))
+    if around().manual_axes:  # the caller has shared the work out already
+        return share(keys, shared)
+    whole = jax.sharding.auto_axes(
+        lambda keys, shared: spread(keys, shared, around()), out_sharding=PartitionSpec()
     )
-    padded = keys[jnp.arange(math.ceil(seeds / width) * width) % seeds]
-    return jax.tree.map(lambda leaf: leaf[:seeds], sharded(padded, shared))
+    return whole(keys, shared)
 
 
 _map_seeds = compiled(0, 3, 4, 5)(map_seeds)

@@ -26,9 +26,9 @@ class State:
     converged: Array
     dropped: Array
     _initial: Array  # how many questions are Sobol points
-    _next_fit: Array  # the number of answers at which to fit again
+    _fitted: Array  # the number of answers at the last fit, or -1
     _scramble: Array  # (q d,) random words that pick this run's Sobol sequence
-    _sites: Array  # (2, q - 1, capacity) the solver's warm start
+    _sites: Array  # (3, q - 1, capacity) the solver's warm start: its sites, and their α
     _asked: Asked | None = None  # the questions, where `duels` holds only a tally of their answers
 
     def with_capacity(self, capacity: int) -> "State":

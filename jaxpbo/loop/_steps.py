@@ -16,7 +16,7 @@ from jaxpbo.acquisitions._base import best
 from jaxpbo.acquisitions._single import Thompson
 from jaxpbo.duels import Duels, appended, as_ranks, last_winner
 from jaxpbo.duels._duels import only_winners
-from jaxpbo.inference._condition import check_memory, solver_of
+from jaxpbo.inference._condition import check_memory, smaller, solver_of
 from jaxpbo.inference._fit import refit
 from jaxpbo.inference._refinement import Refinement
 from jaxpbo.inference._solver import Solution, warm
@@ -36,7 +36,8 @@ def init(key: Array, method: Method, capacity: int, initial: int = 8) -> State:
     """A state with room for `capacity` answers, whose first `initial` questions are Sobol's."""
     check_method(method)
     capacity, initial = checks.count("capacity", capacity), checks.count("initial", initial, 0)
-    check_memory(method.inference, capacity, method.num_options, method.dtype)
+    listed = len(method.domain.points) if isinstance(method.domain, domain.Items) else None
+    check_memory(method.inference, capacity, method.num_options, method.dtype, 1, listed)
     return begin(checks.key("key", key), method, capacity, initial)
 
 
@@ -94,9 +95,7 @@ def _ask(key: Array, method: Method, state: State) -> tuple[Array, State]:
         updated, belief = update(method, state)
         return propose(key, method, updated, belief), updated
 
-    return lax.cond(
-        _asked(state).size < state._initial, lambda: (opening(method, state), state), informed
-    )
+    return lax.cond(is_opening(state), lambda: (opening(method, state), state), informed)
 
 
 @compiled()
@@ -118,9 +117,9 @@ def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
         converged=jnp.ones((), bool),
         dropped=zero,
         _initial=initial,
-        _next_fit=initial,
+        _fitted=zero - 1,
         _scramble=jax.random.bits(key, (count * dim,), "uint32"),
-        _sites=jnp.zeros((2, count - 1, capacity), dtype),
+        _sites=jnp.zeros((3, count - 1, capacity), dtype),
     )
 
 
@@ -141,7 +140,17 @@ class Belief(NamedTuple):
 def update(method: Method, state: State) -> tuple[State, Belief]:
     """Refit if that is due, and condition on the answers."""
     state, _ = refit_if_due(method, state)
-    return infer(method, state, solver_of(method.inference).gram(state.model, state.duels))
+    return infer(method, state, gram(method, state))
+
+
+def gram(method: Method, state: State) -> Array | None:
+    return solver_of(method.inference).gram(state.model, _solved(method, state))
+
+
+def _solved(method: Method, state: State) -> Duels:
+    """The duels as the solver takes them. By hand, plain `Candidates` may be told of others too."""
+    listed = isinstance(method.domain, domain.Items) or state.duels._listed
+    return smaller(method.inference, state.duels, method.domain.points) if listed else state.duels
 
 
 def believe(method: Method, state: State) -> tuple[State, Posterior]:
@@ -156,26 +165,33 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
         return state, jnp.zeros((), bool)
 
     def fitted() -> tuple[Any, Array, Array]:
-        solver, sites = solver_of(method.inference), state._sites.reshape(2, -1)
+        solver, sites = solver_of(method.inference), state._sites.reshape(3, -1)
         model, info, sites = refit(
-            state.model, state.duels, solver, sites, method.fit_steps, _FIT_TOLERANCE
+            state.model,
+            _solved(method, state),
+            solver,
+            sites,
+            method.fit_steps,
+            _FIT_TOLERANCE,
+            state._fitted,
         )
         return fitted_values(model), sites.reshape(state._sites.shape), ~info.failed
 
-    due = state.duels.size >= state._next_fit
+    wait = jnp.maximum(method.refit_every, jnp.floor(method.refit_growth * state._fitted))
+    since = state.duels.size - state._fitted
+    due = jnp.where(state._fitted < 0, state.duels.size >= state._initial, since >= wait)
     values, sites, fine = lax.cond(
         due, fitted, lambda: (fitted_values(state.model), state._sites, state.converged)
     )
-    later = (state.duels.size + method.refit_every).astype(jnp.int32)
-    next_fit = jnp.where(due, later, state._next_fit)
+    last = jnp.where(due, state.duels.size, state._fitted).astype(jnp.int32)
     model = with_values(state.model, values)
-    return evolve(state, model=model, converged=fine, _sites=sites, _next_fit=next_fit), due
+    return evolve(state, model=model, converged=fine, _sites=sites, _fitted=last), due
 
 
 def infer(method: Method, state: State, gram: Array | None) -> tuple[State, Belief]:
-    solver, sites = solver_of(method.inference), state._sites.reshape(2, -1)
-    system = solver.system(state.model, state.duels, gram)
-    solution, converged = solver.solve(system, sites)
+    solver, sites = solver_of(method.inference), state._sites.reshape(3, -1)
+    system = solver.system(state.model, _solved(method, state), gram)
+    solution, converged = solver.resume(system, sites[:2], sites[2])
     posterior = solver.posterior(system, solution, converged)
     state = evolve(
         state,
@@ -183,6 +199,10 @@ def infer(method: Method, state: State, gram: Array | None) -> tuple[State, Beli
         _sites=warm(sites, solution).reshape(state._sites.shape),
     )
     return state, Belief(posterior, system, solution)
+
+
+def is_opening(state: State) -> Array:
+    return _asked(state).size < state._initial
 
 
 def opening(method: Method, state: State) -> Array:
@@ -216,10 +236,14 @@ def _asked(state: State) -> Asked:
     return state._asked or Asked.of(state.duels)
 
 
+def _may_skip(state: State) -> bool:
+    return state._asked is not None or not only_winners(state.duels)
+
+
 def _avoids(method: Method, state: State) -> bool:
     """Whether a question can be ruled out. If not, the run holds no code for it."""
     shown_alike = isinstance(method.domain, domain.Mixed)
-    return shown_alike or method.search.repeats is not None or not only_winners(state.duels)
+    return shown_alike or method.search.repeats is not None or _may_skip(state)
 
 
 def _allowed(
@@ -231,7 +255,7 @@ def _allowed(
     unit = sobol.first(_SPARE, seeds, method.dtype).reshape(_SPARE, *questions.shape[1:])
     spare = jax.vmap(space.place)(unit)
     questions = jnp.concatenate([questions, spare if first is None else spare.at[:, 0].set(first)])
-    allowed = wanted(questions, space, asked, method.search.repeats)
+    allowed = wanted(questions, space, asked, method.search.repeats, _may_skip(state))
     return questions[highest(jnp.pad(values, (0, _SPARE), constant_values=-jnp.inf), allowed)]
 
 

@@ -87,6 +87,8 @@ def names() -> list[str]:
 
 def _default(recipe: _Recipe, given: Options) -> _Recipe:
     """The options of `sharpened-kg` bring in the parts that they belong to."""
+    if not given.pick("refit_every"):
+        given.assume({"refit_growth": 0.15})
     given.assume(_PERSON | {"kernel": "peaked", "lapse": 0.02})
     if recipe.risk_averse:
         return recipe
@@ -146,5 +148,5 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
         first=given.take("first", recipe.first),
         search=given.apply(given.take("search", Search())),
         risk=risk,
-        **given.pick("refit_every", "fit_steps", "rho", "recommendation"),
+        **given.pick("refit_every", "refit_growth", "fit_steps", "rho", "recommendation"),
     )

@@ -19,7 +19,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpbo import domain, kernels
-from jaxpbo._math import tfp
+from jaxpbo._math import filled, tfp
 from jaxpbo._math.arrays import dot, inner, jittered_cholesky
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
@@ -28,6 +28,8 @@ from jaxpbo.duels import _rows
 from jaxpbo.model import Model, with_mean
 from jaxpbo.noise import as_noise, levels
 from jaxpbo.posterior._paths import Expansion, Fourier, Path, prior_path
+
+_FEW = 32  # points, for which a smaller V saves nothing
 
 
 class Moments(NamedTuple):
@@ -52,6 +54,7 @@ class Factors(NamedTuple):
     root: Array  # (r, r) V
     spread: Array | None = None  # (u, r) U
     draws: Array | None = None  # (s, r) a sampler's α
+    used: Array | None = None  # () if V is lower triangular, and k(x) is zero from this row on
 
 
 @part
@@ -121,10 +124,30 @@ class Posterior:
 
     def between(self, a: Moments, b: Moments) -> Array:
         """The covariance of two sets of points."""
-        covariance = kernels.matrix(self.model.kernel, a.x, b.x) - inner(a.explained, b.explained)
+        known = inner(a.explained, b.explained).astype(a.x.dtype)
+        covariance = kernels.matrix(self.model.kernel, a.x, b.x) - known
         if a.uncertain is None or b.uncertain is None:
             return covariance
         return covariance + inner(a.uncertain, b.uncertain)
+
+    def contrasts(self, x: Array, weights: Array) -> tuple[Array, Array]:
+        """For c pairs of points (2 c, d): their means, and the covariance of their weighted sums.
+
+        `weights` is (c, 2). The costly product with V is made for each pair, and not each point.
+        """
+
+        def summed(values: Array) -> Array:  # (2 c, n) -> (c, n)
+            first, second = jnp.unstack(values.reshape(len(weights), 2, -1), axis=1)
+            return weights[:, :1] * first + weights[:, 1:] * second
+
+        cross = self._cross(x)
+        rows, prior = summed(cross), kernels.matrix(self.model.kernel, x, x)
+        explained = inner(rows, self.factors.root)
+        covariance = summed(summed(prior).T) - inner(explained, explained)
+        if self.factors.spread is not None:
+            uncertain = inner(rows, self.factors.spread)
+            covariance += inner(uncertain, uncertain)
+        return with_mean(self.model, x, dot(cross, self.factors.alpha)), covariance
 
     def duel(self, pair: Array) -> tuple[Array, Array]:
         """Mean (s,) and variance (1,) of the z that the link sees, less the margin, in a duel."""
@@ -164,10 +187,15 @@ class Posterior:
         return self.model.likelihood.win(*self.duel(pair))[0].mean()
 
     def _project(self, x: Array, alpha: Array, spread: Array | None) -> Moments:
-        cross = self._cross(x)
-        explained = dot(cross, self.factors.root.T)
-        variance = kernels.diagonal(self.model.kernel, x) - jnp.sum(explained**2, axis=1)
-        uncertain = None if spread is None else dot(cross, spread.T)
+        cross, root, used = self._cross(x), self.factors.root, self.factors.used
+        explained = (
+            filled.inner(cross.astype(root.dtype), root, used)
+            if len(x) > _FEW
+            else inner(cross.astype(root.dtype), root)
+        )
+        known = dot(explained**2, jnp.ones(len(root), root.dtype)).astype(x.dtype)
+        variance = kernels.diagonal(self.model.kernel, x) - known
+        uncertain = None if spread is None else inner(cross, spread)
         if uncertain is not None:
             variance += jnp.sum(uncertain**2, axis=1)
         mean = with_mean(self.model, x, dot(cross, alpha).T).T
@@ -179,6 +207,14 @@ def checked(posterior: Posterior, name: str, x: Any, rows: int | None = None) ->
     x = checks.points(name, x, posterior.compared.shape[-1], rows)
     domain.check_points(name, x, posterior.model.bounds)
     return jnp.asarray(x, posterior.compared.dtype)
+
+
+def rough(posterior: Posterior) -> Posterior:
+    """For picking where to start a climb: its costly products with V are made in float32."""
+    if posterior.factors.spread is not None:  # there V whitens a kernel matrix, and so is huge
+        return posterior
+    root = posterior.factors.root.astype(jnp.float32)
+    return evolve(posterior, factors=posterior.factors._replace(root=root))
 
 
 def believing(posterior: Posterior, x: Array, normal: Array) -> Posterior:
@@ -239,7 +275,7 @@ def sample_paths(key: Array, posterior: Posterior, size: int, count: int) -> Pat
 
 
 def _drawn_path(feature_key: Array, key: Array, posterior: Posterior, size: int) -> Path:
-    points, weights, alpha, root, spread, draws = posterior.factors
+    points, weights, alpha, root, spread, draws, _ = posterior.factors
     prior_key, pick_key, normal_key = jax.random.split(key, 3)
     prior = prior_path(feature_key, prior_key, posterior.model, points, size)
     normal = jax.random.normal(normal_key, (2, len(alpha)), alpha.dtype)

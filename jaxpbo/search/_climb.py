@@ -17,6 +17,7 @@ from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.model import widths
 
 _FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
+_NEGLIGIBLE = 0.03  # of what the climbs have gained
 _COARSE = 10  # an input with at most this many levels stays put in a climb
 
 
@@ -42,6 +43,7 @@ def climbs(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> tu
     if all(box.labels):
         return starts, scores(score, starts)
     _, size, dim = starts.shape
+    negligible = (lambda gained: _NEGLIGIBLE * gained) if steps is None else None
     steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
     width = widths(kernel, box)
     reach = jnp.maximum(
@@ -59,7 +61,15 @@ def climbs(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> tu
         return *jax.vmap(jax.value_and_grad(scaled))(u), None
 
     u = box.coordinates(starts) * reach
-    top = ascend(objective, u, (0.0, reach), steps=steps, radius=_FIRST_STEP, tolerance=_TOLERANCE)
+    top = ascend(
+        objective,
+        u,
+        (0.0, reach),
+        steps=steps,
+        radius=_FIRST_STEP,
+        tolerance=_TOLERANCE,
+        negligible=negligible,
+    )
     tops = box.nearest(top.x / reach)
     if not isinstance(box, Mixed):
         return tops, top.value

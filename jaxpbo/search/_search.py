@@ -25,6 +25,7 @@ from jaxpbo.acquisitions._base import (
 from jaxpbo.domain import Box, Candidates, Mixed
 from jaxpbo.noise import charged
 from jaxpbo.posterior import Posterior
+from jaxpbo.posterior._posterior import rough
 from jaxpbo.search._climb import candidates, climb, climbs, highest, with_anchors
 
 _MEAN_CANDIDATES, _MEAN_RESTARTS, _MEAN_MOVES = 32, 4, 4
@@ -136,7 +137,7 @@ def finalists(
     )
     points = with_anchors(points, posterior.model.likelihood.noise, space)
     if own:
-        starts = acquisition.starts(posterior, score, points, search.restarts)
+        starts = acquisition.starts(rough(posterior), score, points, search.restarts)
     else:
         starts = screened(score, free, points, search.restarts)
     queries, values = climbs(score, starts, space, posterior.model.kernel, search.steps)

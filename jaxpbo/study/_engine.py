@@ -5,6 +5,7 @@ study goes on the same way in any process, and an undone answer leaves no trace.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -13,9 +14,11 @@ import numpy as np
 from jax import Array
 
 from jaxpbo import domain, methods
-from jaxpbo._tracing.programs import call
+from jaxpbo._tracing.programs import call, prepare
 from jaxpbo._tracing.pytree import evolve, part, static
-from jaxpbo.duels import _tally
+from jaxpbo.duels import _options, _tally
+from jaxpbo.inference import Variational
+from jaxpbo.inference._condition import solver_of
 from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._restore import restored
@@ -25,7 +28,9 @@ from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._settings import Settings
 
 FIRST_CAPACITY = 256  # distinct comparisons; it doubles as they grow
-_FIT_ROWS = 512
+# Exact inference goes this far in the smaller of two spaces, the comparisons and the options. It
+# goes further for a catalogue, since inducing points cannot stand for what is an item's own.
+_MOST_EXACT, _MOST_EXACT_ITEMS = 2048, 4096
 _TIE_MARGIN = 0.15  # once the person has used a tie
 
 _background = ThreadPoolExecutor(1, "jaxpbo-compile")
@@ -39,8 +44,8 @@ class Engine:
     def __init__(self, settings: Settings, even_noise: bool = False) -> None:
         self.settings, self._even_noise = settings, even_noise
         self._method: Method | None = None
-        self._fit: tuple[Any, State] | None = None
-        self._outgrown: set[int] = set()
+        self._fits: dict[bool, tuple[Any, State]] = {}
+        self._rehearsed: set[int] = set()
         self._asked = 0
 
     @property
@@ -59,65 +64,97 @@ class Engine:
 
     def question(self, answers: Answers, pending: list[np.ndarray]) -> list[Option]:
         """The options to show next, shuffled."""
-        self._prepare(sum(map(len, _tally.blocks(answers))))
         rng = np.random.default_rng([len(answers) + len(pending), self.settings.seed])
-        options = call(_question, words(rng), *self.resume(answers, pending))
+        key, (method, state) = words(rng), self.resume(answers, pending, asking=True)
+        if _steps.is_opening(state):  # which needs no model, and so little compiling
+            options = call(_opening, method, state)
+        else:
+            options = call(_question, key, method, state)
+        self._asked += 1
+        if self._asked > 1:  # so this is no script that asks once and ends
+            self.look_ahead(int(state.duels.size))
         return [self.settings.codec.decode(point) for point in rng.permutation(options)]
 
-    def resume(self, answers: Answers, pending: Sequence[np.ndarray] = ()) -> tuple[Method, State]:
+    def resume(
+        self, answers: Answers, pending: Sequence[np.ndarray] = (), asking: bool = False
+    ) -> tuple[Method, State]:
         """The method, which fits no more, and the state that it would have reached.
 
-        The model is fitted afresh to the answers up to the last multiple of `refit_every`. The
-        state has converged if that fit did not fail.
+        The model is fitted afresh to all the answers up to the last multiple of `refit_every`; or
+        for `asking`, up to where the method would last have fitted it. The state has converged if
+        that fit did not fail.
         """
         told = [answer for answer in answers if max(answer[1]) >= 0]
-        fitted = self._fitted(told[: len(told) - len(told) % int(self.method.refit_every)])
+        fitted = self._fitted(told[: self._last_fit(len(told), asking)], asking)
         waiting = [(points, (-1,) * len(points)) for points in pending]
         initial = self.settings.initial + len(answers) - len(told)  # a skip teaches nothing
-        state = self._state(_tally.blocks(told), [*answers, *waiting], initial)
+        method, state = self._state(_tally.blocks(told), [*answers, *waiting], initial)
         if fitted is not None:
             model = with_values(state.model, fitted_values(fitted.model))
             state = evolve(state, model=model, converged=fitted.converged)
-        return evolve(self.method, refit_every=None), state
+        return evolve(method, refit_every=None), state
 
-    def _fitted(self, answers: Answers) -> State | None:
+    def look_ahead(self, rows: int = 0) -> None:
+        """While the person thinks, compile in a thread what later questions will need."""
+        for capacity in {_capacity(rows), _capacity(2 * rows)} - self._rehearsed:
+            if capacity <= 2 * FIRST_CAPACITY:
+                self._rehearsed.add(capacity)
+                _background.submit(self._rehearse, capacity)
+
+    def _last_fit(self, count: int, asking: bool) -> int:
+        every, growth, last = int(self.method.refit_every), float(self.method.refit_growth), 0
+        if not asking:
+            return count - count % every
+        while (due := last + max(every, math.floor(growth * last))) <= count:
+            last = due
+        return last
+
+    def _fitted(self, answers: Answers, asking: bool) -> State | None:
         if not answers:
             return None
-        key, known = [(points.tobytes(), ranks) for points, ranks in answers], self._fit
-        if known is None or known[0] != key:
-            blocks = _tally.blocks(answers)
-            within = np.cumsum([len(pairs) for pairs in reversed(blocks)]) <= _FIT_ROWS
-            known = self._fit = key, call(_fit, self.method, self._state(blocks[-within.sum() :]))
+        key = [(points.tobytes(), ranks) for points, ranks in answers]
+        known = next((fit for fit in list(self._fits.values()) if fit[0] == key), None)
+        known = known or (key, call(_fit, *self._state(_tally.blocks(answers))))
+        self._fits[asking] = known
         return known[1]
 
     def _state(
         self, blocks: Any, questions: Answers = (), initial: int = 0, capacity: int = 0
-    ) -> State:
+    ) -> tuple[Method, State]:
         method, rng = self.method, np.random.default_rng(self.settings.seed)
         capacity = capacity or _capacity(sum(map(len, blocks)))
         scramble = words(rng, method.num_options * method.dim)
-        state = restored(method, blocks, questions, scramble, initial, capacity, MOST_OPTIONS - 1)
-        if not any(pair.tie for pairs in blocks for pair in pairs):
-            return state
-        likelihood = evolve(state.model.likelihood, tie_margin=_TIE_MARGIN)
-        return evolve(state, model=evolve(state.model, likelihood=likelihood))
-
-    def _prepare(self, rows: int) -> None:
-        """Compile what asking needs now. From half full, also start on the next size in a thread,
-        unless this may be a script that asks once and ends."""
-        capacity, self._asked = _capacity(rows), self._asked + 1
-        if self._asked == 1 and capacity == FIRST_CAPACITY:
-            self._rehearse(capacity)
-        due = capacity < 2 * rows and capacity < 4 * FIRST_CAPACITY and self._asked > 2
-        if due and capacity not in self._outgrown:
-            self._outgrown.add(capacity)
-            _background.submit(self._rehearse, 2 * capacity)
+        ties = any(pair.tie for pairs in blocks for pair in pairs)
+        # A small study is compiled for any answer, and a large one for those that it has.
+        small = capacity <= 2 * FIRST_CAPACITY
+        longest = MOST_OPTIONS - 1 if small else max(map(len, blocks))
+        state = restored(method, blocks, questions, scramble, initial, capacity, longest)
+        if not small:
+            state = evolve(state, duels=evolve(_options.found(state.duels), _ties=ties))
+            method = _scaled(method, _options.count(state.duels) or capacity)
+        if ties:
+            likelihood = evolve(state.model.likelihood, tie_margin=_TIE_MARGIN)
+            state = evolve(state, model=evolve(state.model, likelihood=likelihood))
+        return method, state
 
     def _rehearse(self, capacity: int) -> None:
-        brief = evolve(self.method, fit_steps=np.ones_like(self.method.fit_steps))
-        call(_fit, brief, self._state([], capacity=min(capacity, _FIT_ROWS)))
-        settled, state = evolve(brief, refit_every=None), self._state([], (), 1, capacity)
-        call(_question, np.zeros(2, np.uint32), settled, state)
+        method, state = self._state([], capacity=capacity)
+        prepare(_question, np.zeros(2, np.uint32), evolve(method, refit_every=None), state)
+        prepare(_fit, method, state)
+
+
+def _scaled(method: Method, size: int) -> Method:
+    """The method for a smaller space of this size."""
+    listed = isinstance(method.domain, domain.Items)
+    if size <= (_MOST_EXACT_ITEMS if listed else _MOST_EXACT):
+        return method
+    if listed:
+        warnings.warn(
+            f"over {_MOST_EXACT_ITEMS:,} items were compared, so they are rated by their features, "
+            "and most of what is an item's own is not learned",
+            stacklevel=1,
+        )
+    return evolve(method, inference=Variational(float(solver_of(method.inference).tolerance)))
 
 
 def words(rng: np.random.Generator, size: int = 2) -> np.ndarray:
@@ -155,5 +192,9 @@ def _fit(method: Method, state: State) -> State:
     return _steps.refit_if_due(method, state)[0]
 
 
+def _opening(method: Method, state: State) -> Array:
+    return _steps.opening(method, state)
+
+
 def _question(key: Array, method: Method, state: State) -> Array:
-    return _steps.ask(key, method, state)[0]
+    return _steps.propose(key, method, *_steps.update(method, state))

@@ -230,6 +230,30 @@ def test_users_own_parts_with_ties_skips_and_bad_answers():
     np.testing.assert_allclose(spans[:until], [[2, 10]] * int(until))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["Explicit", "Auto"])
+def test_seeds_run_on_the_mesh_that_is_set(kind):
+    method, keys = pbo.methods.get("ep-eubo", BOUNDS), jax.random.split(KEY, 3)
+    plain = pbo.optimize_seeds(keys, method, JUDGE, 3, 2)
+    with jax.set_mesh(jax.make_mesh((2, 1), ("a", "b"), (jax.sharding.AxisType[kind],) * 2)):
+        trace = pbo.optimize_seeds(jax.random.split(KEY, 3), method, JUDGE, 3, 2)
+        assert trace.recommendations.mean(axis=0).shape == plain.recommendations.shape[1:]
+        with pytest.raises(ValueError, match="leave devices out"):
+            pbo.optimize_seeds(keys, method, JUDGE, devices=jax.devices()[:1])
+    np.testing.assert_allclose(trace.queries, plain.queries, atol=1e-6)
+
+
+def test_fits_thin_out_as_the_answers_grow():
+    method = pbo.methods.get("random", BOUNDS, refit_every=2, refit_growth=0.5, fit_steps=2)
+    state, fits = pbo.init(KEY, method, capacity=20, initial=2), []
+    for size in range(20):
+        options, after = pbo.ask(KEY, method, state)
+        fits += [size] * bool(after._fitted != state._fitted)
+        state = pbo.tell(after, options, JUDGE(KEY, options))
+    assert fits == [2, 4, 6, 9, 13, 19]
+    assert pbo.methods.get("default", BOUNDS, refit_every=7).refit_growth == 0
+
+
 def test_importing_changes_nothing():
     script = """
 import os, sys

@@ -23,7 +23,7 @@ def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
     chex.assert_trees_all_close(engine.method, method)
     # A study starts EP afresh and counts repeats, so compare where both have fully settled.
     method = evolve(method, inference=pbo.inference.EP(1e-9))
-    engine._method, engine._fit = evolve(engine.method, inference=method.inference), None
+    engine._method, engine._fits = evolve(engine.method, inference=method.inference), {}
     state = pbo.init(KEY, method, capacity=18, initial=0)
     for number, answer in enumerate(study.answers):
         if number == 15:  # a study fits to the answers up to the last multiple of five

@@ -200,17 +200,23 @@ def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):
     assert best.params["name"] == "sweet 9" and best.chance > 0.95
 
 
-def test_asking_compiles_nothing_new_and_prepares_the_next_size(tmp_path, monkeypatch):
+def test_the_first_questions_need_no_model_and_later_ones_are_prepared(tmp_path, monkeypatch):
     study, started = create(tmp_path), []
-    monkeypatch.setattr(_engine._background, "submit", lambda _, capacity: started.append(capacity))
+    monkeypatch.setattr(_engine._background, "submit", lambda *work: started.append(work))
+    monkeypatch.setattr(programs, "_programs", {})
     play(study, taste, 1)
+    assert not started  # this may be a script that asks once
+    play(study, taste, 1)
+    assert {key[0] for key in programs._programs} == {"_recipe", "_opening"}
+    ((rehearse, capacity),) = started
+    rehearse(capacity)
     known = set(programs._programs)
-    play(study, taste, 6)
-    assert not started
+    play(study, taste, 5)
     for time in np.linspace(6, 500, 125):
         study.compare([option(time), option(time, 1)], winner=0)
     play(study, taste, 2)
-    assert set(programs._programs) == known and started == [2 * _engine.FIRST_CAPACITY]
+    assert set(programs._programs) == known
+    assert [capacity for _, capacity in started] == [256, 512]
 
 
 def test_widening_keeps_the_answers_and_narrowing_is_refused(tmp_path):

@@ -6,13 +6,13 @@ import jax
 import numpy as np
 
 import jaxpbo as pbo
+from experiments import process
 from experiments.benchmarks.people.cases import INITIAL, Case
-from jaxpbo.cli import _process
 
 
 def configure() -> None:
     """float64, one thread, and compiled programs kept on disk. Call it before JAX computes."""
-    _process.configure("float64", seeds=1, cache=True)
+    process.configure()
 
 
 def regrets(case: Case, method: pbo.Method, seeds: Iterable[int]) -> np.ndarray:

@@ -13,13 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxpbo as pbo
-from jaxpbo.cli import _process
+from experiments import process
 
 ERROR_RATES = (0.0, 0.1, 0.3)
 
 
 def configure() -> None:
-    _process.configure("float64", seeds=1, cache=True)
+    process.configure()
 
 
 def _bowl(x: jax.Array) -> jax.Array:

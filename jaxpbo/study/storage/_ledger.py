@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxpbo.duels import _tally
-from jaxpbo.study._records import MOST_OPTIONS, Answer, Option, Question, as_ranks
+from jaxpbo.study._records import Answer, Option, Question, as_ranks
 from jaxpbo.study.storage._file import Entry, Transaction, damaged
 from jaxpbo.study.storage._settings import Settings
 
-_MOST_ANSWERS, _MOST_ROWS = 100_000, 4096  # the rows are distinct comparisons
+_MOST_ANSWERS = 100_000
 
 
 class Ledger:
@@ -48,14 +48,9 @@ class Ledger:
         return file.add([self.codec.dump(option) for option in options], turn)
 
     def require_room(self, file: Transaction) -> None:
-        if file.last_id() * (MOST_OPTIONS - 1) <= _MOST_ROWS:
-            return
-        answers = self.encoded(file)
-        rows = sum(map(len, _tally.blocks(answers)))
-        if len(answers) > _MOST_ANSWERS or rows > _MOST_ROWS:
+        if file.last_id() > _MOST_ANSWERS and (count := len(file.answered())) > _MOST_ANSWERS:
             raise ValueError(
-                f"a study holds at most {_MOST_ANSWERS:,} answers and {_MOST_ROWS:,} distinct "
-                f"comparisons, and this would make {len(answers):,} and {rows:,}"
+                f"a study holds at most {_MOST_ANSWERS:,} answers, and this would make {count:,}"
             )
 
     def _parse(self, entry: Entry) -> tuple[Answer, np.ndarray]:

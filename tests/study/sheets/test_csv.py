@@ -8,6 +8,7 @@ from studies import SWEETS, content, create, option
 
 from jaxpbo._io import tables
 from jaxpbo.space import Catalogue, Choice, Int
+from jaxpbo.study.storage import _ledger
 
 CLEAN = (
     'name,sugar,price,kind\nCrème egg,0.5,1200,soft\nToffee,1.25,3,hard\n"Nut, salted",2,40,soft\n'
@@ -135,10 +136,11 @@ def test_an_import_is_all_or_nothing_and_names_the_row(tmp_path, text, cause):
     assert not study.answers
 
 
-def test_limits_on_size_and_on_distinct_comparisons(tmp_path):
+def test_limits_on_size_and_on_answers(tmp_path, monkeypatch):
+    monkeypatch.setattr(_ledger, "_MOST_ANSWERS", 40)
     study, path = create(tmp_path, {"x": Int(0, 9999)}), tmp_path / "a.csv"
-    path.write_text("winner_x,loser_x\n" + "".join(f"{i + 1},{i}\n" for i in range(4097)))
-    with pytest.raises(ValueError, match="4,096 distinct comparisons"):
+    path.write_text("winner_x,loser_x\n" + "1,0\n" * 41)
+    with pytest.raises(ValueError, match="at most 40 answers, and this would make 41"):
         study.import_csv(path)
     with path.open("wb") as file:
         file.truncate(tables.LARGEST_FILE + 1)

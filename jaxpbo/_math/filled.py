@@ -1,0 +1,59 @@
+"""Linear algebra on the leading rows of a matrix, which are all that a growing run has filled.
+
+A compiled loop has one shape, so its early rounds would pay for the last one's size. These choose
+among a few sizes as they run. The work is in calls to libraries, which cost nothing to compile.
+`used` is the number of rows that matter, or None for all.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxpbo._math import arrays
+
+_ROWS_PER_SIZE, _MOST_SIZES = 48, 4
+
+
+def cholesky(matrix: Array, used: Any) -> Array:
+    """The upper factor of a matrix that is the identity beyond the used rows.
+
+    That is LAPACK's lower factor as it lies in memory, so nothing is transposed on the way.
+    """
+    return _square(lambda part: arrays.cholesky(part.T).T, matrix, used)
+
+
+def invert(upper: Array, used: Any) -> Array:
+    """The inverse of such a factor's transpose."""
+    return _square(lambda part: arrays.invert_lower(part.T), upper, used)
+
+
+def outer(root: Array, used: Any) -> Array:
+    """rootᵀ root, in the used rows and columns."""
+    return _square(lambda part: arrays.dot(arrays.stored(part.T), part), root, used)
+
+
+def inner(x: Array, root: Array, used: Any) -> Array:
+    """x rootᵀ, where root is lower triangular and x is zero beyond the used columns."""
+    upper = arrays.stored(root.T)
+    return _sized(lambda k: _placed(arrays.dot(x[:, :k], upper[:k, :k]), x), len(root), used)
+
+
+def _square(function: Callable[[Array], Array], matrix: Array, used: Any) -> Array:
+    return _sized(lambda k: _placed(function(matrix[:k, :k]), matrix), len(matrix), used)
+
+
+def _placed(part: Array, whole: Array) -> Array:
+    return part if part.shape == whole.shape else lax.dynamic_update_slice(whole, part, (0, 0))
+
+
+def _sized(function: Callable[[int], Array], size: int, used: Any) -> Array:
+    count = min(size // _ROWS_PER_SIZE, _MOST_SIZES)
+    if used is None or count < 2:
+        return function(size)
+    sizes = [round(size * ((i + 1) / count) ** 0.75) for i in range(count)]
+    branches = [functools.partial(function, k) for k in sizes]
+    return lax.switch(jnp.sum(used > np.array(sizes[:-1], np.int32)), branches)

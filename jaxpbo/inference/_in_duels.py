@@ -1,0 +1,82 @@
+"""Solving in the duels, at a cost that grows with the cube of their number.
+
+It factorises B = I + √τ S √τ, never the kernel matrix of the points. B's eigenvalues are at least
+1, so repeated points, self-duels and unused rows need no special case.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import cho_solve
+
+from jaxpbo._math import filled
+from jaxpbo._math.arrays import dot
+from jaxpbo._tracing.pytree import part
+from jaxpbo.duels import Duels, _rows
+from jaxpbo.inference._solver import Solution, shift_of
+from jaxpbo.inference._system import System, precision
+from jaxpbo.model import Model
+from jaxpbo.posterior import Factors
+
+
+@part
+class InDuels(System):
+    """Its factor is B's upper Cholesky factor, and a solution keeps the lower one's inverse."""
+
+    gram: Array  # (q m, q m)
+    covariance: Array  # (r, r) S
+
+    @classmethod
+    def of(cls, model: Model, duels: Duels, gram: Array) -> "InDuels":
+        rows = model.likelihood.rows(duels)
+        scale = _rows.measure(rows.weights**2, jnp.diagonal(gram)).max()
+        shift, covariance = shift_of(model, duels, rows), _rows.covariance(duels, rows, gram)
+        return cls(model, duels, rows, shift, scale, gram, covariance)
+
+    def times(self, v: Array) -> Array:
+        return dot(self.covariance, v)
+
+    def factorise(self, sites: Array) -> Array:
+        root = jnp.sqrt(precision(sites))
+        matrix = jnp.eye(len(root), dtype=root.dtype) + root[:, None] * self.covariance * root[None]
+        return filled.cholesky(matrix, _rows.used(self.duels))
+
+    def damped(self, sites: Array, factor: Array, v: Array) -> Array:
+        root = jnp.sqrt(precision(sites))
+        return root * cho_solve((factor.T, True), v / root)
+
+    def complete(self, sites: Array, factor: Array) -> Solution:
+        """Every term scales with the row's own τ, so dividing by a tiny τ loses nothing."""
+        tau, inverse = precision(sites), filled.invert(factor, _rows.used(self.duels))
+        root, pivots = jnp.sqrt(tau), jnp.diagonal(factor)
+        alpha = root * dot(dot(inverse, sites[1] / root), inverse)
+        earlier = jnp.sum(jnp.triu(factor, 1) ** 2, axis=0)
+        later = jnp.sum(jnp.tril(inverse, -1) ** 2, axis=0)
+        explained = (tau * jnp.diagonal(self.covariance) - earlier) / pivots**2 - later
+        return Solution(
+            sites=sites,
+            alpha=alpha,
+            mean=(sites[1] - alpha) / tau,
+            variance=jnp.maximum(explained / tau, 0),
+            kept=1 / pivots**2 + later,
+            factor=factor,
+            inverse=inverse,
+            half_log_det=jnp.log(pivots).sum(),
+        )
+
+    def tangent(self, solution: Solution, pull: Array) -> Array:
+        squared = filled.outer(_whitener(solution), _rows.used(self.duels))
+        return jnp.sum((pull[:, None] * solution.alpha[None] - squared) * self.covariance)
+
+    def factors(self, solution: Solution) -> tuple[Factors, Array]:
+        points, used = _rows.points(self.duels), _rows.used(self.duels)
+        factors = Factors(points, self.rows.weights, solution.alpha, _whitener(solution), used=used)
+        return factors, self.learned(solution.alpha)
+
+    def learned(self, alpha: Array) -> Array:
+        """What the weights α add to the prior mean at every option."""
+        return dot(self.gram, _rows.spread(self.rows.weights, alpha))
+
+
+def _whitener(solution: Solution) -> Array:
+    """V, with VᵀV = (S + 1 / τ)⁻¹."""
+    return solution.inverse * jnp.sqrt(precision(solution.sites))[None]

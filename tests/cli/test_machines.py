@@ -1,0 +1,83 @@
+"""The command on hardware that is not at hand, by stand-ins."""
+
+import sys
+
+import jax
+import pytest
+from command import own_experiment, run, summary
+
+from jaxpbo import cli
+from jaxpbo.cli import _cluster, _run
+from jaxpbo.experiment import config, runner
+
+BATCH = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}
+
+
+@pytest.mark.parametrize(
+    ("platform", "flags", "precision"),
+    [
+        ("tpu", [], "float32"),
+        ("tpu", ["--precision", "float64"], "float64"),
+        ("gpu", [], "float64"),
+    ],
+)
+def test_float32_is_the_default_on_a_tpu_alone(monkeypatch, platform, flags, precision):
+    seen = []
+    monkeypatch.setattr(cli, "devices", lambda: [type("Device", (), {"platform": platform})])
+    monkeypatch.setattr(cli._process, "configure", lambda given, *_: seen.append(given))
+    monkeypatch.setattr(cli._process, "use", seen.append)
+    monkeypatch.setattr(_run, "experiment", lambda settings: seen.append(settings.precision))
+    monkeypatch.setattr(sys, "argv", ["jaxpbo", "run", *flags])
+    with pytest.raises(SystemExit):
+        cli.main()
+    assert seen[-2:] == [precision] * 2
+
+
+def test_a_batch_script_without_srun_is_told_so(monkeypatch):
+    for name, value in BATCH.items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(ValueError, match="outside srun"):
+        _cluster.Cluster(None, None, None)
+
+
+@pytest.mark.parametrize(("nodes", "devices"), [("4", []), ("2", None)])
+def test_a_nodes_only_task_keeps_all_its_gpus(monkeypatch, nodes, devices):
+    step = {"SLURM_STEP_NODELIST": "localhost", "SLURM_STEP_NUM_NODES": nodes}
+    for name, value in (BATCH | step).items():
+        monkeypatch.setenv(name, value)
+    assert _cluster.Cluster(None, None, None)._devices() == devices
+
+
+def test_running_out_of_memory_names_the_flag_which_does_not_make_another_experiment(
+    tmp_path, monkeypatch
+):
+    batches = []
+
+    def compiled(jobs, seeds, batch_size):
+        batches.append(batch_size)
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+
+    monkeypatch.setattr(runner, "compiled", compiled)
+    settings = {"problems": ["branin"], "methods": ["random"], "out": str(tmp_path)}
+    for more in ({}, {"batch_size": 8}):
+        with pytest.raises(OSError, match="a lower --batch-size"):
+            _run.experiment(config.parse(settings | more))
+    assert batches == [None, 8]
+
+
+@pytest.mark.slow
+def test_labels_stay_text_and_seeds_run_in_batches(tmp_path):
+    text = (own_experiment(tmp_path) / "own.toml").read_text()
+    (tmp_path / "own.toml").write_text(text.replace("Sobol, fixed", "=1+1\\u001b[31m"))
+    done = run(tmp_path, "run", "own.toml", "--seeds", 5, "--batch-size", 2, "--out", "out")
+    assert done.returncode == 0 and "\x1b" not in done.stdout + done.stderr
+    assert "=1+1\\x1b[31m" in done.stdout
+    (row,) = summary(tmp_path / "out")
+    assert row["method"] == "'=1+1\\x1b[31m" and row["seeds"] == "5"
+
+
+def test_a_platform_that_is_not_there_gets_one_line(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "nowhere")
+    done = run(tmp_path, "run")
+    assert done.returncode == 1 and done.stderr.count("\n") == 1
+    assert "set JAX_PLATFORMS=cpu" in done.stderr
