@@ -108,7 +108,7 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
         def informed() -> tuple[State, Array, Array]:
             state, belief = _steps.infer(method, known, gram)
             best = _steps.choose(method, state, belief.posterior)
-            return state, _steps.propose(ask_key, method, state, belief), best
+            return state, _steps.propose(ask_key, method, state, belief, best), best
 
         def opening() -> tuple[State, Array, Array]:
             options = _steps.opening(method, known)

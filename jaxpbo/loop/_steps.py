@@ -215,21 +215,34 @@ def opening(method: Method, state: State) -> Array:
     return _allowed(method, state, question[None], jnp.zeros(1, method.dtype), None)
 
 
-def propose(key: Array, method: Method, state: State, belief: Belief) -> Array:
+def propose(
+    key: Array, method: Method, state: State, belief: Belief, best: Array | None = None
+) -> Array:
+    """The next question. `best` is the recommendation, if that has been found already."""
     if method.acquisition is None:
         return opening(method, state)
-    posterior = belief.posterior
+    posterior, peak = belief.posterior, None
+    if _searches_from_peak(method):
+        peak = choose(method, state, posterior) if best is None else best
     if isinstance(method.inference, Refinement):
         draw_key = jax.random.fold_in(key, 2)
         posterior = method.inference.refine(draw_key, belief.system, belief.solution, posterior)
     first, avoids = _first(key, method, state, posterior), _avoids(method, state)
     queries, values = finalists(
-        key, method.acquisition, posterior, method.domain, method.search, first, avoids
+        key, method.acquisition, posterior, method.domain, method.search, first, avoids, peak
     )
     questions = queries[:, : method.num_options]
     return (
         _allowed(method, state, questions, values, first) if avoids else questions[highest(values)]
     )
+
+
+def _searches_from_peak(method: Method) -> bool:
+    """Whether the recommendation is quick to find, and is the top of what the question goes by."""
+    drawn = isinstance(method.inference, Refinement) and method.inference.random
+    unseen_risk = method.risk is not None and not hasattr(method.model.likelihood.noise, "anchors")
+    plain = type(domain.of(method.domain)) is domain.Box and method.recommendation == "mean"
+    return plain and method.first is None and not (drawn or unseen_risk)
 
 
 def _asked(state: State) -> Asked:

@@ -21,9 +21,11 @@ _NEGLIGIBLE = 0.03  # of what the climbs have gained
 _COARSE = 10  # an input with at most this many levels stays put in a climb
 
 
-def climb(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> Array:
+def climb(
+    score: Score, starts: Array, box: Box, kernel: Any, steps: Any, near: bool = False
+) -> Array:
     """The best query that gradient ascent reaches from any of `starts`, (restarts, size, d)."""
-    tops, values = climbs(score, starts, box, kernel, steps)
+    tops, values = climbs(score, starts, box, kernel, steps, near)
     return tops[highest(values)]
 
 
@@ -34,16 +36,19 @@ def highest(values: Array, allowed: Any = True) -> Array:
     return jnp.argmax(allowed & (values >= top - 32 * epsilon(top) * jnp.abs(top)))
 
 
-def climbs(score: Score, starts: Array, box: Box, kernel: Any, steps: Any) -> tuple[Array, Array]:
+def climbs(
+    score: Score, starts: Array, box: Box, kernel: Any, steps: Any, near: bool = False
+) -> tuple[Array, Array]:
     """The queries that the climbs end at, and their scores.
 
     A climb measures each input in lengthscales, in which a peak is about round. Rounding its end to
     an option can lose more than it gained, so among named parameters the starts are kept too.
+    If a start is known to be `near` the top, and `steps` is None, they stop once little is left.
     """
     if all(box.labels):
         return starts, scores(score, starts)
     _, size, dim = starts.shape
-    negligible = (lambda gained: _NEGLIGIBLE * gained) if steps is None else None
+    negligible = (lambda gained: _NEGLIGIBLE * gained) if near and steps is None else None
     steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
     width = widths(kernel, box)
     reach = jnp.maximum(

@@ -39,11 +39,11 @@ class Search:
     A question that resembles a skipped one is always avoided.
 
     Attributes:
-        candidates: points that are scored first. A quarter lie around the best compared point and
+        candidates: points that are scored first. A quarter lie around the best option so far and
             the rest are Sobol points; any anchors are added.
         restarts: how many of the best queries among them climb, by a projected BFGS.
         steps: the most evaluations of each climb. None is 4 k + 2 + d / 2 for a query of k
-            points (at least 2) in d dimensions, which docs/performance.md finds enough.
+            points (at least 2) in d dimensions, and fewer if little is left to gain.
         repeats: how often one question may be asked, and once more for every 30 answers; it then
             never follows itself either. None leaves that to the acquisition, as the papers do.
     """
@@ -84,11 +84,12 @@ def finalists(
     search: Search,
     first: Array | None = None,
     spare: bool = False,
+    peak: Array | None = None,
 ) -> tuple[Array, Array]:
     """Good queries (k, size, d), among which is the best that was found, and their scores.
 
     Given a `first` option, each begins with it. With `spare` there are more, and of other kinds, to
-    fall back on.
+    fall back on. Most good queries have a point near the `peak` of the mean, so that shortens it.
     """
     own_key, space = jax.random.fold_in(key, 1), domains.of(domain)
     acquisition = acquisition.drawn(posterior, own_key)
@@ -131,7 +132,7 @@ def finalists(
 
     assert isinstance(space, Box)
     merit = posterior.compared_mean - acquisition.charge(posterior, posterior.compared)
-    centre = posterior.compared[best(merit)]
+    centre = posterior.compared[best(merit)] if peak is None else peak
     points = candidates(
         jax.random.bits(key, centre.shape, "uint32"), space, centre, search.candidates
     )
@@ -140,7 +141,9 @@ def finalists(
         starts = acquisition.starts(rough(posterior), score, points, search.restarts)
     else:
         starts = screened(score, free, points, search.restarts)
-    queries, values = climbs(score, starts, space, posterior.model.kernel, search.steps)
+    queries, values = climbs(
+        score, starts, space, posterior.model.kernel, search.steps, peak is not None
+    )
     if spare and not isinstance(space, Mixed):
         queries = jnp.concatenate([queries, starts])
         values = jnp.concatenate([values, values - jnp.ptp(values) - 1])  # below every top
@@ -164,8 +167,8 @@ def best_point(posterior: Posterior, domain: Any, search: Search, risk: Any, rho
     starts = jnp.concatenate([others[best(value(others))][None], known])
 
     def top(starts: Array) -> Array:
-        kernel = posterior.model.kernel
-        return climb(lambda query: value(query)[0], starts[:, None], space, kernel, search.steps)[0]
+        ground = space, posterior.model.kernel, search.steps
+        return climb(lambda query: value(query)[0], starts[:, None], *ground, near=True)[0]
 
     if not isinstance(space, Mixed):
         return top(starts)

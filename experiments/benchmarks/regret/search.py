@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import jaxpbo as pbo
-from jaxpbo.search import best_point, best_query
+from jaxpbo.search import best_point, finalists
 
 
 def posteriors(
@@ -54,15 +54,17 @@ _values = jax.jit(jax.vmap(lambda a, p, query: a(p, query), (None, None, 0)))
 def ours(
     key: jax.Array, method: pbo.Method, posterior: pbo.Posterior
 ) -> tuple[jax.Array, jax.Array]:
-    query = best_query(key, method.acquisition, posterior, method.domain, method.search)
     best = best_point(posterior, method.domain, method.search, None, 0.0)
-    return method.acquisition(posterior, query), posterior.mean(best[None])[0]
+    values = finalists(key, method.acquisition, posterior, method.domain, method.search, peak=best)[
+        1
+    ]
+    return values.max(), posterior.mean(best[None])[0]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6"])
-    parser.add_argument("--methods", nargs="+", default=["laplace-eubo", "ep-kg"])
+    parser.add_argument("--methods", nargs="+", default=["laplace-eubo", "default"])
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--steps", type=int, nargs="+", help="try these in place of the default")
     args = parser.parse_args()
