@@ -3,7 +3,6 @@
 These answer with the winner's index. Their `utility` and `noise` need only take one point.
 """
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -57,24 +56,18 @@ class Probit(_Noisy):
     """
 
     lapse: Any = 0.0
-    _slips: bool = dataclasses.field(default=False, init=False, metadata={"static": True})
 
     def __post_init__(self) -> None:
         _Noisy.__post_init__(self)
-        lapse = checks.chance("lapse", self.lapse)
-        known = checks.concrete(lapse)
-        assign(self, lapse=lapse, _slips=known is None or bool(known))  # 0 compiles no code
+        assign(self, lapse=checks.chance("lapse", self.lapse))
 
     def __call__(self, key: Array, options: ArrayLike) -> Array:
         value, variance = self._look(options)
-        meant = _winner(
-            value + jnp.sqrt(variance) * jax.random.normal(key, value.shape, value.dtype)
-        )
-        if not self._slips:
-            return meant
-        whether, where = jax.random.split(jax.random.fold_in(key, 1))
-        slips = (jax.random.uniform(whether, (), value.dtype) < self.lapse) & (meant >= 0)
-        other = (meant + jax.random.randint(where, (), 1, len(value), jnp.int32)) % len(value)
+        normal = stored(jax.random.normal(key, (len(value) + 1,), value.dtype))
+        meant, chance = _winner(value + jnp.sqrt(variance) * normal[:-1]), cdf(normal[-1])
+        slips, others = (chance < self.lapse) & (meant >= 0), len(value) - 1
+        step = jnp.minimum(others * chance / jnp.where(slips, self.lapse, 1), others - 1)
+        other = (meant + 1 + step.astype(jnp.int32)) % len(value)
         return jnp.where(slips, other, meant)
 
 

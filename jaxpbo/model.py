@@ -133,7 +133,7 @@ def prior_mean(model: Model, x: Array) -> Array | None:
 def with_mean(model: Model, x: Array, values: Array) -> Array:
     """Values (..., n) of the zero-mean GP at points (n, d), as utilities."""
     mean = prior_mean(model, x)
-    return values if mean is None else values + mean
+    return values if mean is None else values + jnp.broadcast_to(mean, values.shape)
 
 
 def check_dimension(model: Model, dim: int, source: str) -> None:

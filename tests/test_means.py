@@ -54,7 +54,7 @@ def test_hallucinations_and_sample_paths_average_to_the_posterior(exact):
     assert_mean(means(keys), exact[0].mean(axis=0), slack=0.01)
     paths = jax.jit(jax.vmap(lambda key: posterior.sample_path(key, 32)(X)))(keys)
     assert_mean(paths, posterior.mean(X))
-    assert_mean((paths - posterior.mean(X)) ** 2, posterior.variance(X))
+    assert_mean((paths - posterior.mean(X)[None]) ** 2, posterior.variance(X))
 
 
 def test_laplace_finds_the_mode():

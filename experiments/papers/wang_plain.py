@@ -95,7 +95,7 @@ def _network(widths: tuple[int, ...], flat: Array, x: Array) -> Array:
     for depth, (inputs, outputs) in enumerate(itertools.pairwise(widths)):
         layer, flat = jnp.split(flat, [(inputs + 1) * outputs])
         layer = layer.reshape(inputs + 1, outputs)
-        x = (jax.nn.swish(x) if depth else x) @ layer[:-1] * math.sqrt(2 / inputs) + layer[-1]
+        x = (jax.nn.swish(x) if depth else x) @ layer[:-1] * math.sqrt(2 / inputs) + layer[-1:]
     return x[:, 0]
 
 

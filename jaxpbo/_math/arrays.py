@@ -1,13 +1,17 @@
 """Small array helpers that several layers share."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 TINY = 1e-36  # within the range of float32, which is also that of a TPU's float64
 _FEW = 16  # pairs of points
@@ -32,19 +36,19 @@ def _inner(a: Array, b: Array) -> Array:
     return dot(a, stored(b.T))
 
 
-def _moving_left(da: Array, b: Array) -> Array:
+def moving_left(da: Array, b: Array) -> Array:
     """da @ b.T, in the form that reverse mode turns into such a product."""
     return lax.dot_general(da, b, (((1,), (1,)), ((), ())), lax.Precision.HIGHEST)
 
 
-def _moving_right(a: Array, db: Array) -> Array:
+def moving_right(a: Array, db: Array) -> Array:
     return lax.dot_general(stored(a.T), db.T, (((0,), (0,)), ((), ())), lax.Precision.HIGHEST)
 
 
 def _inner_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
     (a, b), (da, db) = primals, tangents
-    terms = [] if isinstance(da, SymbolicZero) else [_moving_left(da, b)]
-    terms += [] if isinstance(db, SymbolicZero) else [_moving_right(a, db)]
+    terms = [] if isinstance(da, SymbolicZero) else [moving_left(da, b)]
+    terms += [] if isinstance(db, SymbolicZero) else [moving_right(a, db)]
     return _inner(a, b), sum(terms[1:], terms[0])
 
 
@@ -106,7 +110,7 @@ def small_cholesky(matrix: Array, floor: Array | float) -> Array:
     for j in range(len(matrix)):
         pivot, new = matrix[j, j], matrix[j, j] > floor
         column = matrix[j] * jnp.where(new, lax.rsqrt(jnp.where(new, pivot, 1)), 0)
-        matrix -= column[:, None] * column
+        matrix -= column[:, None] * column[None]
         columns.append(column)
     return jnp.stack(columns, axis=1)
 
@@ -170,11 +174,22 @@ def _distance_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -
     terms = []
     if not isinstance(dx, SymbolicZero):
         along, other = moved(x, dx, y)
-        terms.append(_moving_left(along, other))
+        terms.append(moving_left(along, other))
     if not isinstance(dy, SymbolicZero):
         along, other = moved(y, dy, x)
-        terms.append(_moving_right(other, along))
+        terms.append(moving_right(other, along))
     return value, sum(terms[1:], terms[0])
 
 
 _distances.defjvp(_distance_tangent, symbolic_zeros=True)
+
+
+def broadcasting(function: Callable[P, R]) -> Callable[P, R]:
+    """For a function that means to broadcast over leading axes, whatever a user's JAX allows."""
+
+    @functools.wraps(function)
+    def allowed(*args: P.args, **kwargs: P.kwargs) -> R:
+        with jax.numpy_rank_promotion("allow"):
+            return function(*args, **kwargs)
+
+    return allowed

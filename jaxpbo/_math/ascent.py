@@ -61,7 +61,7 @@ def ascend(
     With `negligible`, a climb is also done once it cannot hope to pass the best one by more than
     that function of what has been gained so far.
     """
-    lower, upper = bounds
+    lower, upper = (jnp.broadcast_to(end, starts.shape).astype(starts.dtype) for end in bounds)
 
     def step(state: Ascent) -> Ascent:
         value, gradient, carry = objective(state.trial, state.carry)
@@ -134,7 +134,7 @@ def _learn(known: _Curvature, moved: Array, change: Array) -> tuple[_Curvature, 
     learned = _Curvature(
         unseen=known.unseen - (rate * s)[:, :, None] * shown[:, None],
         seen=known.seen + half[:, :, None] * s[:, None] + s[:, :, None] * half[:, None],
-        squares=known.squares / 2 + squares / jnp.maximum(ss, _TINY)[:, None],
+        squares=known.squares / 2 + squares / jnp.maximum(ss, _TINY)[None, :, None],
     )
     return learned, curved
 

@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
+from jaxpbo._math.arrays import broadcasting
+
 
 class Bumps(NamedTuple):
     """The sum of heights * exp(-z² / (2 widths))."""
@@ -21,6 +23,7 @@ class Bumps(NamedTuple):
     heights: np.ndarray
     widths: np.ndarray
 
+    @broadcasting
     def mean(self, mean: Array, variance: Array) -> Array:
         """For z ~ N(mean, variance)."""
         area, width = (jnp.asarray(v, mean.dtype) for v in (self.areas, self.widths))

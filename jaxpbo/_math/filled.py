@@ -9,9 +9,11 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from jaxpbo._math import arrays
 
@@ -36,10 +38,31 @@ def outer(root: Array, used: Any) -> Array:
     return _square(lambda part: arrays.dot(arrays.stored(part.T), part), root, used)
 
 
+@jax.custom_jvp
 def inner(x: Array, root: Array, used: Any) -> Array:
     """x rootᵀ, where root is lower triangular and x is zero beyond the used columns."""
     upper = arrays.stored(root.T)
-    return _sized(lambda k: _placed(arrays.dot(x[:, :k], upper[:k, :k]), x), len(root), used)
+    return _product(arrays.dot, x, upper, used)
+
+
+def _inner_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Any]:
+    (x, root, used), (dx, droot, _) = primals, tangents
+    terms = [] if isinstance(dx, SymbolicZero) else [_product(arrays.moving_left, dx, root, used)]
+    terms += [] if isinstance(droot, SymbolicZero) else [arrays.moving_right(x, droot)]
+    return inner(x, root, used), sum(terms[1:], terms[0])
+
+
+inner.defjvp(_inner_tangent, symbolic_zeros=True)
+
+
+def _product(multiply: Callable[..., Array], x: Array, matrix: Array, used: Any) -> Array:
+    # Cut outside the branches, so that a loop around this does it only once.
+    parts = {k: arrays.stored(matrix[:k, :k]) for k in _sizes(len(matrix))[:-1]}
+
+    def padded(k: int) -> Array:
+        return jnp.pad(multiply(x[:, :k], parts.get(k, matrix)), [(0, 0), (0, len(matrix) - k)])
+
+    return _sized(padded, len(matrix), used)
 
 
 def _square(function: Callable[[Array], Array], matrix: Array, used: Any) -> Array:
@@ -50,10 +73,14 @@ def _placed(part: Array, whole: Array) -> Array:
     return part if part.shape == whole.shape else lax.dynamic_update_slice(whole, part, (0, 0))
 
 
+def _sizes(size: int) -> list[int]:
+    count = max(1, min(size // _ROWS_PER_SIZE, _MOST_SIZES))
+    return [round(size * ((i + 1) / count) ** 0.75) for i in range(count)]
+
+
 def _sized(function: Callable[[int], Array], size: int, used: Any) -> Array:
-    count = min(size // _ROWS_PER_SIZE, _MOST_SIZES)
-    if used is None or count < 2:
+    sizes = _sizes(size)
+    if used is None or len(sizes) == 1:
         return function(size)
-    sizes = [round(size * ((i + 1) / count) ** 0.75) for i in range(count)]
     branches = [functools.partial(function, k) for k in sizes]
     return lax.switch(jnp.sum(used > np.array(sizes[:-1], np.int32)), branches)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp, ndtri
 
-from jaxpbo._math.arrays import horner, safe_sqrt
+from jaxpbo._math.arrays import broadcasting, horner, safe_sqrt
 
 _FAR = 4.0
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
@@ -92,6 +92,7 @@ def _continued_fraction(a: Array) -> Array:
     return 2 * horner(bottom, u) / (a * horner(top, u))
 
 
+@broadcasting
 def between(centre: Array, radius: Array) -> Truncated:
     """X given |X - centre| < radius."""
     sign = jnp.where(centre < 0, -1, 1).astype(centre.dtype)

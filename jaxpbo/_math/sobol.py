@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import DTypeLike
 
+from jaxpbo._math.arrays import broadcasting
+
 _BITS = 16
 PERIOD = 2**_BITS  # after which the sequence repeats
 _SWAPS = ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF), (16, 0x0000FFFF))
@@ -41,6 +43,7 @@ def _reverse(x: Any) -> Any:
     return x
 
 
+@broadcasting
 def _scrambled(digits: Array, seeds: Array, dtype: DTypeLike) -> Array:
     """Owen's scrambling by a hash in which each digit depends only on those before it."""
     x = digits + seeds

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import as_part, assign, cast, part, static
@@ -115,7 +116,7 @@ def enumerated(
     def exchange(step: Array, query: Array) -> Array:
         slot = jnp.arange(size) == step % size
         queries = jnp.where(slot[:, None], points[:, None], query)
-        fresh = (differ(points[:, None], query) | slot).all(axis=1)
+        fresh = (differ(points[:, None], query) | slot[None]).all(axis=1)
         return queries[best(scores(score, queries), fresh)]
 
     found = starts(points, count)
@@ -142,6 +143,7 @@ def scores(score: Score, queries: Array) -> Array:
     return lax.map(score, queries, batch_size=_BATCH)
 
 
+@broadcasting
 def differ(a: Array, b: Array) -> Array:
     return (a != b).any(axis=-1)
 

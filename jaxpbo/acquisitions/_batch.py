@@ -9,7 +9,7 @@ from jax.scipy.special import logsumexp
 
 from jaxpbo import kernels
 from jaxpbo._math import sobol
-from jaxpbo._math.arrays import dot, epsilon, safe_sqrt, small_cholesky
+from jaxpbo._math.arrays import broadcasting, dot, epsilon, safe_sqrt, small_cholesky
 from jaxpbo._math.gaussian import cdf, expected_gain
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part, static
@@ -70,9 +70,9 @@ class QEUBO(_Batch):
             variance = stays * variance + (1 - stays) * at.variance[pick] - gain * (gain - lead)
             other = posterior.between(at.take(pick), at)
             covariance = other + stays[:, None] * (covariance - other)
-            gaps = variance[:, None] + at.variance - 2 * covariance
+            gaps = variance[:, None] + at.variance[None] - 2 * covariance
             fresh = differ(points[jnp.stack(chosen)][:, :, None], points).all(axis=0)
-            pick = best(expected_gain(at.mean - mean[:, None], gaps), fresh)
+            pick = best(expected_gain(at.mean[None] - mean[:, None], gaps), fresh)
             chosen.append(pick)
         return points[jnp.stack(chosen, axis=1)]
 
@@ -108,6 +108,7 @@ class QLogEI(_Batch):
         return score
 
 
+@broadcasting
 def log_best_gain(gains: Array) -> Array:
     """log max(0, max over axis 0), smoothed."""
     x = gains / _SOFT_GAIN

@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxpbo import domain
 from jaxpbo._math import sobol
-from jaxpbo._math.arrays import safe_sqrt
+from jaxpbo._math.arrays import broadcasting, safe_sqrt
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.acquisitions._base import Score, best, best_of_groups, differ, screened
 from jaxpbo.bope import _pairs, _questions
@@ -80,6 +80,7 @@ def sampled_pair(
     assert rule is not None
     normal = jax.random.normal(jax.random.fold_in(key, 1), state.outcomes.shape[1:], method.dtype)
 
+    @broadcasting
     def outcomes(x: Array) -> Array:
         mean, variance = posterior.mean(x), posterior.variance(x)
         return mean + safe_sqrt(variance) * normal

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxpbo._math import tfp
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, cast, part, static
 from jaxpbo.bope import _pairs, _training
@@ -134,6 +135,7 @@ class BMNN(_Trained):
         super().__post_init__()
         assign(self, kl_weight=checks.number("kl_weight", self.kl_weight, minimum=0))
 
+    @broadcasting
     def _draw(self, key: Array, architecture: Architecture, pairs: Pairs, leans: Array) -> Layers:
         data, keys = _training.chunked(pairs), jax.random.split(key, 3)
         layers = architecture.initial(keys[0], jnp.ones_like(leans[0]))

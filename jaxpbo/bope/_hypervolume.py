@@ -10,6 +10,7 @@ from jax import Array, lax
 from scipy.special import ndtri
 
 from jaxpbo._math import sobol
+from jaxpbo._math.arrays import broadcasting
 
 Gain = Callable[[Array], Array]
 
@@ -24,6 +25,7 @@ def exact(known: Array) -> Gain:
     left, right = jnp.pad(edges, (1, 0)), jnp.pad(edges, (0, 1), constant_values=jnp.inf)
     floor = jnp.pad(lax.cummax(heights, reverse=True), (0, 1))
 
+    @broadcasting
     def gain(new: Array) -> Array:
         subsets = np.array(list(itertools.product([False, True], repeat=len(new)))[1:])
         corners = jnp.where(subsets[..., None], new, jnp.inf).min(axis=1)
@@ -45,6 +47,7 @@ def estimated(known: Array, num_rays: int) -> Gain:
     stretch = jnp.asarray((np.linalg.norm(rays, axis=1, keepdims=True) / rays).T, known.dtype)
     ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1) / 2**count
 
+    @broadcasting
     def reach(points: Array) -> Array:
         return jnp.maximum((points[:, :, None] * stretch).min(axis=1).max(axis=0), 0) ** count
 

@@ -12,6 +12,7 @@ from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
 from jaxpbo._math import sobol
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import assign, cast, part, static
@@ -117,6 +118,7 @@ class QNParEGO(Improvement):
         low, high = _extent(y, used)
         weights = jax.random.exponential(key, sign.shape, y.dtype)
 
+        @broadcasting
         def members(y: Array) -> Array:
             terms = weights / weights.sum() * (sign * y - high) / _width(low, high)
             return (terms.min(axis=1) + _AUGMENT * terms.sum(axis=1))[None]
@@ -148,6 +150,7 @@ class QNEHVI(Improvement):
         if self.q > _MOST_EXACT:
             raise ValueError(f"q must be at most {_MOST_EXACT} for QNEHVI, got {self.q}")
 
+    @broadcasting
     def _log_gain(
         self, key: Array, posterior: OutcomePosterior, utility: Utility, known: Array
     ) -> Score:
@@ -160,6 +163,7 @@ class QNEHVI(Improvement):
         width = _width(origin, high)
         known = jnp.where(used[:, None], (sign * known - origin) / width, 0)
 
+        @broadcasting
         def gain(known: Array, new: Array) -> Array:
             exact = len(sign) == 2
             volume = (
@@ -169,6 +173,7 @@ class QNEHVI(Improvement):
             lead = jnp.minimum((new[:, None] - known).max(axis=2).min(axis=1), new.min(axis=1))
             return volume(new) + soft_gain(jnp.minimum(lead, 0)).mean() * 1e-3
 
+        @broadcasting
         def score(new: Array) -> Array:
             given = (known, 0) if len(known) > 1 else (known[0], None)
             gains = jax.vmap(gain, (given[1], 0))(given[0], (sign * new - origin) / width)
@@ -177,6 +182,7 @@ class QNEHVI(Improvement):
         return score
 
 
+@broadcasting
 def _directed(
     rule: Improvement, posterior: OutcomePosterior, utility: Utility
 ) -> tuple[Array, Array, Array]:

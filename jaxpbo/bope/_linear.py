@@ -55,9 +55,11 @@ class Linear(UtilityModel):
         # The Gauss-Newton curvature, which unlike the Hessian is always positive definite.
         slopes, win = jax.jacfwd(gaps)(mode), jax.nn.sigmoid(gaps(mode))
         curvature = pairs.active * (1 + pairs.tie) * win * (1 - win)
-        precision = jnp.eye(len(mode), dtype=mode.dtype) + dot(slopes.T * curvature, slopes)
+        precision = jnp.eye(len(mode), dtype=mode.dtype) + dot(slopes.T * curvature[None], slopes)
         normal = jax.random.normal(key, (self.num_members, len(mode)), mode.dtype)
-        return _Planes(jax.vmap(weights)(mode + dot(normal, invert_lower(cholesky(precision)))))
+        return _Planes(
+            jax.vmap(weights)(mode[None] + dot(normal, invert_lower(cholesky(precision))))
+        )
 
 
 @part

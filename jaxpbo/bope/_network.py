@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo._math.arrays import dot
+from jaxpbo._math.arrays import broadcasting, dot
 from jaxpbo._tracing.pytree import part, static
 
 Layers = list[tuple[Array, Array]]  # weights (inputs, outputs) and biases (outputs,)
@@ -65,6 +65,7 @@ class Architecture:
         first = jnp.where(self.free, first, sign * jnp.exp(jnp.where(self.free, 0, first)))
         return [(first, bias), *((jnp.exp(weight), bias) for weight, bias in rest)]
 
+    @broadcasting
     def apply(self, layers: Layers, z: Array) -> Array:  # (n, k) -> (n,)
         # Activations are centred, which only moves the next biases. Otherwise a hundred positive
         # terms would saturate the next layer from the start, and members would stall.

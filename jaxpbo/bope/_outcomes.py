@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxpbo import kernels
-from jaxpbo._math.arrays import cholesky, dot, epsilon, invert_lower, small_cholesky
+from jaxpbo._math.arrays import broadcasting, cholesky, dot, epsilon, invert_lower, small_cholesky
 from jaxpbo._math.ascent import ascend
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
@@ -66,10 +66,12 @@ class OutcomePosterior:
     def _explained(self, root: Array, x: Array) -> Array:  # (k, len(x), n)
         return dot(self._correlation(x, self._designs), root.swapaxes(1, 2))
 
+    @broadcasting
     def _whitened(self) -> Array:  # (k, n, 1)
         residual = jnp.where(self.measured.used[:, None], self.measured.y - self.prior_mean, 0)
         return dot(self._root, residual.T[..., None])
 
+    @broadcasting
     def _marginals(self, x: Array) -> tuple[Array, Array]:
         explained = self._explained(self._root, x)
         left = jnp.maximum(1 - jnp.sum(explained**2, axis=2), 0)
@@ -79,6 +81,7 @@ class OutcomePosterior:
         """(n, k) the best guess at the true outcomes of the evaluated designs."""
         return self._marginals(self._designs)[0] if self._noisy else self.measured.y
 
+    @broadcasting
     def sampler(self, key: Array, normal: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Joint draws of the outcomes at the evaluated designs and at q new ones.
 
@@ -98,6 +101,7 @@ class OutcomePosterior:
             root = jax.vmap(invert_lower)(lower) * used
             known, whitened = self.prior_mean + truth.T, dot(root, truth)
 
+        @broadcasting
         def draw(x: Array) -> Array:
             explained = self._explained(root, x)
             left = self._correlation(x, x) - jnp.sum(explained[:, :, None] * explained[:, None], -1)
@@ -144,6 +148,7 @@ class OutcomeGP:
         logs = [math.log(_LENGTHSCALE[0] * dim**0.5)] * dim + [math.log(_NOISE[0])]
         return jnp.tile(jnp.array(logs, dtype), (count, 1))
 
+    @broadcasting
     def refit(self, x: Array, measured: Points, bounds: Array, logs: Array, steps: Any) -> Fitted:
         (size, dim), used, unit = x.shape, measured.used, Box(bounds).coordinates(x)
         centre, sd = _pairs.moments(measured)
@@ -158,7 +163,7 @@ class OutcomeGP:
         def solve(logs: Array, z: Array) -> tuple[Array, Array, Array]:
             """V, the best variance given one made-up residual of 1, and the log evidence there."""
             lower = _factor(_correlation(jnp.exp(logs[:-1]), unit, unit), ratio(logs), used)
-            root = invert_lower(lower) * used
+            root = invert_lower(lower) * used[None]
             variance = (1 + jnp.sum(dot(root, z) ** 2)) / (1 + count)
             half_log_det = jnp.log(jnp.diagonal(lower)).sum()
             return root, variance, -(1 + count) / 2 * jnp.log(variance) - half_log_det
@@ -167,7 +172,7 @@ class OutcomeGP:
             """A stand-in with the right gradient, and the value itself."""
             root, variance, evidence = solve(lax.stop_gradient(logs), z)
             alpha = dot(dot(root, z), root)
-            slope = (alpha[:, None] * alpha / variance - dot(root.T, root)) / 2
+            slope = (alpha[:, None] * alpha[None] / variance - dot(root.T, root)) / 2
             matrix = _correlation(jnp.exp(logs[:-1]), unit, unit)
             prior = -jnp.sum(((logs - medians) / sds) ** 2) / 2
             return jnp.sum(slope * matrix) + jnp.trace(slope) * ratio(
@@ -185,7 +190,7 @@ class OutcomeGP:
         signal, ratios = variance * sd**2, jax.vmap(ratio)(logs)
         posterior = OutcomePosterior(
             prior_mean=centre,
-            lengthscale=jnp.exp(logs[:, :-1]) * (bounds[1] - bounds[0]),
+            lengthscale=jnp.exp(logs[:, :-1]) * (bounds[1:] - bounds[:1]),
             signal=signal,
             noise=signal * ratios,
             converged=jnp.isfinite(evidence).all(),
@@ -214,6 +219,6 @@ def _jitter(like: Array, size: int) -> float:
 
 def _factor(correlation: Array, ratio: Any, used: Array) -> Array:
     return cholesky(
-        correlation * used * used[:, None]
+        correlation * used[None] * used[:, None]
         + jnp.diag(jnp.where(used, ratio, 1).astype(correlation.dtype))
     )

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo._math.arrays import epsilon
+from jaxpbo._math.arrays import broadcasting, epsilon
 from jaxpbo._tracing import checks
 from jaxpbo.duels import Duels, _rows
 
@@ -37,6 +37,7 @@ def signs(directions: Directions, count: int) -> np.ndarray:
     return np.array([_SIGNS[direction] for direction in directions], np.int32)
 
 
+@broadcasting
 def covers(a: Array, b: Array, sign: np.ndarray) -> Array:
     """Whether the directions alone make outcomes `a` at least as good as `b`, both (..., k)."""
     return jnp.where(sign == 0, a == b, sign * (a - b) >= 0).all(axis=-1)
@@ -85,7 +86,7 @@ class Points(NamedTuple):
 def compared(duels: Duels) -> Points:
     """The distinct outcomes that have been compared."""
     y, used = _rows.points(duels), _rows.answered(duels)
-    repeats = jnp.tril((y[:, None] == y[None]).all(axis=-1) & used, -1).any(axis=1)
+    repeats = jnp.tril((y[:, None] == y[None]).all(axis=-1) & used[None], -1).any(axis=1)
     return Points(y, used & ~repeats)
 
 
@@ -93,7 +94,7 @@ def moments(points: Points) -> tuple[Array, Array]:
     """The mean and sd of each column. An sd that is only rounding is zero."""
     used, count = points.used[:, None], jnp.maximum(points.used.sum(), 1).astype(points.y.dtype)
     mean = jnp.where(used, points.y, 0).sum(axis=0) / count
-    sd = jnp.sqrt(jnp.sum(jnp.where(used, points.y - mean, 0) ** 2, axis=0) / count)
+    sd = jnp.sqrt(jnp.sum(jnp.where(used, points.y - mean[None], 0) ** 2, axis=0) / count)
     return mean, jnp.where(sd > 8 * epsilon(sd) * jnp.abs(mean), sd, 0)
 
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpbo import kernels, noise, priors
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._math.gaussian import expected_gain
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, cast, evolve, part, static
@@ -53,6 +54,7 @@ class PreferenceGP(UtilityModel):
     def directed(self) -> bool:
         return False
 
+    @broadcasting
     def infer(self, key: Array, duels: Duels, seen: Points) -> Utility:
         centre, scale = _pairs.standards(_pairs.compared(duels), seen)
         _pairs.signs(self.directions, len(centre))
@@ -105,5 +107,5 @@ class _Gaussian(Utility):
     def best_of_two(self, y: Array) -> Array:
         posterior = self._function.posterior
         at = posterior.moments(self._standard(y))
-        gap = at.variance[:, None] + at.variance - 2 * posterior.between(at, at)
-        return (at.mean + expected_gain(at.mean[:, None] - at.mean, gap)) / self._spread
+        gap = at.variance[:, None] + at.variance[None] - 2 * posterior.between(at, at)
+        return (at.mean[None] + expected_gain(at.mean[:, None] - at.mean[None], gap)) / self._spread

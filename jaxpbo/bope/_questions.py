@@ -62,7 +62,9 @@ class IEUBO(QuestionRule):
 
     def table(self, utility: Utility, y: Array) -> Array:
         mean, variance = utility.mean(y), utility.variance(y)
-        return mean + expected_gain(mean[:, None] - mean, variance[:, None] + variance)
+        return mean[None] + expected_gain(
+            mean[:, None] - mean[None], variance[:, None] + variance[None]
+        )
 
 
 def best_observed(table: Array, seen: Points, duels: Duels, sign: np.ndarray | None) -> Array:
@@ -79,7 +81,7 @@ def best_observed(table: Array, seen: Points, duels: Duels, sign: np.ndarray | N
 def random_observed(key: Array, seen: Points, duels: Duels, sign: np.ndarray) -> Array:
     """The indices (2,) of a random new pair, of undominated outcomes while there are any."""
     front = _pairs.undominated(seen.y, seen.used, sign)
-    wishes = [_pairs.trade_off(seen.y[:, None], seen.y[None], sign), front[:, None] & front]
+    wishes = [_pairs.trade_off(seen.y[:, None], seen.y[None], sign), front[:, None] & front[None]]
     table = jax.random.uniform(key, (len(front), len(front)), seen.y.dtype)
     return _pick(table, _wishes(seen, duels) + wishes)
 
@@ -87,8 +89,8 @@ def random_observed(key: Array, seen: Points, duels: Duels, sign: np.ndarray) ->
 def _wishes(seen: Points, duels: Duels) -> list[Array]:
     """Masks of the pairs that are measured, that differ, and that are new."""
     shown = (seen.y[:, None, None] == duels.options[None]).all(axis=-1).any(axis=-1)
-    shown = (shown & (jnp.arange(duels.capacity) < duels.size)).astype(jnp.float32)
-    measured = jnp.triu(seen.used[:, None] & seen.used, 1)
+    shown = (shown & (jnp.arange(duels.capacity) < duels.size)[None]).astype(jnp.float32)
+    measured = jnp.triu(seen.used[:, None] & seen.used[None], 1)
     return [measured, (seen.y[:, None] != seen.y[None]).any(axis=-1), dot(shown, shown.T) == 0]
 
 

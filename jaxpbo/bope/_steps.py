@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks, memory
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve
@@ -153,6 +154,7 @@ def record(state: State, designs: Array, options: Array, ranks: Array, valid: Ar
 
 
 @compiled()
+@broadcasting
 def _tell(state: State, options: Array, ranks: Array, valid: Array) -> State:
     """Each option is traced back to the design, shown or evaluated, with the nearest outcomes."""
     seen, options = state.measured, options.astype(state.outcomes.dtype)

@@ -36,7 +36,7 @@ def chunked(pairs: Pairs) -> Chunks:
 def gaps(architecture: Architecture, layers: Layers, pairs: Pairs) -> Array:
     """g(better) - g(worse) for each pair."""
     values = architecture.apply(layers, pairs.ends.reshape(-1, pairs.ends.shape[-1]))
-    return jnp.sum(values.reshape(-1, 2) * jnp.array([1, -1], values.dtype), axis=1)
+    return jnp.sum(values.reshape(-1, 2) * jnp.array([1, -1], values.dtype)[None], axis=1)
 
 
 def hinge(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo._math.arrays import each
+from jaxpbo._math.arrays import broadcasting, each
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import as_part, assign, cast, evolve, part, static
@@ -45,6 +45,7 @@ class Utility:
     def checked(self, name: str, y: Any, rows: int | None = None) -> Array:
         return jnp.asarray(checks.points(name, y, len(self._centre), rows), self._centre.dtype)
 
+    @broadcasting
     def _standard(self, y: Array) -> Array:
         return (y - self._centre) / self._scale
 
@@ -93,6 +94,7 @@ class UtilityModel(ABC):
             seen = Points(y, jnp.ones(len(y), bool))
         return _fit(checks.key("key", key), self, duels, seen)
 
+    @broadcasting
     def infer(self, key: Array, duels: Duels, seen: Points) -> Utility:
         """Learn on standardised outcomes. Answers fix neither a member's zero nor its unit, so each
         is shifted by its maximum and divided by its sd over the compared outcomes (Sec. 4.1)."""

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpbo._math.arrays import squared_distances
+from jaxpbo._math.arrays import broadcasting, squared_distances
 
 LABEL_DISTANCE = 0.5  # between any two labels: about that between two uniform numbers
 SAME_LABEL = 1e-5  # below the gap between two labels' coordinates, and above rounding
@@ -31,6 +31,7 @@ class Domain(ABC):
         """For each coordinate, whether it is a label, whose values have no order."""
         return (False,) * self.bounds.shape[-1]
 
+    @broadcasting
     def coordinates(self, x: Array) -> Array:
         """(..., d) -> (..., D). It is finite for any point, and differentiable in numbers."""
         return (x - self.bounds[0]) / (self.bounds[1] - self.bounds[0])
@@ -57,10 +58,10 @@ class Domain(ABC):
         labels, numbers = np.flatnonzero(self.labels), np.flatnonzero(np.logical_not(self.labels))
         terms = [
             jnp.where(
-                abs(u[:, j, None] - v[:, j]) < SAME_LABEL, 0, (LABEL_DISTANCE / scale[j]) ** 2
+                abs(u[:, j, None] - v[None, :, j]) < SAME_LABEL, 0, (LABEL_DISTANCE / scale[j]) ** 2
             )
             for j in labels
         ]
         if len(numbers):
-            terms.append(squared_distances(*((w / scale)[:, numbers] for w in (u, v))))
+            terms.append(squared_distances(*((w / scale[None])[:, numbers] for w in (u, v))))
         return sum(terms[1:], terms[0])

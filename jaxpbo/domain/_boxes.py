@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxpbo._math import sobol
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import part, static
 from jaxpbo.domain._base import SAME_LABEL, Domain
@@ -26,10 +27,12 @@ class Box(Domain):
 
     bounds: Any
 
+    @broadcasting
     def relaxed(self, unit: Array) -> Array:
         """The inverse of `coordinates`, which may give a point between two options."""
         return self.bounds[0] * (1 - unit) + self.bounds[1] * unit  # both ends are exact
 
+    @broadcasting
     def nearest(self, unit: Array) -> Array:
         """The option nearest to some coordinates."""
         return jnp.clip(self.relaxed(unit), *self.bounds)
@@ -40,6 +43,7 @@ class Box(Domain):
     def spread(self, size: int) -> Array:
         return self.nearest(jnp.asarray(sobol.fixed(size, self.bounds.shape[1]), self.bounds.dtype))
 
+    @broadcasting
     def alike(self, a: Array, b: Array, reach: float) -> Array:
         reaches = np.where(self.labels, SAME_LABEL, reach).astype(a.dtype)
         return (abs(self.coordinates(a) - self.coordinates(b)) < reaches).all(axis=-1)
@@ -88,24 +92,29 @@ class Mixed(Box):
     def labels(self) -> tuple[bool, ...]:
         return self.choices
 
+    @broadcasting
     def coordinates(self, x: Array) -> Array:
         positive = jnp.where(self.log & (x > 0), x, 1)
         low, high = jnp.asarray(self.ends, x.dtype)
         return (jnp.where(self.log, jnp.log(positive), x) - low) / (high - low)
 
+    @broadcasting
     def holds(self, x: Any) -> Any:
         listed = (x == x.round()) & (x >= 0) & (x < self.levels)
         return ((listed | ~np.array(self.choices)) & ((x > 0) | ~self.log)).all(axis=-1)
 
+    @broadcasting
     def relaxed(self, unit: Array) -> Array:
         x = self.ends[0] * (1 - unit) + self.ends[1] * unit
         return jnp.where(self.log, jnp.exp(jnp.where(self.log, x, 0)), x)
 
+    @broadcasting
     def nearest(self, unit: Array) -> Array:
         cell = jnp.clip(jnp.floor(unit * self.levels), 0, self.levels - 1)
         x = jnp.where(self.levels > 0, self.bounds[0] + cell * self.step, self.relaxed(unit))
         return jnp.clip(x, *self.bounds)
 
+    @broadcasting
     def place(self, unit: Array) -> Array:
         """An option that repeats an earlier one counts on, as an odometer does, until it is new."""
         cells = jnp.maximum(self.levels, 1)

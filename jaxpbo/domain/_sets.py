@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.domain._base import Domain
@@ -36,12 +37,13 @@ class Candidates(Domain):
         free, options = jnp.ones(len(self.points), bool), []
         for u in unit[:, 0]:
             options.append(self.points[jnp.argmax(jnp.cumsum(free) > u * free.sum(dtype=u.dtype))])
-            free &= (self.points != options[-1]).any(axis=1)
+            free &= (self.points != options[-1][None]).any(axis=1)
         return jnp.stack(options)
 
     def spread(self, size: int) -> Array:
         return self.points[np.arange(size) * len(self.points) // size]
 
+    @broadcasting
     def alike(self, a: Array, b: Array, reach: float) -> Array:
         return (a == b).all(axis=-1)
 

@@ -36,16 +36,18 @@ def contrasts(duels: Duels) -> tuple[Array, Array, Array | None]:
     """Each row's +1 and -1, (q - 1, q, m); and whether it is active and a tie, both (r,)."""
     keys, ranked = sort_keys(duels).T, (duels.ranks >= 0).sum(axis=1)
     index = jnp.arange(len(keys))
-    earlier = (index[:, None] < index)[..., None]
-    position = jnp.sum((keys[:, None] < keys) | ((keys[:, None] == keys) & earlier), axis=0)
+    earlier = (index[:, None] < index[None])[..., None]
+    position = jnp.sum(
+        (keys[:, None] < keys[None]) | ((keys[:, None] == keys[None]) & earlier), axis=0
+    )
     row = index[:-1, None, None]
     active = jnp.broadcast_to(ranked > 0, (len(row), len(ranked)))
-    better = position == jnp.minimum(row, ranked - 1)
-    worse = (position == row + 1) & (ranked > 0)
+    better = position[None] == jnp.minimum(row, (ranked - 1)[None, None])
+    worse = (position[None] == row + 1) & (ranked > 0)[None, None]
     signs = better.astype(duels.options.dtype) - worse.astype(duels.options.dtype)
     if not duels._ties:
         return signs, active.ravel(), None
-    level = jnp.sum(better * keys, axis=1) == jnp.sum(worse * keys, axis=1)
+    level = jnp.sum(better * keys[None], axis=1) == jnp.sum(worse * keys[None], axis=1)
     return signs, active.ravel(), (level & active).ravel()
 
 
@@ -61,9 +63,10 @@ def shared_noise(duels: Duels, loadings: Array) -> tuple[Any, Array | None]:
     """
     if len(loadings) > 1:
         eye = jnp.eye(len(loadings), dtype=loadings.dtype)[..., None]
-        correlation = jnp.where(eye, 1, jnp.sum(loadings[:, None] * loadings, axis=2))
+        correlation = jnp.where(eye, 1, jnp.sum(loadings[:, None] * loadings[None], axis=2))
         private = jnp.linalg.eigvalsh(correlation.transpose(2, 0, 1))[:, 0]
-        return private, (correlation / private - eye).swapaxes(1, 2).reshape(-1, len(eye))
+        shared = correlation / private[None, None] - eye
+        return private, shared.swapaxes(1, 2).reshape(-1, len(eye))
     if duels._links is None or duels._longest == 1:
         return 1, None
     (rows, real), place, shown = siblings(duels), duels._links[:, 0], duels._links[:, 1:]

@@ -74,7 +74,11 @@ def check_memory(
 ) -> None:
     """`listed` is the number of distinct options, if that is known."""
     inducing = getattr(inference, "num_inducing", None)
-    few = listed and isinstance(inference, DenseSolver) and _options.few(listed, capacity, options)
+    few = (
+        listed
+        and isinstance(inference, DenseSolver)
+        and _options.few(listed, capacity * (options - 1), dtype)
+    )
     memory.require_inference(
         capacity, options, inducing, listed if few else None, dtype.itemsize, runs
     )

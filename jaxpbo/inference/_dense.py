@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jaxpbo import kernels
 from jaxpbo._tracing.pytree import part
-from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels import Duels, _options, _rows
 from jaxpbo.inference._in_duels import InDuels
 from jaxpbo.inference._in_options import InOptions
 from jaxpbo.inference._solver import Solution, Solver, compared_mean
@@ -18,7 +18,7 @@ from jaxpbo.posterior import Posterior
 class DenseSolver(Solver):
     def gram(self, model: Model, duels: Duels) -> Array | None:
         points = _rows.points(duels)
-        return kernels.matrix(model.kernel, points, points) if duels._distinct is None else None
+        return None if _options.count(duels) else kernels.matrix(model.kernel, points, points)
 
     def system(self, model: Model, duels: Duels, gram: Array | None) -> System:
         return InOptions.of(model, duels) if gram is None else InDuels.of(model, duels, gram)

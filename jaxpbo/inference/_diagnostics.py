@@ -4,9 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 
 
+@broadcasting
 def autocorrelation(chains: ArrayLike) -> Array:
     """The autocorrelation at each lag, (draws, ...), pooled over the chains.
 

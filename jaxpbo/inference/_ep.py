@@ -28,10 +28,10 @@ class EP(DenseSolver):
 
     def update(self, system: System, solution: Solution) -> Array:
         mean, variance, _, told = _tilt(system, solution)
-        kept = 1 + variance * told.variance
+        kept, count = 1 + variance * told.variance, system.rows.repeats
         tau = told.shrinkage / kept
         nu = tau * mean + told.mean * jnp.sqrt(1 + variance) / kept
-        return jnp.where(system.rows.active, system.rows.repeats * jnp.stack([tau, nu]), 0)
+        return jnp.where(system.rows.active, jnp.stack([count * tau, count * nu]), 0)
 
     def evidence(self, system: System, solution: Solution) -> Array:
         mean, _, kept, told = _tilt(system, solution)

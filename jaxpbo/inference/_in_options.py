@@ -13,9 +13,9 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxpbo import kernels
-from jaxpbo._math.arrays import cholesky, dot, inner, invert_lower, jittered_cholesky
+from jaxpbo._math.arrays import cholesky, dot, epsilon, inner, invert_lower, jittered_cholesky
 from jaxpbo._tracing.pytree import part
-from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels import Duels, _options, _rows
 from jaxpbo.inference._solver import Solution, shift_of
 from jaxpbo.inference._system import System
 from jaxpbo.model import Model
@@ -55,8 +55,7 @@ class InOptions(System):
 
     @classmethod
     def of(cls, model: Model, duels: Duels) -> "InOptions":
-        assert duels._distinct is not None
-        (points, index), rows = duels._distinct, model.likelihood.rows(duels)
+        (points, index), rows = _options.of(duels), model.likelihood.rows(duels)
         weights = rows.weights.swapaxes(1, 2).reshape(-1, index.shape[1])
         ends = jnp.stack([weights.argmax(axis=1), weights.argmin(axis=1)], axis=1)
         options = jnp.tile(index, (len(rows.weights), 1))
@@ -78,7 +77,8 @@ class InOptions(System):
     def factorise(self, sites: Array) -> tuple[_Sites, Array]:
         said, upper = self._said(sites[0]), self.lower.T
         matrix = inner(dot(upper, said.precision), upper)
-        return said, cholesky(jnp.eye(len(matrix), dtype=matrix.dtype) + matrix)
+        rounding = 16 * epsilon(matrix) * lax.stop_gradient(jnp.diagonal(matrix))
+        return said, cholesky(matrix + jnp.diag(1 + rounding))
 
     def damped(self, sites: Array, factor: Any, v: Array) -> Array:
         return v - sites[0] * self._mean(factor, v)
@@ -110,7 +110,6 @@ class InOptions(System):
         return jnp.sum(pull * self.times(solution.alpha)) - log_det
 
     def factors(self, solution: Solution) -> tuple[Factors, Array]:
-        assert self.duels._distinct is not None
         root, lower = invert_lower(self.lower), solution.factor[1]
         # Laplace's mean is a step beyond its sites, so this takes the ν that would give it.
         whitened = self._whitened(
@@ -118,7 +117,7 @@ class InOptions(System):
         )
         weights = jnp.ones((1, 1, len(root)), root.dtype)
         spread = solve_triangular(lower, root, lower=True)
-        learned = dot(self.lower, whitened)[self.duels._distinct[1].T.ravel()]
+        learned = dot(self.lower, whitened)[_options.of(self.duels)[1].T.ravel()]
         return Factors(self.points, weights, dot(whitened, root), root, spread), learned
 
     def _whitened(self, factor: Any, nu: Array) -> Array:

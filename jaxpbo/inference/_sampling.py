@@ -71,16 +71,16 @@ class _Chains(Refinement):
 
         v = _near_posterior(keys[0], target, solution, base, chains)
         _, kept = lax.fori_loop(0, steps, advance, (v, jnp.zeros((draws, *v.shape), v.dtype)))
-        kept = (kept * system.rows.active[:, None]).transpose(2, 0, 1)
+        kept = (kept * system.rows.active[None, :, None]).transpose(2, 0, 1)
         alphas = dot(kept.swapaxes(0, 1).reshape(-1, len(v))[: self.num_samples], target.precision)
         alpha = alphas.mean(axis=0)
-        spread = (alphas - alpha) / math.sqrt(len(alphas))
+        spread = (alphas - alpha[None]) / math.sqrt(len(alphas))
         if len(spread) > 2 * len(v):  # the same Gram matrix from fewer rows
             basis = lax.stop_gradient(jnp.linalg.qr(lax.stop_gradient(spread))[0])
             spread = dot(basis.T, spread)
         posterior = _given(system, base, root, alpha)
         factors = posterior.factors._replace(spread=spread, draws=alphas)
-        return evolve(posterior, factors=factors, chains=kept + target.shift)
+        return evolve(posterior, factors=factors, chains=kept + target.shift[None, None])
 
 
 @part
@@ -224,7 +224,7 @@ def _sweep(key: Array, target: _Target, v: Array) -> Array:
     length = jnp.sum(active * v * dot(target.precision, v), axis=0)
     fresh = jnp.sum(active * ndtri(uniform[:, 1]) ** 2, axis=0)
     cone = jnp.all(~rows.active | ((rows.margin == 0) & (target.shift == 0))) & (length > 0)
-    return v * jnp.sqrt(jnp.where(cone, fresh, 1) / jnp.where(cone, length, 1))
+    return v * jnp.sqrt(jnp.where(cone, fresh, 1) / jnp.where(cone, length, 1))[None]
 
 
 def _slice(key: Array, target: _Target, v: Array) -> Array:
@@ -262,6 +262,6 @@ def _slice(key: Array, target: _Target, v: Array) -> Array:
     lengths = jnp.maximum(jnp.concatenate([starts, jnp.full_like(ends[:1], turn)]) - opens, 0)
     total = jnp.cumsum(lengths, axis=0)
     along = uniform[0] * total[-1]
-    arc = jnp.argmax(total >= along, axis=0)[None]
+    arc = jnp.argmax(total >= along[None], axis=0)[None]
     angle = jnp.take_along_axis(opens + lengths - total, arc, axis=0)[0] + along
-    return v * jnp.cos(angle) + other * jnp.sin(angle)
+    return v * jnp.cos(angle)[None] + other * jnp.sin(angle)[None]

@@ -140,7 +140,7 @@ def _settle(
             ratio = jnp.sum(effect * state.effect) / jnp.sum(state.effect**2)
             rate = jnp.where(ratio < 1, state.rate / (1 - ratio), state.rate)
             rate = jnp.clip(rate, 0.02, jnp.minimum(1, 2 * state.rate))
-        return _Sweep(state.x + rate * move, result, effect, rate, state.steps + 1)
+        return _Sweep(state.x + rate.reshape(1, -1) * move, result, effect, rate, state.steps + 1)
 
     def error(state: _Sweep) -> Array:
         return jnp.abs(state.effect).max()

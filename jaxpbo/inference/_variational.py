@@ -71,13 +71,16 @@ class Variational(Solver):
             inducing = inducing[picks]
         prior = kernels.matrix(kernel, inducing, inducing)
         jitter = jnp.where(used, _jitter(points) * jnp.diagonal(prior), 1)
-        root = invert_lower(cholesky(prior * used * used[:, None] + jnp.diag(jitter))) * used
+        root = (
+            invert_lower(cholesky(prior * used[None] * used[:, None] + jnp.diag(jitter)))
+            * used[None]
+        )
 
         rows = model.likelihood.rows(duels, share_noise=False)
         cross = kernels.matrix(kernel, inducing, points)
         features = dot(root, _rows.measure(rows.weights, cross))
         blocks = jax.vmap(lambda x: kernels.matrix(kernel, x, x), out_axes=2)(duels.options)
-        products = rows.weights[:, :, None] * rows.weights[:, None] * blocks
+        products = rows.weights[:, :, None] * rows.weights[:, None] * blocks[None]
         remainder = jnp.maximum(products.sum(axis=(1, 2)).ravel() - jnp.sum(features**2, axis=0), 0)
         return _System(
             model,
@@ -95,7 +98,7 @@ class Variational(Solver):
     def gaussian(self, system: _System, sites: Array) -> Solution:
         features = system.features
         eye = jnp.eye(len(features), dtype=features.dtype)
-        lower = cholesky(eye + dot(features * sites[0], features.T))
+        lower = cholesky(eye + dot(features * sites[:1], features.T))
         inverse = invert_lower(lower)
         u = dot(dot(inverse, dot(features, sites[1])), inverse)
         mean, variance = _marginals(system, u, inverse)
@@ -145,7 +148,7 @@ def _expected(system: _System, solution: Solution) -> tuple[Array, Array, Array]
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
     node, weight = (jnp.asarray(v, solution.mean.dtype) for v in (nodes, weights / weights.sum()))
     sd = safe_sqrt(solution.variance)
-    z = solution.mean + sd * node[:, None]
+    z = solution.mean[None] + sd[None] * node[:, None]
     log_link, slope, curvature = jax.vmap(lambda z: linked(system, z))(z)
     # Stein's identity gives the derivative of the quadrature itself, which stays smooth when the
     # marginal is much wider than the link. For a narrow one it would cancel.

@@ -71,7 +71,7 @@ class Peaked(Kernel):
         bowl = inner(_features(frame, weights, u), _features(frame, weights, v))
         for j in np.flatnonzero(frame.labels):
             bowl += jnp.where(
-                abs(u[:, j, None] - v[:, j]) < SAME_LABEL, _LABEL * weights[j] ** 2, 0
+                abs(u[:, j, None] - v[None, :, j]) < SAME_LABEL, _LABEL * weights[j] ** 2, 0
             )
         rough = evolve(
             _ROUGH, lengthscale=kernel.lengthscale, variance=kernel.roughness, space=kernel.space
@@ -113,6 +113,8 @@ class Peaked(Kernel):
 def _features(frame: domain.Domain, weights: Array, unit: Array) -> Array:
     """(n, 2 D + 1) each number's slope and curve, and then the whole bowl."""
     weights, t = weights * ~np.array(frame.labels), unit - 0.5
-    bent = weights * (t * t - 1 / 12)
+    bent = weights[None] * (t * t - 1 / 12)
     whole = bent.sum(axis=1, keepdims=True)
-    return jnp.concatenate([_SLOPE**0.5 * weights * t, _CURVE**0.5 * bent, _BEND**0.5 * whole], 1)
+    return jnp.concatenate(
+        [(_SLOPE**0.5 * weights)[None] * t, _CURVE**0.5 * bent, _BEND**0.5 * whole], 1
+    )

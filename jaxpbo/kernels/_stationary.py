@@ -51,7 +51,7 @@ class Stationary(Kernel):
                 f"lengthscale has {lengthscale.size} entries, but points have {x.shape[1]} inputs"
             )
         if self.space is None:
-            squares = squared_distances(x / lengthscale, y / lengthscale)
+            squares = squared_distances(*(z / lengthscale.reshape(1, -1) for z in (x, y)))
         else:
             squares = self.space.squares(x, y, lengthscale)
         return jnp.asarray(self.variance, x.dtype) * _profile(type(self), squares)
@@ -143,5 +143,5 @@ def spectrum(
     normal = jax.random.normal(key, (1 + dim + kernel._degrees, size), dtype)
     (spare,), frequencies, extra = jnp.split(normal, [1, 1 + dim])
     if kernel._degrees:
-        frequencies /= jnp.mean(extra**2, axis=0) ** (kernel._power / 2)
+        frequencies /= (jnp.mean(extra**2, axis=0) ** (kernel._power / 2))[None]
     return frequencies / (2 * math.pi * jnp.reshape(kernel.lengthscale, (-1, 1))), spare

@@ -11,6 +11,7 @@ from jax import Array
 from jax.scipy.special import entr
 
 from jaxpbo._math import gaussian
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
 from jaxpbo.noise import as_noise, levels
@@ -50,7 +51,9 @@ class Likelihood(ABC):
         signs, active, tie = _rows.contrasts(duels)
         noise = option_levels(self.noise, duels)
         better, worse = signs > 0, signs < 0
-        ends = (jnp.where(side.any(1), jnp.sum(side * noise, 1), 1) for side in (better, worse))
+        ends = (
+            jnp.where(side.any(1), jnp.sum(side * noise[None], 1), 1) for side in (better, worse)
+        )
         first, second, margin = self.duel(*ends)
         weights = better * first[:, None] - worse * second[:, None]
         return Rows(weights, active, tie, margin.ravel(), None, _rows.repeats(duels))
@@ -84,8 +87,13 @@ class Likelihood(ABC):
         """The exact mean of a broken line through function(p(z)), at any width of the normal."""
         knots = jnp.asarray(_KNOTS, mean.dtype)
         values = function(jnp.minimum(jnp.exp(self.log_win(knots)), 1))
-        ramps = gaussian.expected_gain(mean[..., None] - knots, variance[..., None])
-        return values[0] - jnp.sum(jnp.diff(values) * jnp.diff(ramps) / jnp.diff(knots), axis=-1)
+        return _broken_line(knots, values, mean, variance)
+
+
+@broadcasting
+def _broken_line(knots: Array, values: Array, mean: Array, variance: Array) -> Array:
+    ramps = gaussian.expected_gain(mean[..., None] - knots, variance[..., None])
+    return values[0] - jnp.sum(jnp.diff(values) * jnp.diff(ramps) / jnp.diff(knots), axis=-1)
 
 
 def option_levels(noise: Any, duels: Duels) -> Array:  # (q, m)

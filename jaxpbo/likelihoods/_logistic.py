@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpbo._math import bumps, gaussian
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part, static
 from jaxpbo.duels._rows import Rows
@@ -59,6 +60,7 @@ class Logistic(Likelihood):
         back = rows.tie.astype(z.dtype)
         return log_win + back * (log_win - z), loss - back * win, (1 + back) * win * loss
 
+    @broadcasting
     def win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         doubt = bumps.logistic_doubt()  # integrating each makes the sigmoid a sum of probits
         shares = doubt.areas / doubt.areas.sum()

@@ -55,11 +55,15 @@ class Probit(Likelihood):
     def rows(self, duels: Duels, share_noise: bool = True) -> Rows:
         signs, active, tie = _rows.contrasts(duels)
         noise = option_levels(self.noise, duels)
-        variance = jnp.where(active.reshape(len(signs), -1), jnp.sum(signs**2 * noise, axis=1), 1)
+        variance = jnp.where(
+            active.reshape(len(signs), -1), jnp.sum(signs**2 * noise[None], axis=1), 1
+        )
         scale, shared = jax.lax.rsqrt(variance), None
         if share_noise:
-            private, shared = _rows.shared_noise(duels, signs * scale[:, None] * jnp.sqrt(noise))
-            scale *= private**-0.5
+            private, shared = _rows.shared_noise(
+                duels, signs * scale[:, None] * jnp.sqrt(noise)[None]
+            )
+            scale *= jnp.reshape(private, (1, -1)) ** -0.5
         margin = self.tie_margin * scale.ravel()
         if tie is not None:
             margin = jnp.where(tie, jnp.maximum(margin, _LEAST_TIE), margin)

@@ -69,7 +69,7 @@ def _now(measure: Callable[..., Array], key: Array, method: Method, state: State
 
 def chances(key: Array, method: Method, posterior: Posterior, x: Array) -> Array:
     repeated = jnp.tril(~differ(x[:, None], x), -1).any(axis=1)
-    draws = posterior.sample(key, x, _CHANCE_DRAWS) - charged(method.risk, method.rho, x)
+    draws = posterior.sample(key, x, _CHANCE_DRAWS) - charged(method.risk, method.rho, x)[None]
     wins = jnp.bincount(jnp.where(repeated, -jnp.inf, draws).argmax(axis=1), length=len(x))
     return wins.astype(x.dtype) / _CHANCE_DRAWS
 
@@ -87,10 +87,10 @@ def standing(key: Array, method: Method, posterior: Posterior, x: Array) -> tupl
     skew = _SKEW + _SKEW_SD * normal[0]
     skew = jnp.where(abs(skew) < 1e-3, 1e-3, skew)
     usual, own = (
-        jnp.expm1(skew * (f - centre) / unit) / skew
-        for f in (draws.values, means + jnp.sqrt(variance)[:, None] * normal[1])
+        jnp.expm1(skew[None] * (f - centre[None]) / unit[None]) / skew[None]
+        for f in (draws.values, means + jnp.sqrt(variance)[:, None] * normal[1:])
     )
-    leads = (own - usual.mean(axis=0)) / usual.std(axis=0)
+    leads = (own - usual.mean(axis=0)[None]) / usual.std(axis=0)[None]
     return leads.mean(axis=1), leads.std(axis=1)
 
 

@@ -14,7 +14,7 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.acquisitions._base import best
 from jaxpbo.acquisitions._single import Thompson
-from jaxpbo.duels import Duels, appended, as_ranks, last_winner
+from jaxpbo.duels import Duels, _options, appended, as_ranks, last_winner
 from jaxpbo.duels._duels import only_winners
 from jaxpbo.inference._condition import check_memory, smaller, solver_of
 from jaxpbo.inference._fit import refit
@@ -149,7 +149,7 @@ def gram(method: Method, state: State) -> Array | None:
 
 def _solved(method: Method, state: State) -> Duels:
     """The duels as the solver takes them. By hand, plain `Candidates` may be told of others too."""
-    listed = isinstance(method.domain, domain.Items) or state.duels._listed
+    listed = isinstance(method.domain, domain.Items) or _options.listed(state.duels)
     return smaller(method.inference, state.duels, method.domain.points) if listed else state.duels
 
 

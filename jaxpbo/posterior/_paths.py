@@ -35,7 +35,7 @@ class Fourier:
     amplitudes: Array  # (n,)
 
     def __call__(self, x: Array) -> Array:
-        return dot(_cos_turns(dot(x, self.frequencies) + self.phases), self.amplitudes)
+        return dot(_cos_turns(dot(x, self.frequencies) + self.phases[None]), self.amplitudes)
 
 
 @part

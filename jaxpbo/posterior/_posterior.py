@@ -29,8 +29,6 @@ from jaxpbo.model import Model, with_mean
 from jaxpbo.noise import as_noise, levels
 from jaxpbo.posterior._paths import Expansion, Fourier, Path, prior_path
 
-_FEW = 32  # points, for which a smaller V saves nothing
-
 
 class Moments(NamedTuple):
     """The posterior at n points, from which their covariances follow cheaply."""
@@ -142,7 +140,7 @@ class Posterior:
 
         cross = self._cross(x)
         rows, prior = summed(cross), kernels.matrix(self.model.kernel, x, x)
-        explained = inner(rows, self.factors.root)
+        explained = filled.inner(rows, self.factors.root, self.factors.used)
         covariance = summed(summed(prior).T) - inner(explained, explained)
         if self.factors.spread is not None:
             uncertain = inner(rows, self.factors.spread)
@@ -154,7 +152,7 @@ class Posterior:
         at = self.components(pair)
         first, second, margin = self.model.likelihood.duel(*self.noise(pair))
         weights = jnp.stack([first, -second])
-        variance = jnp.sum(weights[:, None] * weights * self.between(at, at))
+        variance = jnp.sum(weights[:, None] * weights[None] * self.between(at, at))
         return dot(weights, at.mean) - margin, jnp.maximum(variance, 0)[None]
 
     def incumbent(self) -> Array:
@@ -187,12 +185,8 @@ class Posterior:
         return self.model.likelihood.win(*self.duel(pair))[0].mean()
 
     def _project(self, x: Array, alpha: Array, spread: Array | None) -> Moments:
-        cross, root, used = self._cross(x), self.factors.root, self.factors.used
-        explained = (
-            filled.inner(cross.astype(root.dtype), root, used)
-            if len(x) > _FEW
-            else inner(cross.astype(root.dtype), root)
-        )
+        cross, root = self._cross(x), self.factors.root
+        explained = filled.inner(cross.astype(root.dtype), root, self.factors.used)
         known = dot(explained**2, jnp.ones(len(root), root.dtype)).astype(x.dtype)
         variance = kernels.diagonal(self.model.kernel, x) - known
         uncertain = None if spread is None else inner(cross, spread)

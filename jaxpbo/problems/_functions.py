@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 
 _HARTMANN_HEIGHTS = [1.0, 1.2, 3.0, 3.2]
@@ -35,6 +36,7 @@ _SHEKEL_CENTRES = np.array([[4, 1, 8, 6, 3, 2, 5, 8, 6, 7], [4, 1, 8, 6, 7, 9, 3
 _SCHWEFEL_PEAK = 418.9828872724338
 
 
+@broadcasting
 def _bumps(x: ArrayLike, rates: Any, centres: np.ndarray) -> Array:
     x = checks.batch("x", x, centres.shape[1])
     height, rate, centre = (jnp.asarray(c, x.dtype) for c in (_HARTMANN_HEIGHTS, rates, centres))
@@ -69,6 +71,7 @@ def schwefel(x: ArrayLike) -> Array:
     return jnp.sum(x * jnp.sin(jnp.sqrt(jnp.abs(x))) - _SCHWEFEL_PEAK, -1)
 
 
+@broadcasting
 def shekel(x: ArrayLike) -> Array:
     x = checks.batch("x", x, 4)
     centre, width = (jnp.asarray(c, x.dtype) for c in (_SHEKEL_CENTRES, _SHEKEL_WIDTHS))

@@ -31,7 +31,7 @@ class _Regressor:
         for _ in range(_NEIGHBOURS):  # faster on a CPU than the sort behind top_k
             nearest = jnp.argmin(squares, axis=1)
             total += scores[nearest]
-            squares = jnp.where(jnp.arange(len(items)) == nearest[:, None], jnp.inf, squares)
+            squares = jnp.where(jnp.arange(len(items))[None] == nearest[:, None], jnp.inf, squares)
         return (total / _NEIGHBOURS).reshape(x.shape[:-1])
 
 

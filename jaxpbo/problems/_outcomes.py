@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo.problems._problem import OutcomeProblem
 
@@ -31,6 +32,7 @@ def _columns(name: str, x: ArrayLike, dim: int) -> tuple[Array, ...]:
     return jnp.unstack(checks.batch(name, x, dim), axis=-1)
 
 
+@broadcasting
 def _between(columns: list[Array], low: Any, high: Any) -> Array:
     values = jnp.stack(columns, axis=-1)
     return (values - jnp.asarray(low, values.dtype)) / jnp.asarray(
@@ -126,12 +128,14 @@ def quadratic(y: ArrayLike) -> Array:
     return jnp.sum(checks.batch("y", y, 8) ** 2, axis=-1)
 
 
+@broadcasting
 def kumaraswamy(y: ArrayLike) -> Array:
     y = jnp.clip(checks.batch("y", y, 3), 1e-6, 1 - 1e-6)
     a, b = jnp.array([[0.5, 1, 1.5], [1, 2, 3]], y.dtype)
     return jnp.prod(1 - (1 - y**a) ** b, axis=-1)
 
 
+@broadcasting
 def cobb_douglas(y: ArrayLike) -> Array:
     y = jnp.maximum(checks.batch("y", y, 9) + 0.5, 1e-6)  # a posterior draw can lie anywhere
     return 50 * jnp.prod(y ** jnp.asarray(_CARCAB[:, 2], y.dtype), axis=-1)

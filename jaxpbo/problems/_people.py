@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpbo._math import sobol
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import cast, evolve, part
 from jaxpbo.problems._problem import Problem
@@ -27,6 +28,7 @@ class _Bowl(NamedTuple):
     curvature: Any  # (d, d)
     slope: Any  # (d,)
 
+    @broadcasting
     def __call__(self, x: Any) -> Any:
         t = x - self.ideal
         return (t * (t @ self.curvature)).sum(-1) + t @ self.slope

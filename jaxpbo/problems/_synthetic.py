@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import cast, part
 from jaxpbo.problems import _functions as f
@@ -48,6 +49,7 @@ class _Familiarity:
     centre: Any
     bounds: Any
 
+    @broadcasting
     def __call__(self, x: ArrayLike) -> Array:
         dim = self.centre.shape[-1]
         x = checks.batch("x", x, dim)

@@ -46,11 +46,11 @@ def wanted(questions: Array, domain: Domain, asked: Asked, repeats: Any, skips: 
     # In a plain box the papers' rules may pit an option against itself.
     faults = [twins] if repeats is not None or type(domain) is not Box else []
     if skips:
-        faults.append(jnp.sum(matches(_SIMILAR) & asked.unwanted, axis=1))
+        faults.append(jnp.sum(matches(_SIMILAR) & asked.unwanted[None], axis=1))
     if repeats is not None:
         again, most = matches(_AGAIN), repeats + asked.times.sum() // _ANSWERS_PER_REPEAT
-        faults.append(jnp.sum(again & asked.latest, axis=1))
-        faults.append(jnp.maximum(jnp.sum(again * asked.times, axis=1) + 1 - most, 0))
+        faults.append(jnp.sum(again & asked.latest[None], axis=1))
+        faults.append(jnp.maximum(jnp.sum(again * asked.times[None], axis=1) + 1 - most, 0))
     allowed = jnp.isfinite(questions).all(axis=(1, 2))
     for fault in faults:
         allowed &= fault == fault.min(where=allowed, initial=2**30)

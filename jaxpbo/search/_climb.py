@@ -17,7 +17,7 @@ from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.model import widths
 
 _FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
-_NEGLIGIBLE = 0.03  # of what the climbs have gained
+_NEGLIGIBLE = 0.02  # of what the climbs have gained
 _COARSE = 10  # an input with at most this many levels stays put in a climb
 
 
@@ -53,7 +53,7 @@ def climbs(
     width = widths(kernel, box)
     reach = jnp.maximum(
         width / (kernel.lengthscale if isinstance(kernel, Stationary | Peaked) else width / 3), 1
-    )
+    )[None]
 
     def scaled(u: Array) -> Array:
         x = box.relaxed(u / reach)
@@ -65,7 +65,7 @@ def climbs(
     def objective(u: Array, _: None) -> tuple[Array, Array, None]:
         return *jax.vmap(jax.value_and_grad(scaled))(u), None
 
-    u = box.coordinates(starts) * reach
+    u = box.coordinates(starts) * reach[None]
     top = ascend(
         objective,
         u,
@@ -75,7 +75,7 @@ def climbs(
         tolerance=_TOLERANCE,
         negligible=negligible,
     )
-    tops = box.nearest(top.x / reach)
+    tops = box.nearest(top.x / reach[None])
     if not isinstance(box, Mixed):
         return tops, top.value
     queries = jnp.concatenate([tops, starts])
@@ -87,7 +87,7 @@ def candidates(seeds: Array, box: Box, centre: Array, size: int) -> Array:
     near, far = jnp.split(sobol.first(size, seeds, centre.dtype), [size // 4])
     radii = jnp.asarray(np.linspace(0, 1, len(near))[:, None] ** 2 * 0.4, centre.dtype)
     middle = box.coordinates(centre)
-    moved = jnp.clip(middle + radii * (2 * near - 1), 0, 1)
+    moved = jnp.clip(middle[None] + radii * (2 * near - 1), 0, 1)
     if any(box.labels):  # a label has no neighbours, so a few are drawn afresh and the rest kept
         fresh = near * (1 + sum(box.labels)) / 1.5
         moved = jnp.where(

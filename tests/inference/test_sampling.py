@@ -55,7 +55,7 @@ def test_hallucinations_average_to_the_exact_posterior(observe_winner):
 
     means, variances, at_winner = replicate(moments, 4000)
     assert_mean(means, EXACT["mean"], slack=REFERENCE_ERROR)
-    total = variances + (means - np.array(EXACT["mean"])) ** 2
+    total = variances + (np.asarray(means) - EXACT["mean"]) ** 2
     assert_mean(total, np.diag(EXACT["covariance"]), slack=REFERENCE_ERROR)
     assert (at_winner[0] < reference_model().likelihood.noise(winner)[0]) == observe_winner
 
@@ -89,7 +89,7 @@ def test_draws_of_the_exact_posterior_are_skewed():
 
 
 def assert_draws_match(draws, posterior):
-    centred = np.asarray(draws - posterior.mean(X))
+    centred = np.asarray(draws - posterior.mean(X)[None])
     assert_mean(centred, 0)
     assert_mean(centred[:, None] * centred[:, :, None], posterior.covariance(X))
 
@@ -121,7 +121,7 @@ def test_paths_for_every_kernel(kernel):
     path = posterior.sample_path(KEY, 32)
     value = jax.jit(lambda x: path(x[None])[0])
     np.testing.assert_allclose(
-        jax.grad(value)(X[0]), finite_difference(value, X[0], 1e-4), rtol=1e-3
+        jax.grad(value)(X[0]), finite_difference(value, X[0], 1e-3), rtol=1e-3
     )
 
 

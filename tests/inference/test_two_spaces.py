@@ -94,9 +94,9 @@ def test_the_posterior_is_differentiable_there_too():
 
 def test_float32_agrees_with_float64():
     def gaps():
-        posterior = pbo.condition(model(Probit(0.3)), answers([2] * 260, counts=True), EP())
-        assert posterior.converged
-        return np.diff(posterior.mean(X)), posterior.variance(X)
+        posterior = pbo.condition(model(Probit(0.3)), answers([2] * 2100), EP())
+        assert posterior.converged and len(posterior.factors.alpha) == 16
+        return np.diff(posterior.mean(X)), np.diff(np.diff(posterior.covariance(X)).T).diagonal()
 
     exact = gaps()
     with jax.enable_x64(False):

@@ -71,7 +71,7 @@ def test_seeds_are_independent_repeatable_and_compiled_once(dtype, caplog):
     assert (first.queries[0] != first.queries[1]).any()
     assert first.recommendations.shape == (3, 25, 2) and first.recommendations.dtype == dtype
     np.testing.assert_allclose(
-        (first.recommendations[:, -1] - PEAK) / np.array([2, 10]), 0, atol=0.1
+        (np.asarray(first.recommendations[:, -1]) - PEAK) / np.array([2, 10]), 0, atol=0.1
     )
 
 
@@ -114,7 +114,7 @@ def test_inside_jit_and_vmap_with_traced_gamma_and_judge(dtype):
     peaks = jnp.array([PEAK, [0.2, 12.0], PEAK])
     best, noise = jax.jit(jax.vmap(run))(jnp.array([0.0, 0.0, 100.0]), peaks)
     assert best.dtype == dtype
-    np.testing.assert_allclose((best - peaks)[:2] / np.array([2, 10]), 0, atol=0.25)
+    np.testing.assert_allclose(np.asarray(best - peaks)[:2] / np.array([2, 10]), 0, atol=0.25)
     assert noise[2] < 0.1 < noise[0]
 
 

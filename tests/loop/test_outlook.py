@@ -42,7 +42,7 @@ def test_chances_match_the_normal_orthants(case):
 def test_the_gain_matches_simulated_answers(case):
     method, state, mean, covariance, risk = case
     f = np.random.default_rng(0).multivariate_normal(mean, covariance, 400_000)
-    value, after = np.asarray(f - risk), []
+    value, after = f - np.asarray(risk), []
     for i, j in itertools.combinations(range(4), 2):
         win = special.ndtr((f[:, i] - f[:, j]) / np.sqrt(0.2))
         after.append(((win @ value).max() + ((1 - win) @ value).max()) / len(f))
@@ -54,7 +54,7 @@ def test_the_gain_matches_simulated_answers(case):
 def test_the_shortfall_and_the_standing_in_a_set_match_simulation(case):
     method, state, mean, covariance, risk = case
     f = np.random.default_rng(0).multivariate_normal(mean, covariance, 400_000)
-    value, unit = np.asarray(f - risk), f.std(axis=1)
+    value, unit = f - np.asarray(risk), f.std(axis=1)
     short = (value.max(axis=1) - value[:, np.argmax(mean - risk)]) / unit
     assert pbo.shortfall(KEY, method, state) == pytest.approx(
         short.mean(), abs=4 * short.std() / 32

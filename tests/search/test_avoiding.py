@@ -12,7 +12,9 @@ POINTS = np.random.default_rng(0).uniform(*BOUNDS, (12, 2))
 
 
 def utility(x):
-    return -(((x - np.array([0.3, 17.0])) / np.array([1.0, 10.0])) ** 2).sum(-1)
+    return -(
+        ((x - np.broadcast_to([0.3, 17.0], x.shape)) / np.broadcast_to([1.0, 10.0], x.shape)) ** 2
+    ).sum(-1)
 
 
 def same(a, b, reach):
