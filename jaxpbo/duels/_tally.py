@@ -43,8 +43,9 @@ def arrays(pairs: Sequence[Pair], filler: np.ndarray, capacity: int) -> dict[str
     """The fields of `Duels`, whose unused rows hold the point `filler`."""
     options, ranks = np.tile(filler, (capacity, 2, 1)), np.full((capacity, 2), -1, np.int32)
     counts, links = np.ones(capacity, np.int32), np.zeros((capacity, 3), np.int32)
-    for row, pair in enumerate(pairs):
-        options[row], ranks[row] = pair.options, (0, not pair.tie)
-        counts[row], links[row] = pair.repeats, pair.link
+    if pairs:
+        used, (shown, ties, repeats, link) = slice(len(pairs)), zip(*pairs, strict=True)
+        options[used], counts[used], links[used] = shown, repeats, link
+        ranks[used, 0], ranks[used, 1] = 0, np.logical_not(ties)
     size = np.int32(len(pairs))
     return {"options": options, "ranks": ranks, "size": size, "counts": counts, "_links": links}

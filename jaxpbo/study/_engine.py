@@ -85,10 +85,11 @@ class Engine:
         that fit did not fail.
         """
         told = [answer for answer in answers if max(answer[1]) >= 0]
-        fitted = self._fitted(told[: self._last_fit(len(told), asking)], asking)
+        blocks, seen = _tally.blocks(told), self._last_fit(len(told), asking)
+        fitted = self._fitted(told[:seen], blocks if seen == len(told) else None, asking)
         waiting = [(points, (-1,) * len(points)) for points in pending]
         initial = self.settings.initial + len(answers) - len(told)  # a skip teaches nothing
-        method, state = self._state(_tally.blocks(told), [*answers, *waiting], initial)
+        method, state = self._state(blocks, [*answers, *waiting] if asking else (), initial)
         if fitted is not None:
             model = with_values(state.model, fitted_values(fitted.model))
             state = evolve(state, model=model, converged=fitted.converged)
@@ -109,12 +110,12 @@ class Engine:
             last = due
         return last
 
-    def _fitted(self, answers: Answers, asking: bool) -> State | None:
+    def _fitted(self, answers: Answers, blocks: Any, asking: bool) -> State | None:
         if not answers:
             return None
         key = [(points.tobytes(), ranks) for points, ranks in answers]
         known = next((fit for fit in list(self._fits.values()) if fit[0] == key), None)
-        known = known or (key, call(_fit, *self._state(_tally.blocks(answers))))
+        known = known or (key, call(_fit, *self._state(blocks or _tally.blocks(answers))))
         self._fits[asking] = known
         return known[1]
 

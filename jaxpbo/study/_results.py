@@ -72,7 +72,8 @@ class Results:
         """The recommendation and the likeliest others, and its expected gain and shortfall."""
         codec, listed = self._codec, isinstance(self._codec, Listed)
         best, ahead, usual = call(_advice, self._key, method, self._state, self.posterior)
-        tried = [point for points, ranks in self._answers if max(ranks) >= 0 for point in points]
+        told = () if listed else (points for points, ranks in self._answers if max(ranks) >= 0)
+        tried = [point for points in told for point in points]
         shown = [best, *([] if listed else usual[: max(0, 16 - len(tried))])]
         x = np.stack([codec.encode(codec.decode(point)) for point in shown] + tried)
         x = np.concatenate([x[:1], method.domain.points if listed else np.unique(x[1:], axis=0)])

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from scipy import stats
 
@@ -55,6 +56,7 @@ def measure(folder: Path, args: argparse.Namespace) -> None:
     place = np.sum(worth >= worth[int(study.best().params["name"][1:])])
     print(f"the recommendation's true place: {place}")
     if args.peers:
+        jax.config.update("jax_enable_x64", True)
         np.save(folder / "a.npy", pairs)
         command = [args.peers, "-c", CHOIX, folder / "a.npy", str(args.items)]
         seconds, *mean = map(float, subprocess.check_output(command).split())

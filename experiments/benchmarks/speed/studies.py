@@ -39,12 +39,7 @@ def megabytes() -> float:
 def waits(folder: Path, args: argparse.Namespace) -> None:
     """A person who answers at once, so that nothing can be prepared while they think."""
     os.environ["XDG_CACHE_HOME"] = str(folder)
-    print(
-        "| Space | First question, s | Then: median, ms | longest, ms "
-        "| Peak MB at 20 | at 100 | at the end | Reopening, s |"
-    )
-    print("|---" * 8 + "|")
-    space, rng, seconds, memory = SPACES[args.space], np.random.default_rng(0), [], []
+    space, rng, seconds = SPACES[args.space], np.random.default_rng(0), []
     study, hartmann = (
         pbo.Study.create(folder / "a.db", space),
         pbo.problems.get("hartmann6").utility,
@@ -54,7 +49,6 @@ def waits(folder: Path, args: argparse.Namespace) -> None:
     for _ in range(args.questions):
         question = study.ask()
         seconds.append(time.perf_counter() - start)
-        memory.append(megabytes())
         x = [
             np.resize([shown[name] / space[name].high for name in space], 6)
             for shown in question.options
@@ -65,11 +59,10 @@ def waits(folder: Path, args: argparse.Namespace) -> None:
     pbo.study._engine._background.shutdown()
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", REOPEN, study.path], check=True)
-    reopening, later = time.perf_counter() - start, 1e3 * np.array(seconds[1:])
-    print(
-        f"| {args.space} | {seconds[0]:.1f} | {np.median(later):.0f} | {later.max():.0f} "
-        f"| {memory[19]:.0f} | {memory[99]:.0f} | {memory[-1]:.0f} | {reopening:.1f} |"
-    )
+    reopening, later = time.perf_counter() - start, 1e3 * np.array(seconds[6:])
+    print("The first six questions, s:", *(f"{wait:.1f}" for wait in seconds[:6]))
+    print(f"Later ones, ms: median {np.median(later):.0f}, longest {later.max():.0f}")
+    print(f"Peak: {megabytes():.0f} MB. Reopening and asking: {reopening:.1f} s")
 
 
 def kills(folder: Path, args: argparse.Namespace) -> None:
