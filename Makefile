@@ -26,8 +26,9 @@ reproduce: $(VENV)/tfp
 	$(BIN)/python -m experiments.papers $(ONLY) $(if $(QUICK),--quick) \
 		$(if $(DATA),--data-dir "$(DATA)") $(if $(OUT),--out "$(OUT)")
 
+# FLAGS go to the benchmark, such as --problems hartmann3 or --before with an earlier checkout.
 bench: $(VENV)/core $(PEERS)/ready
-	$(BIN)/python -m experiments.benchmarks speed --peers $(PEERS)/bin/python
+	$(BIN)/python -m experiments.benchmarks speed --peers $(PEERS)/bin/python $(FLAGS)
 
 $(PEERS)/ready:
 	$(PYTHON) -m venv $(PEERS)

@@ -17,7 +17,7 @@ from jaxpbo.inference._solver import Solver, cold, warm
 from jaxpbo.model import Model, fitted_values, units, with_values
 from jaxpbo.priors import Normal
 
-_FIRST_STEP = 0.5  # in the logarithms
+_FIRST_STEP, _LEAST_STEP = 0.5, 0.1  # in the logarithms; one below the tolerance would never move
 _NEGLIGIBLE = 0.1  # of the log posterior
 
 
@@ -107,17 +107,14 @@ def refit(
         return value[None], gradient[None, None], sites
 
     limits = limit(0), limit(1)
-    new = (
-        1
-        if seen is None
-        else (1 - jnp.maximum(seen, 0) / jnp.maximum(duels.size, 1)).astype(sites.dtype)
-    )
+    known = 0 if seen is None else jnp.maximum(seen, 0) / jnp.maximum(duels.size, 1)
+    radius = jnp.maximum(_FIRST_STEP * jnp.sqrt(1 - known), _LEAST_STEP).astype(sites.dtype)
     top = ascend(
         objective,
         start[None, None],
         limits,
         steps=steps,
-        radius=_FIRST_STEP * jnp.sqrt(new),
+        radius=radius,
         negligible=None if seen is None else lambda _: jnp.where(seen > 0, _NEGLIGIBLE, 0),
         tolerance=tolerance,
         carry=sites,

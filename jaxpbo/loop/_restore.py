@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxpbo._tracing.pytree import evolve
 from jaxpbo.duels._duels import tallied
 from jaxpbo.duels._tally import Answer, Pair
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import State
+from jaxpbo.model import fitted_values, with_values
 from jaxpbo.search._asked import Asked
 
 _MOST_ASKED = 8192  # distinct questions that can rule out a new one
@@ -47,6 +49,14 @@ def restored(
             questions, np.tile(filler, (min(2 * capacity, _MOST_ASKED), method.num_options, 1))
         ),
     )
+
+
+def resumed(state: State, fitted: State) -> State:
+    """With the fit of a state that had its first answers, and so its first rows."""
+    model = with_values(state.model, fitted_values(fitted.model))
+    more = state.duels.capacity - fitted.duels.capacity
+    sites = np.pad(fitted._sites, [(0, 0), (0, 0), (0, more)])
+    return evolve(state, model=model, converged=fitted.converged, _sites=sites)
 
 
 def _asked(questions: Sequence[Answer], options: np.ndarray) -> Asked:

@@ -21,9 +21,8 @@ from jaxpbo.inference import Variational
 from jaxpbo.inference._condition import solver_of
 from jaxpbo.loop import _steps
 from jaxpbo.loop._method import Method
-from jaxpbo.loop._restore import restored
+from jaxpbo.loop._restore import restored, resumed
 from jaxpbo.loop._state import State
-from jaxpbo.model import fitted_values, with_values
 from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._settings import Settings
 
@@ -91,8 +90,7 @@ class Engine:
         initial = self.settings.initial + len(answers) - len(told)  # a skip teaches nothing
         method, state = self._state(blocks, [*answers, *waiting] if asking else (), initial)
         if fitted is not None:
-            model = with_values(state.model, fitted_values(fitted.model))
-            state = evolve(state, model=model, converged=fitted.converged)
+            state = resumed(state, fitted)
         return evolve(method, refit_every=None), state
 
     def look_ahead(self, rows: int = 0) -> None:

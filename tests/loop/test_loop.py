@@ -254,6 +254,14 @@ def test_fits_thin_out_as_the_answers_grow():
     assert pbo.methods.get("default", BOUNDS, refit_every=7).refit_growth == 0
 
 
+def test_a_refit_after_one_answer_among_hundreds_still_moves():
+    method = pbo.methods.get("random", BOUNDS, refit_every=1, variance=0.01)
+    pairs = np.random.default_rng(0).uniform(*BOUNDS, (400, 2, 2))
+    duels = pbo.Duels.from_ranks(pairs, np.argsort(pairs[..., 0]))
+    state = dataclasses.replace(pbo.init(KEY, method, 400), duels=duels, _fitted=np.int32(399))
+    assert pbo.ask(KEY, method, state)[1].model.kernel.variance > 0.02
+
+
 def test_importing_changes_nothing():
     script = """
 import os, sys

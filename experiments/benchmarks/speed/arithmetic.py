@@ -15,7 +15,8 @@ import numpy as np
 import threadpoolctl
 
 import jaxpbo as pbo
-from jaxpbo.inference import _fit, _laplace
+from jaxpbo.inference import _fit
+from jaxpbo.inference._in_duels import InDuels
 from jaxpbo.search import _climb
 
 ROUNDS, INITIAL, SEEDS, DIM = 150, 8, 5, 3
@@ -39,7 +40,7 @@ def loop_counts(run: Callable[[], Any]) -> dict[str, float]:
     def count(name: str, amount: Any) -> None:
         jax.debug.callback(lambda n: counts.update({name: int(n) / SEEDS / ROUNDS}), amount)
 
-    def factorise(*args: Any, original: Callable = _laplace.factorise) -> jax.Array:
+    def factorise(*args: Any, original: Callable = InDuels.factorise) -> jax.Array:
         count("newton", 1)
         return original(*args)
 
@@ -52,7 +53,7 @@ def loop_counts(run: Callable[[], Any]) -> dict[str, float]:
         return ascend
 
     with (
-        mock.patch.object(_laplace, "factorise", factorise),
+        mock.patch.object(InDuels, "factorise", factorise),
         mock.patch.object(_climb, "ascend", counted(None)),
         mock.patch.object(_fit, "ascend", counted("evidence")),
     ):
@@ -69,7 +70,7 @@ def operations(counts: dict[str, float]) -> float:
     solving = counts["newton"] * (m**3 / 3 + 6 * m**2) + m**3 / 3
     fitting = counts["evidence"] * (2 * m**3 / 3 + 3 * m * cross)
     screening = 256 * (cross + m**2 + 16 * (2 * m + KERNEL + 40))
-    climbing = counts["pair"] * 2 * (cross + m**2) + (2 * counts["mean"] + 32) * cross
+    climbing = counts["pair"] * (2 * cross + m**2) + (2 * counts["mean"] + 32) * cross
     return np.mean(solving + fitting + screening + climbing)
 
 

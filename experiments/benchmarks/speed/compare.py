@@ -1,6 +1,7 @@
 """jaxpbo against BoTorch and optuna-dashboard: the same work, on the same core, one after another.
 
-The work is 8 + 150 duels in float64, a refit every 10 rounds, 256 candidates and 8 restarts.
+The work is 8 + 150 duels in float64, 256 candidates, 8 restarts and a refit every 10 rounds;
+`default` keeps its own schedule of refits, which has more.
 Every row is a process of its own. Run it on an idle Linux machine, by `make bench`.
 """
 
@@ -20,6 +21,22 @@ HERE = "experiments.benchmarks"
 ROUNDS = 150
 OUTCOMES = "dtlz2-linear"  # for preference exploration; peers/outcomes.py describes its work
 CORES = sorted(os.sched_getaffinity(0))[:2]
+STUDY = """
+import jaxpbo as pbo
+space = {{f"x{{j}}": pbo.space.Float(0, 1) for j in range(6)}}
+pbo.Study.create("a.db", space, initial={}).ask()
+"""
+FIRST_USES = {
+    "`jaxpbo run`: five methods, 20 seeds, 60 rounds": [
+        *("-m", "jaxpbo", "run", "--seeds=20", "--rounds=60"),
+        *(
+            f"--method={n}"
+            for n in ("default", "hb-ucb", "hb-rahbo", "laplace-eubo", "laplace-raeubo")
+        ),
+    ],
+    "A study's first question": ["-c", STUDY.format(2)],
+    "The same with `initial=0`, so that the model chooses it": ["-c", STUDY.format(0)],
+}
 
 
 def rounds(problem: str) -> int:
@@ -56,16 +73,26 @@ def peer(python: str, name: str, problem: str, seeds: int) -> dict[str, Any]:
 
 
 def ours(
-    method: str, problem: str, seeds: int, cores: list[int], cache: str | None = None
+    method: str,
+    problem: str,
+    seeds: int,
+    cores: list[int],
+    cache: str | None = None,
+    code: str | None = None,
 ) -> dict[str, Any]:
-    """One `jaxpbo run`, with an empty cache unless one is given."""
+    """One `jaxpbo run`, with an empty cache unless one is given. `code` is another checkout."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "jaxpbo", "run", "--problem", problem, "--method", method]
         command += ["--seeds", seeds, "--rounds", rounds(problem), "--out", f"{folder}/out"]
         start, first = time.perf_counter(), None
         environment = {"XDG_CACHE_HOME": cache or folder}
         process = pinned(
-            command, cores, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            command,
+            cores,
+            env=environment,
+            cwd=code,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
         )
         for line in process.stderr:
             if first is None and "running" in line:
@@ -116,10 +143,10 @@ def per_core(args: argparse.Namespace) -> float | None:
         rows = {"BoTorch": peer(args.peers, "botorch", problem, args.peer_seeds)}
         baselines[problem] = rows["BoTorch"]["round_ms"]
         plain = problem != OUTCOMES
-        for method in (
-            ("laplace-eubo", "sharpened-kg", "default") if plain else ("bope-gp", "bope-monne")
-        ):
+        for method in ("laplace-eubo", "default") if plain else ("bope-gp", "bope-monne"):
             rows[f"`{method}`"] = ours(method, problem, 30 if plain else 10, CORES[:1])
+            if args.before and plain:
+                rows[f"`{method}`, before"] = ours(method, problem, 30, CORES[:1], code=args.before)
         if args.optuna_seeds and plain:
             rows["optuna-dashboard"] = peer(
                 args.peers, "optuna-dashboard", problem, args.optuna_seeds
@@ -153,10 +180,7 @@ def whole_process(baseline_ms: float, many: int) -> None:
             ("30 seeds, two cores, empty cache", 30, CORES),
             ("the same, warm cache", 30, CORES),
         ]
-        cases += [
-            ("30 seeds, one core", 30, CORES[:1]),
-            (f"{many:,} seeds, two cores", many, CORES),
-        ]
+        cases += [(f"{many:,} seeds, two cores", many, CORES)]
         for title, seeds, cores in cases:
             row = ours("laplace-eubo", "hartmann3", seeds, cores, cache)
             theirs = baseline_ms / 1e3 * ROUNDS * seeds / len(cores)  # if it scaled perfectly
@@ -166,16 +190,38 @@ def whole_process(baseline_ms: float, many: int) -> None:
             show(title, *figures, theirs / row["process_seconds"])
 
 
+def first_uses(before: str | None) -> None:
+    """Whole processes with an empty cache, on two cores."""
+    header("With an empty cache", "Seconds", *["Before"] * bool(before))
+    for title, arguments in FIRST_USES.items():
+        seconds = []
+        for code in [os.getcwd(), *[before] * bool(before)]:
+            with tempfile.TemporaryDirectory() as folder:
+                settings, start = (
+                    {"XDG_CACHE_HOME": folder, "PYTHONPATH": code},
+                    time.perf_counter(),
+                )
+                quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+                if pinned(
+                    [sys.executable, *arguments], CORES, env=settings, cwd=folder, **quiet
+                ).wait():
+                    sys.exit(f"{title} failed")
+                seconds.append(time.perf_counter() - start)
+        show(title, *seconds)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="the Python of the peers' environment")
     parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6", OUTCOMES])
     parser.add_argument("--peer-seeds", type=int, default=2)
-    parser.add_argument("--optuna-seeds", type=int, default=1)
+    parser.add_argument("--optuna-seeds", type=int, default=2)
     parser.add_argument("--many-seeds", type=int, default=1000)
+    parser.add_argument("--before", metavar="DIR", help="an earlier checkout, to time beside this")
     args = parser.parse_args()
     if baseline := per_core(args):
         whole_process(baseline, args.many_seeds)
+        first_uses(args.before)
         print(flush=True)
         sys.exit(pinned([sys.executable, "-m", HERE, "arithmetic"], CORES[:1]).wait())
 

@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-USUAL = {"method": "sharpened-kg", "duels": 150, "anchors": 30, "dim": 3}
+USUAL = {"method": "default", "duels": 150, "anchors": 30, "dim": 3}
 CHANGES = [
     {},
     {"duels": 500},
