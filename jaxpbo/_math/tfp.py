@@ -6,7 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpbo._math.arrays import broadcasting
 
+
+@broadcasting
 def mixture(means: Array, lower: Array) -> Any:
     """An even mixture of normals with `means` (s, n) and one Cholesky factor, or just a normal."""
     distributions = _imported().distributions
@@ -18,6 +21,7 @@ def mixture(means: Array, lower: Array) -> Any:
     )
 
 
+@broadcasting
 def nuts(
     key: Array,
     log_density: Callable[[Array], Array],

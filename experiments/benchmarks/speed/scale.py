@@ -21,7 +21,6 @@ CHANGES = [
     {"anchors": 300},
     {"dim": 30},
     {"method": "variational-kg", "duels": 1500},
-    {"method": "variational-kg", "duels": 5000},
     {"method": "variational-kg", "duels": 15_000},
 ]
 
