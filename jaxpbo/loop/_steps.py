@@ -240,9 +240,8 @@ def propose(
 def _searches_from_peak(method: Method) -> bool:
     """Whether the recommendation is quick to find, and is the top of what the question goes by."""
     drawn = isinstance(method.inference, Refinement) and method.inference.random
-    unseen_risk = method.risk is not None and not hasattr(method.model.likelihood.noise, "anchors")
     plain = type(domain.of(method.domain)) is domain.Box and method.recommendation == "mean"
-    return plain and method.first is None and not (drawn or unseen_risk)
+    return plain and method.first is None and method.risk is None and not drawn
 
 
 def _asked(state: State) -> Asked:
