@@ -49,7 +49,9 @@ def in_duels(monkeypatch, function):
         return function()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case != "pairs")) for case in CASES]
+)
 def test_the_same_posterior(case, monkeypatch):
     kind, likelihood, duels = *CASES[case][:2], CASES[case][2]()
 
@@ -92,6 +94,7 @@ def test_the_posterior_is_differentiable_there_too():
     np.testing.assert_allclose(jax.grad(mean)(0.4), finite_difference(mean, 0.4), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_float32_agrees_with_float64():
     def gaps():
         posterior = pbo.condition(model(Probit(0.3)), answers([2] * 2100), EP())

@@ -243,6 +243,7 @@ def test_seeds_run_on_the_mesh_that_is_set(kind):
     np.testing.assert_allclose(trace.queries, plain.queries, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_fits_thin_out_as_the_answers_grow():
     method = pbo.methods.get("random", BOUNDS, refit_every=2, refit_growth=0.5, fit_steps=2)
     state, fits = pbo.init(KEY, method, capacity=20, initial=2), []
@@ -254,6 +255,7 @@ def test_fits_thin_out_as_the_answers_grow():
     assert pbo.methods.get("default", BOUNDS, refit_every=7).refit_growth == 0
 
 
+@pytest.mark.slow
 def test_a_refit_after_one_answer_among_hundreds_still_moves():
     method = pbo.methods.get("random", BOUNDS, refit_every=1, variance=0.01)
     pairs = np.random.default_rng(0).uniform(*BOUNDS, (400, 2, 2))

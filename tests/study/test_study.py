@@ -200,6 +200,7 @@ def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):
     assert best.params["name"] == "sweet 9" and best.chance > 0.95
 
 
+@pytest.mark.slow
 def test_the_first_questions_need_no_model_and_later_ones_are_prepared(tmp_path, monkeypatch):
     study, started = create(tmp_path), []
     monkeypatch.setattr(_engine._background, "submit", lambda *work: started.append(work))
