@@ -1,4 +1,4 @@
-"""Programs and files from commit a1bb84b, which is released. Never regenerate these fixtures."""
+"""Programs and files from the released commits. Never regenerate these fixtures."""
 
 import hashlib
 import importlib
@@ -9,7 +9,8 @@ import pytest
 from helpers import FIXTURES
 from surface import PINNED, surface
 
-RELEASED = FIXTURES / "released"
+RELEASES = {"a1bb84b": FIXTURES / "released", "1bbfc4b": FIXTURES / "released-1bbfc4b"}
+EXAMPLES = [path for folder in RELEASES.values() for path in sorted(folder.glob("*.example"))]
 ONLY_RETURNED = {
     "Posterior",
     "bope.OutcomePosterior",
@@ -28,9 +29,10 @@ def test_todays_surface_is_the_recorded_one():
     assert surface() == json.loads(PINNED.read_text())
 
 
-def test_the_surface_contains_the_released_one():
+@pytest.mark.parametrize("commit", RELEASES)
+def test_the_surface_contains_the_released_one(commit):
     today = surface()
-    for name, old in json.loads((RELEASED / "surface.json").read_text()).items():
+    for name, old in json.loads((RELEASES[commit] / "surface.json").read_text()).items():
         old = [CORRECTED.get(name, {}).get(parameter, parameter) for parameter in old]
         assert name in today and not breaks(old, today[name]), name
         if not name.startswith(("the ", "jaxpbo")) and name not in ONLY_RETURNED:
@@ -50,15 +52,17 @@ def test_public_modules_are_where_they_were():
         assert hasattr(importlib.import_module(f"jaxpbo.{module}"), name)
 
 
-def test_the_released_fixtures_are_unchanged():
-    for line in (RELEASED / "SHA256SUMS").read_text().splitlines():
+@pytest.mark.parametrize("commit", RELEASES)
+def test_the_released_fixtures_are_unchanged(commit):
+    for line in (RELEASES[commit] / "SHA256SUMS").read_text().splitlines():
         digest, name = line.split()
         assert hashlib.sha256((FIXTURES / name).read_bytes()).hexdigest() == digest, name
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.example")), ids=lambda path: path.stem)
-def test_released_examples(path):
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_released_examples(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     source = path.read_text()
     assert "assert " in source
     with jax.enable_x64(False):
