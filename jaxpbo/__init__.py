@@ -19,8 +19,8 @@ from jaxpbo.domain import Candidates
 from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import condition
 from jaxpbo.inference._fit import fit
+from jaxpbo.loop._diagnostics import chance_of_best, expected_gain, shortfall
 from jaxpbo.loop._method import Method
-from jaxpbo.loop._outlook import chance_of_best, expected_gain, shortfall
 from jaxpbo.loop._scan import Trace, optimize
 from jaxpbo.loop._seeds import optimize_seeds
 from jaxpbo.loop._state import State

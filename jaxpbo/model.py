@@ -20,7 +20,10 @@ from jaxpbo.kernels._base import Sum, total
 from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.kernels._tfp import from_kernel
 from jaxpbo.likelihoods import Likelihood
+from jaxpbo.likelihoods._probit import fits_margin
 from jaxpbo.priors import Normal, Prior, defaults
+
+MARGIN = "tie_margin"  # which `default` fits too
 
 
 @part
@@ -113,17 +116,20 @@ def _priors(model: Model) -> dict[str, Prior]:
 
 
 def fitted_values(model: Model) -> dict[str, Any]:
-    return {name: getattr(*_owner(model, name)) for name in model.priors}
+    values, likelihood = {n: getattr(*_owner(model, n)) for n in model.priors}, model.likelihood
+    return values | ({MARGIN: likelihood.tie_margin} if fits_margin(likelihood) else {})
 
 
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
-    parts = _parts(model)
+    parts, values = _parts(model), dict(values)
+    margin = {MARGIN: values.pop(MARGIN)} if MARGIN in values else {}
     for name, value in values.items():
         prefix = name.removesuffix(field := name.rpartition(".")[2])
         parts[prefix] = evolve(parts[prefix], **{field: value})
     *terms, mean, noise = parts.values()
     kernel = terms[0] if "" in parts else evolve(model.kernel, terms=tuple(terms))
-    return evolve(model, kernel=kernel, mean=mean, likelihood=evolve(model.likelihood, noise=noise))
+    likelihood = evolve(model.likelihood, noise=noise, **margin)
+    return evolve(model, kernel=kernel, mean=mean, likelihood=likelihood)
 
 
 def prior_mean(model: Model, x: Array) -> Array | None:

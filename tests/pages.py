@@ -11,7 +11,7 @@ TOKEN = "a secret of some length"
 
 @contextlib.contextmanager
 def serving(study, render=None, token=None, port=0, blind=False, share=False):
-    page = Page(Display(study._desk, render, blind, share), "127.0.0.1", port, token).start()
+    page = Page(Display(study._session, render, blind, share), "127.0.0.1", port, token).start()
     try:
         yield int(page.url.split(":")[2].partition("/")[0])
     finally:

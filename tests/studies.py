@@ -38,5 +38,5 @@ def content(study):
 
 def report(study):
     """The best option, and the results behind it."""
-    mind, history, _ = study._desk.now()
-    return mind.best(history)
+    results = study._session.results()
+    return results.best(), results.report

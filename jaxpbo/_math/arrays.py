@@ -115,8 +115,8 @@ def small_cholesky(matrix: Array, floor: Array | float) -> Array:
     return jnp.stack(columns, axis=1)
 
 
-def small_solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """matrix⁻¹ vector and log det matrix, by elimination. It must need no exchange of rows.
+def small_solve(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """matrix⁻¹ right and log det matrix, by elimination. It must need no exchange of rows.
 
     This is for use under `vmap`. A CPU shares a batch of LAPACK calls among its threads, and two
     such batches at once can deadlock them.
@@ -127,15 +127,20 @@ def small_solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
         row, own = both[j][None] / pivot, jnp.arange(len(both))[:, None] == j
         return jnp.where(own, row, both - both[:, j, None] * row), jnp.log(pivot)
 
-    start = jnp.concatenate([matrix, vector[:, None]], axis=1)
+    start = jnp.concatenate([matrix, right.reshape(len(matrix), -1)], axis=1)
     solved, logs = lax.scan(eliminated, start, jnp.arange(len(matrix)))
-    return solved[:, -1], logs.sum()
+    return solved[:, len(matrix) :].reshape(right.shape), logs.sum()
 
 
 def invert_lower(lower: Array) -> Array:
     eye = jnp.eye(len(lower), dtype=lower.dtype)
     # OpenBLAS solves from the right almost twice as fast as from the left.
     return lax.linalg.triangular_solve(lower, eye, lower=True, transpose_a=True).T
+
+
+def whitener(gram: Array) -> Array:
+    """The inverse of a basis's Cholesky factor. The jitter lets the basis repeat an option."""
+    return invert_lower(cholesky(gram + jnp.diag(epsilon(gram) ** 0.5 * jnp.diagonal(gram))))
 
 
 def each(name: str, function: Callable[[Array], Any], x: Array) -> Array:

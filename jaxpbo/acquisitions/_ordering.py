@@ -25,7 +25,7 @@ class Ordering(Acquisition):
     the expected fall of their sum, to first order in what the answer moves the means by.
     """
 
-    _checking: Any = dataclasses.field(default=False, init=False)  # see `checked`
+    _checking: Any = dataclasses.field(default=False, init=False)  # see `with_checks`
 
     def bind(self, posterior: Posterior, key: Array | None) -> Score:
         usual, doubts = _doubts(posterior)
@@ -47,7 +47,7 @@ class Ordering(Acquisition):
         return self.starts(posterior, score, points, count)
 
 
-def checked(acquisition: Any, answers: Any) -> Any:
+def with_checks(acquisition: Any, answers: Any) -> Any:
     """For a rater who has given so many answers. Now and then it asks what seems most certain.
 
     Questions about the order are all close, so on those alone a guess looks as good as an answer.

@@ -39,11 +39,13 @@ _WARM_STEPS = 6  # evaluations of the outcomes' evidence for each new design
 def fit_outcomes(method: Method, state: State) -> tuple[State, OutcomePosterior]:
     new = state.size - state._fitted
     steps = jnp.where(state._fitted == 0, COLD_STEPS, jnp.clip(_WARM_STEPS * new, 1, COLD_STEPS))
+    # Exact measurements are interpolated. With noise, one extreme run would make all look like noise.
+    measured = _pairs.winsorised(state.measured) if method.outcome_model.noisy else state.measured
     posterior, logs = method.outcome_model.refit(
-        state.designs, state.measured, domain.frame(method.bounds), state._logs, steps
+        state.designs, measured, domain.frame(method.bounds), state._logs, steps
     )
-    converged = state.converged & posterior.converged
-    return evolve(state, _logs=logs, _fitted=state.size, converged=converged), posterior
+    state = evolve(state, converged=state.converged & posterior.converged)
+    return state if method.cold else evolve(state, _logs=logs, _fitted=state.size), posterior
 
 
 def fit_utility(method: Method, state: State) -> tuple[State, Utility]:
@@ -65,7 +67,17 @@ def sobol_designs(method: Method, state: State) -> Array:
 
 def placed(method: Method, unit: Array) -> Array:
     """Uniform numbers (n, d) as designs. Unlike a question's options, they may be many."""
-    return jax.vmap(domain.of(method.bounds).place)(unit[:, None])[:, 0]
+    return shown(method, jax.vmap(domain.of(method.bounds).place)(unit[:, None])[:, 0])
+
+
+def shown(method: Method, designs: Array) -> Array:
+    return domain.of(method.bounds).shown(designs) if method.cold else designs
+
+
+def bans(method: Method, state: State, x: Array) -> Array:
+    """(n,) positive for a design that is retired, or that failed at least as often as it worked."""
+    limits = _limits(method, state, learn=False)
+    return jnp.zeros(len(x), x.dtype) if limits is None else limits.bans(x)
 
 
 def spread_design(method: Method, state: State, start: Array) -> Array:
@@ -89,7 +101,7 @@ def best_designs(
             return gain(x)
         chance = jax.scipy.special.log_ndtr(margin(limits.works, x))
         return gain(x) + jnp.sum(
-            limits.wary * chance - _STEEP * limits.charge(x, limits.daring + 0.2)
+            limits.any_failed * chance - _STEEP * limits.charge(x, limits.daring + 0.2)
         )
 
     points = _candidates(key, method, state, posterior, utility)
@@ -100,7 +112,7 @@ def best_designs(
         return found[highest(values)]
     found = jnp.concatenate([found, scattered(points, method.batch)])
     faults = _faults(method, state, limits, found)
-    return found[highest(scores(score, found), faults == faults.min())]
+    return shown(method, found[highest(scores(score, found), faults == faults.min())])
 
 
 def _limits(method: Method, state: State, learn: bool = True) -> Limits | None:
@@ -122,7 +134,7 @@ def _faults(method: Method, state: State, limits: Limits | None, found: Array) -
     if limits is not None:
         faults += 100 * limits.bans(x)
     if limits is not None and limits.works is not None:
-        faults += 3 * limits.wary * (margin(limits.works, x) < limits.daring)
+        faults += 3 * limits.any_failed * (margin(limits.works, x) < limits.daring)
     if state._running is not None:
         faults += 10 * (
             space.alike(x[:, None], state._running.y, TWINS) & state._running.used[None]
@@ -182,10 +194,11 @@ def sampled_pair(
 def incumbent(
     method: Method, state: State, posterior: OutcomePosterior | None, utility: Utility
 ) -> Array:
-    """The evaluated design with the highest mean utility."""
+    """The evaluated design with the highest mean utility, of those that mostly work."""
     y = state.measured.y if posterior is None else posterior.denoised()
     merit = utility.mean(state.designs if method.on_designs else y)
-    return state.designs[best(merit, state.measured.used)]
+    banned = jnp.where(state.measured.used, bans(method, state, state.designs), jnp.inf)
+    return state.designs[best(merit, state.measured.used & (banned == banned.min()))]
 
 
 def _design_score(

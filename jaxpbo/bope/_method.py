@@ -29,6 +29,7 @@ class Method:
         search: how hard to maximise over the designs.
         on_designs: whether the utility is learned as a function of the designs, as plain PBO does.
         failures: whether in `optimize` a NaN outcome is a run that failed, and not a fault.
+        cold: decide as a study does: each fit of the outcomes starts afresh, and designs are rounded.
     """
 
     bounds: Any
@@ -39,14 +40,12 @@ class Method:
     search: Search = Search(restarts=12, steps=25)
     on_designs: bool = static(default=False)
     failures: bool = static(default=False)
+    cold: bool = static(default=False)
 
     def __post_init__(self) -> None:
-        assign(
-            self,
-            bounds=domain.checked(self.bounds),
-            failures=checks.flag("failures", self.failures),
-        )
-        assign(self, on_designs=checks.flag("on_designs", self.on_designs))
+        assign(self, bounds=domain.checked(self.bounds))
+        for name in ("on_designs", "failures", "cold"):
+            assign(self, **{name: checks.flag(name, getattr(self, name))})
         for name, kind, wanted in (
             ("utility_model", UtilityModel, "an instance such as jaxpbo.bope.MoNNE()"),
             ("acquisition", Improvement | None, "None or such as jaxpbo.bope.QNEIUU()"),

@@ -128,7 +128,9 @@ class OutcomePosterior:
             prior = self._correlation(self._designs, self._designs)
             jitter = _jitter(sd, len(used))
             lower = lax.map(lambda c: _factor(c, jitter, used), prior)
-            noise = jax.random.normal(key, (2, *root.shape[:2], len(normal)), sd.dtype)
+            # Designs come first, so that room for more of them changes no draw.
+            noise = jax.random.normal(key, (len(used), 2, len(sd), len(normal)), sd.dtype)
+            noise = jnp.moveaxis(noise, 0, 2)
             truth = sd[:, None, None] * dot(lower, noise[0])
             seen = truth + jnp.sqrt(self.noise)[:, None, None] * noise[1]
             truth += dot(self._explained(root, self._designs), whitened - dot(root, seen))

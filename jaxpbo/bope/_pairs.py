@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxpbo._math.arrays import broadcasting, epsilon
 from jaxpbo._tracing import checks
@@ -13,6 +13,7 @@ from jaxpbo.duels import Duels, _rows
 
 Directions = tuple[str, ...] | None
 
+_WIDEST_GAP, _FEWEST = 2.0, 5  # and among fewer outcomes than this, none is extreme
 _SIGNS = {"higher": 1, "lower": -1, "free": 0}
 
 
@@ -98,9 +99,36 @@ def moments(points: Points) -> tuple[Array, Array]:
     return mean, jnp.where(sd > 8 * epsilon(sd) * jnp.abs(mean), sd, 0)
 
 
+def winsorised(points: Points) -> Points:
+    """The outcomes, with extreme ones pulled in. Their order stays, and so do all the others.
+
+    In each column's outer thirds, no gap between two neighbours stays wider than `_WIDEST_GAP` times
+    the range that the values inside it span.
+    """
+    count = points.used.sum()
+
+    def capped(y: Array) -> Array:
+        order = jnp.argsort(jnp.where(points.used, y, jnp.inf))
+        ordered, index = y[order], jnp.arange(len(y))
+        gaps = jnp.diff(ordered, prepend=ordered[:1])
+        outer = (index >= count - count // 3) & (index < count) & (count >= _FEWEST)
+
+        def step(span: Array, own: tuple[Array, Array]) -> tuple[Array, Array]:
+            gap = jnp.where(own[1] & (span > 0), jnp.minimum(own[0], _WIDEST_GAP * span), own[0])
+            return span + gap, own[0] - gap
+
+        excess = lax.scan(step, jnp.zeros((), y.dtype), (gaps, outer))[1]
+        return y.at[order].add(-jnp.cumsum(excess))
+
+    def both_ends(y: Array) -> Array:
+        return -capped(-capped(y))
+
+    return Points(jax.vmap(both_ends, 1, 1)(points.y), points.used)
+
+
 def standards(points: Points, fallback: Points) -> tuple[Array, Array]:
     """A centre and a positive scale per column, from `fallback` where `points` are constant."""
-    (mean, sd), (other_mean, other_sd) = moments(points), moments(fallback)
+    (mean, sd), (other_mean, other_sd) = moments(winsorised(points)), moments(fallback)
     centre = jnp.where(points.used.any(), mean, other_mean)
     size = jnp.where(centre == 0, 1, jnp.abs(centre))
     return centre, jnp.where(sd > 0, sd, jnp.where(other_sd > 0, other_sd, size))

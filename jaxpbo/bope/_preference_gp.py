@@ -81,7 +81,7 @@ class PreferenceGP(UtilityModel):
         solver, model = self.inference, cast(Model(kernel, likelihood, box), dtype)
         model, _, sites = refit(model, duels, solver, cold(duels), _FIT_STEPS, _FIT_TOLERANCE)
         system = solver.system(model, duels, solver.gram(model, duels))
-        posterior = solver.posterior(system, *solver.solve(system, sites[:2]))
+        posterior = solver.posterior(system, *solver.solve(system, sites))
         return _Paths(posterior, sample_paths(key, posterior, _FEATURES, self.num_members))
 
 

@@ -82,7 +82,8 @@ def random_observed(key: Array, seen: Points, duels: Duels, sign: np.ndarray) ->
     """The indices (2,) of a random new pair, of undominated outcomes while there are any."""
     front = _pairs.undominated(seen.y, seen.used, sign)
     wishes = [_pairs.trade_off(seen.y[:, None], seen.y[None], sign), front[:, None] & front[None]]
-    table = jax.random.uniform(key, (len(front), len(front)), seen.y.dtype)
+    keys = jax.random.split(key, len(front))  # so that room for more outcomes changes no draw
+    table = jax.vmap(lambda key: jax.random.uniform(key, front.shape, seen.y.dtype))(keys)
     return _pick(table, _wishes(seen, duels) + wishes)
 
 

@@ -1,5 +1,6 @@
 """A whole run of preference exploration as one compiled scan (Wang et al., Algorithm 1)."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +18,8 @@ from jaxpbo.bope._method import Method, check_method, initial_sizes
 from jaxpbo.bope._state import State, with_running
 from jaxpbo.bope._utility import Known
 from jaxpbo.duels import as_ranks
-from jaxpbo.loop._scan import SPARE, Judge, seated
+from jaxpbo.loop._rounds import Rounds, keys_of, trace_judge
+from jaxpbo.loop._scan import SPARE, Judge
 from jaxpbo.loop._seeds import layout, map_seeds
 
 Outcomes = Callable[[Array], Any]
@@ -152,54 +154,22 @@ def run(
     method, rule = cast(method, method.dtype), method.question
     total = plan.initial_designs + plan.rounds * method.batch
     answers = plan.initial + plan.rounds * bool(rule)
-    keys = jax.random.split(key, (2 + plan.initial + plan.rounds, 4))
+    keys = keys_of(key, jnp.arange(-1, plan.initial + plan.rounds + 1), 4)
     shape = plan.num_outcomes, total, max(answers, 1)
     state = _steps.begin(keys[0, 0], method, (plan.initial_designs, plan.initial), shape)
     if rule is not None:
-        judge, state = seated(judge, key, state)
-
-    def experiment(key: Array, state: State, x: Array) -> State:
-        y = evaluate(outcomes, x)
-        error = jnp.sqrt(jnp.asarray(noise, y.dtype)) * jax.random.normal(key, y.shape, y.dtype)
-        return _steps.measure(state, x, y + error, method.failures)
-
-    def duel(key: Array, state: State, x: Array, y: Array) -> State:
-        return _steps.record(state, x, y, *as_ranks(judge(key, y), 2))
+        judge, state = trace_judge(judge, key, state)
+    rounds = _Exploration(method, outcomes, judge, noise)
 
     def opening(state: State, keys: Array) -> tuple[State, None]:
-        return duel(keys[0], state, *_choices.random_pair(keys[1], method, state)), None
-
-    def round_(state: State, keys: Array) -> tuple[State, Any]:
-        state, utility = _choices.fit_utility(method, state)
-        posterior = None
-        if method.acquisition or method.outcome_model.noisy or (rule and rule.sampled):
-            state, posterior = _choices.fit_outcomes(method, state)
-
-        def advance(state: State) -> State:
-            if method.acquisition is None or posterior is None:
-                x = _choices.sobol_designs(method, state)
-            else:
-                x = _choices.best_designs(keys[0], method, state, posterior, utility)
-            state = experiment(keys[1], state, x)
-            if rule is None:
-                return state
-            if not rule.sampled:
-                return duel(keys[2], state, *_choices.observed_pair(method, state, utility))
-            latest = _choices.fit_outcomes(method, evolve(state, _fitted=state.size))[1]
-            return duel(
-                keys[2], state, *_choices.sampled_pair(keys[3], method, state, latest, utility)
-            )
-
-        # The last step only recommends, so that the loop's body is compiled once.
-        after = lax.cond(state.size < total, advance, lambda state: state, state)
-        best = _choices.incumbent(method, state, posterior, utility)
-        return after, (best, state.converged, after.dropped == state.dropped)
+        return rounds.duel(keys[0], state, *_choices.random_pair(keys[1], method, state)), None
 
     unit = sobol.first(plan.initial_designs, state._scramble, method.dtype)
-    state = experiment(keys[0, 1], state, _choices.placed(method, unit))
+    state = rounds.experiment(keys[0, 1], state, _choices.placed(method, unit))
     if plan.initial:
         state, _ = lax.scan(opening, state, keys[1 : 1 + plan.initial])
-    state, (best, converged, valid) = lax.scan(round_, state, keys[1 + plan.initial :])
+    steps = jnp.arange(plan.rounds + 1), keys[1 + plan.initial :], plan.rounds
+    (state, _), (best, converged, valid) = rounds.scan(state, None, *steps)
     state = with_running(state, method.batch)
     return Trace(
         designs=state.designs,
@@ -210,3 +180,51 @@ def run(
         converged=converged[1:] & valid[:-1],
         state=evolve(state, duels=evolve(state.duels, _ties=True)).with_capacity(total + SPARE),
     )
+
+
+@dataclasses.dataclass
+class _Exploration(Rounds):
+    """A round's plan is its two fits."""
+
+    method: Method
+    outcomes: Outcomes
+    judge: Judge
+    noise: Any
+
+    def decide(self, state: State, memo: None, number: Array, keys: Array) -> tuple[Any, ...]:
+        method, rule, posterior = self.method, self.method.question, None
+        state, utility = _choices.fit_utility(method, state)
+        if method.acquisition or method.outcome_model.noisy or (rule and rule.sampled):
+            state, posterior = _choices.fit_outcomes(method, state)
+        return (
+            state,
+            None,
+            _choices.incumbent(method, state, posterior, utility),
+            (posterior, utility),
+        )
+
+    def act(self, state: State, plan: Any, number: Array, keys: Array) -> State:
+        method, rule, (posterior, utility) = self.method, self.method.question, plan
+        if method.acquisition is None:
+            x = _choices.sobol_designs(method, state)
+        else:
+            x = _choices.best_designs(keys[0], method, state, posterior, utility)
+        state = self.experiment(keys[1], state, x)
+        if rule is None:
+            return state
+        if not rule.sampled:
+            return self.duel(keys[2], state, *_choices.observed_pair(method, state, utility))
+        latest = _choices.fit_outcomes(method, evolve(state, _fitted=state.size))[1]
+        return self.duel(
+            keys[2], state, *_choices.sampled_pair(keys[3], method, state, latest, utility)
+        )
+
+    def experiment(self, key: Array, state: State, x: Array) -> State:
+        y = evaluate(self.outcomes, x)
+        error = jnp.sqrt(jnp.asarray(self.noise, y.dtype)) * jax.random.normal(
+            key, y.shape, y.dtype
+        )
+        return _steps.measure(state, x, y + error, self.method.failures)
+
+    def duel(self, key: Array, state: State, x: Array, y: Array) -> State:
+        return _steps.record(state, x, y, *as_ranks(self.judge(key, y), 2))

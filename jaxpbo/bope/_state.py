@@ -14,7 +14,7 @@ from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.bope._method import Method
 from jaxpbo.bope._pairs import Points
 from jaxpbo.duels import Duels
-from jaxpbo.loop._restore import padded
+from jaxpbo.duels._tally import padded
 
 _RUNNING = 32
 
@@ -95,6 +95,11 @@ def started(state: State, designs: Array) -> State:
     return evolve(state, _running=Points(x[kept], used[kept]), _suggested=count)
 
 
+def words_of(key: Array, dim: int) -> Array:
+    """A run's random words: d for its Sobol sequence, and then the data of a key."""
+    return jax.random.bits(key, (dim + len(jax.random.key_data(jax.random.key(0))),), "uint32")
+
+
 def bare(state: State) -> State:
     """Without what no fit reads, so that a fit is not compiled again for it."""
     return evolve(state, _failed=None, _running=None, _retired=None)
@@ -109,11 +114,7 @@ def restored(
     words: np.ndarray,
 ) -> State:
     """On the host, from what a study holds. A run that failed has no outcomes."""
-    filler, count, frame = (
-        jax.tree.leaves(method.bounds)[0][0],
-        duels.options.shape[-1],
-        method.bounds,
-    )
+    filler, count = jax.tree.leaves(method.bounds)[0][0], duels.options.shape[-1]
 
     def rows(points: Sequence[np.ndarray]) -> tuple[Any, Any]:
         size = padded(len(points), _RUNNING)
@@ -132,9 +133,9 @@ def restored(
         converged=host.True_,
         dropped=host.int32(0),
         _initial=host.zeros(2, np.int32),
-        _scramble=host.asarray(words[2:]),
-        _seed=host.asarray(words[:2]),
-        _logs=method.outcome_model.start(count, len(domain.of(frame).labels), float, np),
+        _scramble=host.asarray(words[: len(filler)]),
+        _seed=host.asarray(words[len(filler) :]),
+        _logs=method.outcome_model.start(count, len(domain.of(method.bounds).labels), float, np),
         _fitted=host.int32(0),
         _origins=host.zeros(0),
         _shown=(host.zeros(0), host.zeros(0)),

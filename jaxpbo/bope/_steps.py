@@ -16,7 +16,7 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.bope import _choices, _pairs
 from jaxpbo.bope._method import Method, check_method, initial_sizes
-from jaxpbo.bope._state import State, started, with_running
+from jaxpbo.bope._state import State, started, with_running, words_of
 from jaxpbo.duels import Duels, appended, as_ranks
 
 _FULL = "the state is full: it has room for {} {}. Make more with state.with_capacity(n)"
@@ -145,7 +145,7 @@ def begin(key: Array, method: Method, initial: Any, shape: tuple[int, int, int])
     (count, designs, answers), dim, dtype = shape, method.dim, method.dtype
     space, zero = domain.of(cast(method.bounds, dtype)), jnp.zeros((), jnp.int32)
     middle = space.place(jnp.full((1, dim), 0.5, dtype))[0]
-    words = jax.random.bits(key, (dim + len(jax.random.key_data(jax.random.key(0))),), "uint32")
+    words = words_of(key, dim)
     ranks = jnp.full((answers, 2), -1, jnp.int32)
     return State(
         designs=jnp.tile(middle, (designs, 1)),

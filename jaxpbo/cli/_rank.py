@@ -11,6 +11,7 @@ from rich.cells import cell_len
 from jaxpbo._io import files, tables
 from jaxpbo._io.text import printable
 from jaxpbo.cli import _tables, _wording
+from jaxpbo.replay._learner import reliability
 from jaxpbo.space import Catalogue
 from jaxpbo.study import _ranking
 from jaxpbo.study._records import Estimate, Rater
@@ -118,7 +119,8 @@ def show(ranking: list[Estimate], raters: Sequence[Rater], space: Any, as_json: 
         rows.append([str(place), name, *map(str, figures), f"{e.chance:.0%}", *more])
     print(*_aligned(rows, 1), "", sep="\n")
     print("Utility is in standard deviations above the average. Best is the chance of being first.")
-    print(f"Reliability: {_ranking.reliability(ranking):.2f} of the spread is real, and not noise.")
+    real = reliability(*([getattr(e, n) for e in ranking if e.group] for n in ("utility", "sd")))
+    print(f"Reliability: {real:.2f} of the spread is real, and not noise.")
     if len(sizes) > 1:
         print(
             f"No comparison links these {len(sizes):,} groups, of {sizes[0]:,} to {sizes[-1]:,} "

@@ -11,7 +11,7 @@ from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo.domain._base import Domain
 from jaxpbo.domain._boxes import Box, Mixed, unit_cube
-from jaxpbo.domain._fenced import Fenced
+from jaxpbo.domain._nonlinear import Nonlinear
 from jaxpbo.domain._polytope import Polytope
 from jaxpbo.domain._sets import Candidates, Items
 from jaxpbo.space import Catalogue
@@ -40,7 +40,7 @@ def constrained(domain: Any, constraints: Any) -> Any:
             "constraints need bounds or named parameters; from a set, leave points out"
         )
     if not is_space(domain):
-        return Fenced.of(domain, constraints)
+        return Nonlinear.of(domain, constraints)
     return Polytope.of(domain, codec_of(domain, constraints).constraints)
 
 
@@ -55,7 +55,7 @@ def checked(domain: Any) -> Any:
 def frame(domain: Any) -> Any:
     """What a model measures distances in: a `Space`, or else the bounds."""
     found = of(checked(domain))
-    if isinstance(found, Polytope | Fenced):
+    if isinstance(found, Polytope | Nonlinear):
         return found.frame
     return found if isinstance(found, Space) else found.bounds
 

@@ -46,6 +46,10 @@ class Domain(ABC):
         """(..., d) -> (...) whether a model can rate the point, which may lie out of bounds."""
         return np.ones(x.shape[:-1], bool)
 
+    def shown(self, x: Array) -> Array:
+        """Options (..., d) with the digits that a study shows of them."""
+        return x
+
     @abstractmethod
     def place(self, unit: Array) -> Array:
         """Uniform numbers (q, d) as the q options of a question, which differ."""

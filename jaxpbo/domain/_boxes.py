@@ -156,6 +156,17 @@ class Mixed(Box):
             options = jnp.concatenate([options, own[jnp.argmin(taken)][None]])
         return options
 
+    @broadcasting
+    def shown(self, x: Array) -> Array:
+        """As `Float.decode` rounds. Under constraints a study also moves values to keep them."""
+        width = jnp.where(self.log, x, 1) * (self.ends[1] - self.ends[0])
+        scale = 10 ** (3 - jnp.floor(jnp.log10(width)))
+        near = jnp.clip(jnp.round(x * scale) / scale, *self.bounds)
+        for end in self.bounds:
+            near = jnp.where(abs(x - end) < 1e-6 * width, end, near)
+        near = jnp.where(np.array(self.wraps) & (near == self.bounds[1]), self.bounds[0], near)
+        return x if self.constrained else jnp.where(self.levels > 0, x, near)
+
     def _wrapped(self, unit: Array) -> Array:
         return jnp.where(np.array(self.wraps), unit % 1, unit) if any(self.wraps) else unit
 

@@ -1,7 +1,6 @@
 """Questions and their answers, in arrays of a fixed capacity."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -35,9 +34,8 @@ class Duels:
     size: Array
     _ties: bool = static(default=True)  # False: every answer names a winner, so less is compiled
     counts: Array | None = dataclasses.field(default=None, kw_only=True)
-    _links: Array | None = None  # (capacity, 3) which pairs are of one answer; see `_tally.Pair`
-    _longest: int = static(default=1)  # the most pairs of one answer
-    _distinct: tuple[Any, Any] | None = None  # from `_options`, once no answer is to be added
+    _links: tuple[_tally.Links, ...] = ()  # which pairs belong to one answer
+    _distinct: Any = None  # from `_options`, once no answer is to be added
     _listed: bool = static(default=False)  # whether every option is one of the method's candidates
     _fails: bool = static(default=False)  # whether a rank may be FAILED
 
@@ -112,7 +110,6 @@ class Duels:
             options=options,
             ranks=jnp.pad(self.ranks, widths, constant_values=-1),
             counts=jax.tree.map(lambda a: jnp.pad(a, widths[:-1], constant_values=1), self.counts),
-            _links=jax.tree.map(lambda a: jnp.pad(a, widths), self._links),
         )
 
     def _pick(self, index: Array) -> Array:
@@ -136,12 +133,24 @@ def only_winners(duels: Duels) -> bool:
     return not duels._ties
 
 
-def tallied(
-    blocks: Sequence[Sequence[_tally.Pair]], filler: np.ndarray, capacity: int, longest: int
-) -> Duels:
-    """On the host, and with shapes that only `capacity` and `longest` decide."""
-    pairs = [pair for block in blocks for pair in block]
-    return Duels(**_tally.arrays(pairs, filler, capacity), _longest=longest)
+def with_ties(duels: Duels, ties: bool) -> Duels:
+    return evolve(duels, _ties=ties)
+
+
+def tallied(tally: _tally.Tally, filler: np.ndarray, capacity: int | None = None) -> Duels:
+    """On the host. Given a `capacity`, the shapes seldom change as answers are added."""
+    size, links = len(tally.tie), tally.links
+    if capacity is not None:
+        sizes = (_tally.padded(len(own.rows), max(256 // own.rows.shape[1], 1)) for own in links)
+        links = [
+            _tally.Links(_tally.extended(rows, n, _tally.NOWHERE), _tally.extended(better, n))
+            for (rows, better), n in zip(links, sizes, strict=True)
+        ]
+    ranks = np.stack([0 * tally.tie, ~tally.tie], axis=1).astype(np.int32)
+    columns = (tally.options, filler), (ranks, -1), (tally.weight.astype(filler.dtype), 1)
+    host: Any = [_tally.extended(values, capacity or size, rest) for values, rest in columns]
+    host += [np.int32(size)]
+    return Duels(host[0], host[1], host[3], counts=host[2], _links=tuple(links))
 
 
 def appended(duels: Duels, options: Array, ranks: Array, valid: Array) -> tuple[Duels, Array]:
@@ -214,16 +223,16 @@ def _mixed(options: Any, ranks: Any, counts: Any) -> Duels:
         raise TypeError("mixed sizes, and counts of more than two options, cannot be traced")
     if len(ranks) != len(options):
         raise ValueError(f"there are {len(options)} questions, but ranks for {len(ranks)}")
-    blocks, filler = [], np.asarray(checks.points("options", options[0]))[0]
+    answers, weights = list[_tally.Answer](), list[int]()
+    filler = np.asarray(checks.points("options", options[0]))[0]
     for i, (question, order) in enumerate(zip(options, ranks, strict=True)):
         points, order = _checked([checks.points(f"question {i}", question, len(filler))], [order])
         times = 1 if counts is None else int(counts[i])
-        for block in _tally.blocks([(np.asarray(points[0]), order[0])] if times else []):
-            # Each repeat of a larger answer has noise of its own, and so needs rows of its own.
-            blocks += [block] * times if len(block) > 1 else [[block[0]._replace(repeats=times)]]
-    sizes = [len(block) for block in blocks]
-    duels = jax.tree.map(jnp.asarray, tallied(blocks, filler, sum(sizes), max(sizes, default=1)))
-    return evolve(duels, counts=None) if counts is None else duels
+        own = [times] if len(question) == 2 else [1] * times  # only EP can weigh a longer answer
+        answers += [(np.asarray(points[0]), order[0].tolist())] * len(own)
+        weights += own
+    duels = jax.tree.map(jnp.asarray, tallied(_tally.tally(answers, len(filler), weights), filler))
+    return evolve(duels, counts=None if counts is None else duels.counts.astype(jnp.int32))
 
 
 def _integers(name: str, value: Any) -> Any:

@@ -1,49 +1,89 @@
-"""The distinct options of some duels. Where they are few, inference works on their utilities."""
+"""The distinct options of some duels, and the choice of the space in which those are solved."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpbo._tracing.pytree import evolve
+from jaxpbo.duels import _rows
 from jaxpbo.duels._duels import Duels
+from jaxpbo.duels._tally import extended
 
 _ADVANTAGE = 2  # a sweep over n options costs about as much as one over 2 n rows
 # Up to this many rows, by the bytes of a number, the duels are used. They then cost little, and
 # lose fewer digits to a very precise judge.
 _LEAST_ROWS = {8: 256, 4: 2048}
+MOST_DENSE_ITEMS, MOST_DENSE_POINTS = 1024, 2048  # in the smaller space; then it is a graph
+
+
+class Graph(NamedTuple):
+    """The E pairs of options that meet in an answer."""
+
+    edges: Any  # (2, E) with the lower index first; (0, 0) is padding
+    slots: tuple[Any, ...]  # for each of `_rows.members`, (a, q, q): an edge, or E + an option
+
+
+class Distinct(NamedTuple):
+    points: Any  # (n, d)
+    index: Any  # (m, q) each option's place among them
+    graph: Graph | None = None  # if they are too many for a dense solver
 
 
 def few(options: int, rows: int, dtype: Any) -> bool:
-    """Whether so many options are the smaller space."""
-    return rows > _LEAST_ROWS.get(dtype.itemsize, math.inf) and rows >= _ADVANTAGE * options
+    """Whether so many options are the better space."""
+    smaller = rows >= _ADVANTAGE * options or rows > max(options, MOST_DENSE_ITEMS)
+    return rows > _LEAST_ROWS.get(dtype.itemsize, math.inf) and smaller
 
 
 def _few(options: int, duels: Duels) -> bool:
     return few(options, duels.capacity * (duels.ranks.shape[1] - 1), duels.options.dtype)
 
 
-def found(duels: Duels) -> Duels:
-    """On the host: the duels with their distinct points (n, d), and each option's place (m, q).
+def found(duels: Duels, most: float = math.inf, items: Any = None) -> Duels:
+    """On the host: the duels, with their distinct options if those are the better space.
 
-    Repeats pad n to one of eight sizes in each doubling, so that new options seldom compile anew.
+    If both the rows and the options are more than `most`, it also finds their graph. That is over
+    all of a catalogue's `items` (n, 1), if it has any.
     """
     if not _few(0, duels):
         return duels
     options = np.asarray(duels.options)
     points, index = np.unique(options.reshape(-1, options.shape[-1]), axis=0, return_inverse=True)
-    step = 2 ** max(4, math.floor(math.log2(len(points))) - 3)
-    points = np.pad(points, [(0, -len(points) % step), (0, 0)], "edge")
-    if not _few(len(points), duels):
+    index = index.reshape(options.shape[:2]).astype(np.int32)
+    rows = (np.asarray(duels.ranks) >= 0).any(axis=1).sum() * (options.shape[1] - 1)
+    sparse = min(len(points), rows) > most
+    points = extended(points, _rounded(len(points)), points[-1])
+    if sparse and items is not None:
+        points, index = np.asarray(items, options.dtype), options[..., 0].astype(np.int32)
+    if not (sparse or _few(len(points), duels)):
         return duels
-    return evolve(duels, _distinct=(points, index.reshape(options.shape[:2]).astype(np.int32)))
+    graph = _graph(_rows.members(duels, index, np), len(points)) if sparse else None
+    return evolve(duels, _distinct=Distinct(points, index, graph))
 
 
-def of(duels: Duels) -> tuple[Array, Array]:
-    """The distinct points (n, d), and the place of each option (m, q) among them."""
-    assert duels._distinct is not None
+def _graph(members: list[np.ndarray], size: int) -> Graph:
+    ends = [(own[:, :, None].astype(np.int64), own[:, None]) for own in members]
+    keys = [np.minimum(a, b) * size + np.maximum(a, b) for a, b in ends]
+    pairs = np.unique(np.concatenate([key.ravel() for key in keys]))
+    pairs = pairs[pairs // size != pairs % size]
+    edges = extended(np.transpose(np.divmod(pairs, size)), _rounded(len(pairs))).astype(np.int32)
+    slots = (
+        np.where(a == b, len(edges) + a, np.searchsorted(pairs, key)).astype(np.int32)
+        for (a, b), key in zip(ends, keys, strict=True)
+    )
+    return Graph(edges.T, tuple(slots))
+
+
+def _rounded(size: int) -> int:
+    """One of eight sizes in each doubling, so that new options seldom compile anew."""
+    return size + -size % 2 ** max(4, size.bit_length() - 4)
+
+
+def of(duels: Duels) -> Any:
+    """Their `Distinct`, or None if they are solved in the duels."""
     return duels._distinct
 
 
@@ -51,14 +91,9 @@ def listed(duels: Duels) -> bool:
     return duels._listed
 
 
-def count(duels: Duels) -> int | None:
-    """How many options inference works on, if it does."""
-    return None if duels._distinct is None else len(duels._distinct[0])
-
-
 def among(duels: Duels, points: Array) -> Duels:
     """For duels whose options are all among the points (n, d), under `jit` too."""
     if duels._distinct is not None or not _few(len(points), duels):
         return duels
     same = (duels.options[:, :, None] == points[None, None]).all(axis=-1)
-    return evolve(duels, _distinct=(points, jnp.argmax(same, axis=-1)))
+    return evolve(duels, _distinct=Distinct(points, jnp.argmax(same, axis=-1)))

@@ -11,14 +11,15 @@ points as (q, m), which keeps the long axis last.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxpbo._math.arrays import epsilon
+from jaxpbo._math.arrays import dot, epsilon
+from jaxpbo.duels._blocks import Block, least_eigenvalues
 from jaxpbo.duels._duels import FAILED, Duels
 from jaxpbo.duels._duels import keys as sort_keys
-
-_SMALL_BATCH = 4096  # matrices times their size³
+from jaxpbo.duels._tally import NOWHERE
 
 
 class Rows(NamedTuple):
@@ -26,8 +27,25 @@ class Rows(NamedTuple):
     active: Array  # (r,)
     tie: Array | None  # (r,) whether the row is |z| < margin rather than z > margin
     margin: Array  # (r,)
-    shared: Array | None  # (r, a) the covariance of each row's noise with that of its `siblings`
-    repeats: Any = 1  # or (r,): how many answers each row stands for
+    repeats: Any = 1  # or (r,): how many answers each row stands for, which may be a fraction
+    long: Any = None  # or (r,): whether its answer has other rows too
+    blocks: tuple[Block, ...] = ()  # the noise of one such answer, if its rows share any
+    meant: Array | None = None  # (r,) the chance that such an answer was no slip
+
+    @property
+    def weight(self) -> Any:
+        """What each row counts for."""
+        return self.repeats if self.meant is None else self.repeats * self.meant
+
+    @property
+    def shared(self) -> tuple[Block, ...]:
+        """w equal answers act as one whose sites are w times as large, and whose C is 1 / w."""
+        if not self.blocks or isinstance(self.weight, int):
+            return self.blocks
+        shares = (block.take(1 / self.weight)[:, :1, None] for block in self.blocks)
+        return tuple(
+            b._replace(noise=b.noise * s) for b, s in zip(self.blocks, shares, strict=True)
+        )
 
 
 def points(duels: Duels) -> Array:  # (q m, d)
@@ -60,63 +78,53 @@ def repeats(duels: Duels) -> Any:
     return 1 if duels.counts is None else duels.counts.astype(duels.options.dtype)
 
 
-def shared_noise(duels: Duels, loadings: Array) -> tuple[Any, Array | None]:
-    """How the rows of one answer share its noise, from their unit loadings (q - 1, q, m) on it.
+def blocks_of(duels: Duels, signs: Array, active: Array) -> tuple[list[Block], Array | None]:
+    """The answers that have several rows, still without their noise; and (r,) which rows those are."""
+    layouts = []
+    for rows, better in duels._links:
+        size, dtype = rows.shape[1] + 1, signs.dtype
+        own = jax.nn.one_hot(better, size, dtype=dtype) - jnp.eye(size, dtype=dtype)[None, 1:]
+        layouts.append((rows, own))
+    if len(signs) > 1:
+        rows = jnp.arange(len(active), dtype=jnp.int32).reshape(len(signs), -1).T
+        layouts.append((rows, signs.transpose(2, 0, 1)))
+    blocks, long = [], jnp.zeros_like(active)
+    for rows, own in layouts:
+        used = active.at[rows].get(mode="fill", fill_value=False)
+        used &= used.sum(axis=1, keepdims=True) > 1
+        blocks.append(Block(jnp.where(used, rows, NOWHERE), own * used[..., None], own[..., 1:]))
+        long = blocks[-1].put(long, used)
+    return blocks, long if blocks else None
 
-    The smallest eigenvalue of their correlation is the share that can be left to each row's own
-    link. This gives that share, (m,) or 1, and the covariance of the rest, which moves into z.
+
+def members(duels: Duels, values: Any, xp: Any = jnp) -> list[Any]:
+    """Values (m, q) of the options: as they are, and then (a, k + 1) for each set of linked pairs."""
+    found = [values]
+    for rows, _ in duels._links:
+        rows = xp.minimum(xp.where(rows == NOWHERE, rows[:, :1], rows), len(values) - 1)
+        found.append(xp.concatenate([values[rows[:, :1], 0], values[rows, 1]], axis=1))
+    return found
+
+
+def share_noise(duels: Duels, rows: Rows, blocks: list[Block], noise: Array) -> Rows:
+    """Rows whose noise has unit variance, as those whose answers share the options' `noise` (q, m).
+
+    The least eigenvalue of an answer's correlation is the share that can be left to each row's own
+    link. The rows are scaled to make that 1, and the rest is C.
     """
-    if len(loadings) > 1:
-        eye = jnp.eye(len(loadings), dtype=loadings.dtype)[..., None]
-        correlation = jnp.where(eye, 1, jnp.sum(loadings[:, None] * loadings[None], axis=2))
-        private = _least_eigenvalues(correlation.transpose(2, 0, 1))
-        shared = correlation / private[None, None] - eye
-        return private, shared.swapaxes(1, 2).reshape(-1, len(eye))
-    if duels._links is None or duels._longest == 1:
-        return 1, None
-    (rows, real), place, shown = siblings(duels), duels._links[:, 0], duels._links[:, 1:]
-    eye = jnp.eye(duels._longest, dtype=loadings.dtype)
-
-    def linked() -> tuple[Array, Array]:
-        options, weights = shown[rows], loadings[0].T[rows] * real[..., None]
-        ends = [(options[:, :, None, j], weights[:, :, None, j]) for j in (0, 1)]
-        terms = [(a == b.mT) * u * v.mT for a, u in ends for b, v in ends]
-        correlation = jnp.where(eye[None], 1, sum(terms[1:], terms[0]))
-        private = _least_eigenvalues(correlation)
-        own = correlation[jnp.arange(len(place)), place]
-        return private, own / private[:, None] - eye[place]
-
-    alone = jnp.ones(len(place), eye.dtype), jnp.zeros(rows.shape, eye.dtype)
-    return lax.cond(place.any(), linked, lambda: alone)
-
-
-def _least_eigenvalues(matrices: Array) -> Array:
-    """A CPU shares a large batch among its threads, and two such at once can deadlock them."""
-    size = max(_SMALL_BATCH // matrices.shape[-1] ** 3, 1)
-    if len(matrices) <= size:
-        return jnp.linalg.eigvalsh(matrices)[:, 0]
-    return lax.map(lambda matrix: jnp.linalg.eigvalsh(matrix)[0], matrices, batch_size=size)
-
-
-def places(duels: Duels) -> Array:
-    """(r,) each row's place among the rows of its answer."""
-    if duels._links is not None:
-        return duels._links[:, 0]
-    return jnp.repeat(jnp.arange(duels.ranks.shape[1] - 1, dtype=jnp.int32), duels.capacity)
-
-
-def siblings(duels: Duels) -> tuple[Array, Array]:
-    """For each row, (r, a): all the rows of its answer in order, and which are not just padding."""
-    place = places(duels)
-    stride, most = (
-        (1, duels._longest)
-        if duels._links is not None
-        else (duels.capacity, duels.ranks.shape[1] - 1)
-    )
-    start = jnp.arange(len(place), dtype=jnp.int32) - stride * place
-    rows = start[:, None] + stride * jnp.arange(most, dtype=jnp.int32)[None]
-    real = start.at[rows].get(mode="fill", fill_value=-1) == start[:, None]
-    return jnp.where(real, rows, 0), real
+    scale, shared = jnp.ones_like(rows.margin), []
+    for block, levels in zip(blocks, members(duels, noise.T)[-len(blocks) :], strict=True):
+        covariance = dot(block.signs * levels[:, None], block.signs.mT)
+        eye = jnp.eye(covariance.shape[1], dtype=noise.dtype)[None]
+        variance = jnp.sum(covariance * eye, axis=1, keepdims=True)
+        unit = jax.lax.rsqrt(jnp.where(variance > 0, variance, 1))
+        correlation = jnp.where(eye, 1, unit.mT * covariance * unit)
+        private = least_eigenvalues(correlation)[:, None]
+        used = (variance > 0) * (variance.mT > 0)
+        shared.append(block._replace(noise=(correlation / private[..., None] - eye) * used))
+        scale = block.put(scale, jnp.broadcast_to(private**-0.5, block.rows.shape))
+    weights = rows.weights * scale.reshape(len(rows.weights), 1, -1)
+    return rows._replace(weights=weights, margin=rows.margin * scale, blocks=tuple(shared))
 
 
 def measure(weights: Array, values: Array) -> Array:
@@ -132,15 +140,12 @@ def spread(weights: Array, values: Array) -> Array:
     return jnp.sum(weights * values.reshape(len(weights), 1, -1), axis=0).ravel()
 
 
-def covariance(duels: Duels, rows: Rows, gram: Array) -> Array:
-    """S = Cov(z), (r, r), from the kernel matrix of the points."""
+def covariance(rows: Rows, gram: Array) -> Array:
+    """Cov(z), (r, r), but for any shared noise, from the kernel matrix of the points."""
     count, options, size = rows.weights.shape
     blocks = jnp.split(measure(rows.weights, gram)[None], options, axis=1)
     terms = [rows.weights[:, j, :, None] * block for j, block in enumerate(blocks)]
     matrix = sum(terms[1:], terms[0]).reshape(count * size, -1)
-    if rows.shared is not None:
-        first = siblings(duels)[0][:, :1]
-        matrix += jnp.where(first == first.T, rows.shared[:, places(duels)], 0)
     # Differences of kernel values carry rounding errors of this size. Adding it to the noise
     # keeps I + √W S √W positive definite at any ratio of signal to noise.
     rounding = 16 * epsilon(gram) * measure(rows.weights**2, jnp.diagonal(gram))

@@ -1,5 +1,6 @@
 """From a model and answers to a posterior."""
 
+import math
 from typing import Any
 
 from jax import Array, lax
@@ -10,8 +11,9 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import Function, cast
 from jaxpbo.duels import Duels, _options
 from jaxpbo.inference._dense import DenseSolver
+from jaxpbo.inference._ep import EP
 from jaxpbo.inference._refinement import Refinement
-from jaxpbo.inference._solver import Solver, cold, differentiable
+from jaxpbo.inference._solver import Solver, cold, differentiable, weighed
 from jaxpbo.model import Model, check_dimension
 from jaxpbo.noise import levels
 from jaxpbo.posterior import Posterior
@@ -40,7 +42,8 @@ def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Po
     model, inference = cast((model, inference), duels.options.dtype)
     solver = solver_of(inference)
     system = solver.system(model, duels, solver.gram(model, duels))
-    found, converged = lax.stop_gradient(solver).solve(lax.stop_gradient(system), cold(duels)[:2])
+    found, converged = lax.stop_gradient(solver).solve(lax.stop_gradient(system), cold(duels))
+    system = weighed(system, found.meant)
     solution = solver.gaussian(system, differentiable(solver, system, found.sites))
     posterior = solver.posterior(system, solution, converged)
     if isinstance(inference, Refinement):
@@ -50,6 +53,18 @@ def _condition(model: Model, duels: Duels, inference: Inference, key: Any) -> Po
 
 def solver_of(inference: Inference) -> Solver:
     return inference.start if isinstance(inference, Refinement) else inference
+
+
+def laid_out(model: Model, duels: Duels, inference: Inference, most: float = math.inf) -> Duels:
+    """On the host: the duels, ready for the space that suits their size.
+
+    EP solves a large catalogue as a graph, and other options too once they are more than `most`.
+    """
+    if not isinstance(inference, EP):
+        return _options.found(duels)
+    if isinstance(model.bounds, domain.Items) and getattr(model.kernel, "space", None):
+        return _options.found(duels, _options.MOST_DENSE_ITEMS, model.bounds.points)
+    return _options.found(duels, most)
 
 
 def smaller(inference: Inference, duels: Duels, points: Array) -> Duels:
@@ -90,17 +105,13 @@ def prepared(model: Model, duels: Duels, inference: Inference) -> Duels:
     checks.instance("duels", duels, Duels, "a jaxpbo.Duels")
     check_dimension(model, duels.options.shape[-1], "the duels")
     if isinstance(inference, DenseSolver) and checks.concrete(duels.options) is not None:
-        duels = _options.found(duels)
+        duels = laid_out(model, duels, inference)
     elif isinstance(model.bounds, domain.Items):
         duels = smaller(inference, duels, model.bounds.points)
-    check_memory(
-        inference,
-        duels.capacity,
-        duels.ranks.shape[1],
-        duels.options.dtype,
-        1,
-        _options.count(duels),
-    )
+    distinct, count = _options.of(duels), duels.ranks.shape[1]
+    if distinct is None or distinct.graph is None:
+        listed = distinct and len(distinct.points)
+        check_memory(inference, duels.capacity, count, duels.options.dtype, 1, listed or None)
     size = checks.concrete(duels.size)
     if size:
         domain.check_points("duels", duels.options[: int(size)], model.bounds)

@@ -1,4 +1,4 @@
-"""What Laplace and EP share: an exact GP, solved in the duels or in the options if they are few."""
+"""What Laplace and EP share: a GP that is solved in the duels, the options or their graph."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -6,9 +6,11 @@ from jax import Array, lax
 from jaxpbo import kernels
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels import Duels, _options, _rows
+from jaxpbo.duels._rows import Rows
 from jaxpbo.inference._in_duels import InDuels
+from jaxpbo.inference._in_graph import InGraph
 from jaxpbo.inference._in_options import InOptions
-from jaxpbo.inference._solver import Solution, Solver, compared_mean
+from jaxpbo.inference._solver import Solution, Solver, compared_mean, weighed
 from jaxpbo.inference._system import System
 from jaxpbo.model import Model
 from jaxpbo.posterior import Posterior
@@ -18,15 +20,22 @@ from jaxpbo.posterior import Posterior
 class DenseSolver(Solver):
     def gram(self, model: Model, duels: Duels) -> Array | None:
         points = _rows.points(duels)
-        return None if _options.count(duels) else kernels.matrix(model.kernel, points, points)
+        return None if _options.of(duels) else kernels.matrix(model.kernel, points, points)
 
     def system(self, model: Model, duels: Duels, gram: Array | None) -> System:
-        return InOptions.of(model, duels) if gram is None else InDuels.of(model, duels, gram)
+        return self.system_of(model, duels, model.likelihood.rows(duels), gram)
+
+    def system_of(self, model: Model, duels: Duels, rows: Rows, gram: Array | None) -> System:
+        if gram is not None:
+            return InDuels.of(model, duels, rows, gram)
+        distinct = _options.of(duels)
+        return (InGraph if distinct and distinct.graph else InOptions).of(model, duels, rows)
 
     def gaussian(self, system: System, sites: Array) -> Solution:
         return system.complete(sites, system.factorise(sites))
 
     def tangent(self, system: System, solution: Solution) -> Array:
+        system = weighed(system, solution.meant)
         pull = self.pull(lax.stop_gradient(system), solution)
         return (
             system.tangent(solution, pull) + jnp.sum((pull + solution.alpha) * system.shift)
@@ -37,6 +46,7 @@ class DenseSolver(Solver):
         return solution.alpha
 
     def posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
+        system = weighed(system, solution.meant)
         factors, learned = system.factors(solution)
         return Posterior(
             model=system.model,

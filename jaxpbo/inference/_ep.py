@@ -1,18 +1,40 @@
-"""Expectation propagation: a Gaussian that matches each duel's exact marginal moments."""
+"""Expectation propagation (Minka, 2001; Rasmussen and Williams, 2006, section 3.6).
 
-from typing import Any
+A row's *cavity* N(m, v) is the marginal of z without its own site. Times the row's likelihood, it is
+the *tilted* distribution, of mass Z. The new site is that which gives the marginal the tilted mean and
+variance. docs/mathematics.md has the formulas, under "Expectation propagation".
+"""
 
+from typing import Any, NamedTuple
+
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.scipy.special import gammaln, rel_entr
 
 from jaxpbo._math.gaussian import Truncated
 from jaxpbo._tracing.pytree import part
+from jaxpbo.duels._blocks import Damping, noise_times, totals
 from jaxpbo.inference._dense import DenseSolver
-from jaxpbo.inference._solver import Solution
+from jaxpbo.inference._solver import Solution, effect_of, rounding, settle, weighed
 from jaxpbo.inference._system import System
 from jaxpbo.likelihoods import Probit
-from jaxpbo.likelihoods._probit import felt
+from jaxpbo.likelihoods._probit import margin_slope, slips, tilted_moments
 from jaxpbo.model import Model
+
+_LEAST_MEANT = 1e-3  # so that a slip keeps sites by which it can be judged again
+_STRICTER = 4  # for the rows of a longer answer, whose errors add up along it
+
+
+class Cavity(NamedTuple):
+    """Of each row, for one of the answers that it stands for. All are (r,)."""
+
+    mean: Array  # of z, without the prior mean
+    variance: Array
+    tilted: Truncated
+    log_scale: Array  # of the site, so that its integral against the cavity is Z
+    leverage: Array  # the share of the precision of the row's signal that is its own
+    damping: Damping
 
 
 @part
@@ -28,46 +50,122 @@ class EP(DenseSolver):
     def check(self, model: Model) -> None:
         require_probit(self, model)
 
+    def solve(self, system: System, start: Array) -> tuple[Solution, Array]:
+        """Beside the sites of longer answers, it solves for the chance that each was a slip."""
+        rows, likelihood = system.rows, system.model.likelihood
+        if not (rows.blocks and slips(likelihood)):
+            return super().solve(system, start)
+        sizes = totals(rows.blocks, jnp.ones_like(rows.margin))
+        prior_odds = jnp.log1p(-2 * likelihood.lapse) - jnp.log(2 * likelihood.lapse)
+
+        def propose(x: Array) -> tuple[Array, Array, Solution]:
+            meant = jnp.clip(1 - rows.long * totals(rows.blocks, x[2]) / sizes, _LEAST_MEANT, 1)
+            own = weighed(system, meant)
+            solution = self.gaussian(own, x[:2] * meant[None])._replace(meant=meant)
+            found = cavity(own, solution)
+            move = _sites(own, found) - solution.sites
+            odds = prior_odds + jnp.subtract(*answer_log_chances(own, solution, found))
+            slip = (rows.long * jax.nn.sigmoid(-odds) - x[2])[None]
+            strict = jnp.where(rows.long, _STRICTER, 1).astype(x.dtype)[None]
+            effect = strict * jnp.concatenate([effect_of(move, solution), slip])
+            return jnp.concatenate([move / meant[None], slip]), effect, solution
+
+        start = start.at[2].multiply(rows.long)
+        return settle(propose, start, self.tolerance + rounding(system.scale), self.max_steps, True)
+
     def update(self, system: System, solution: Solution) -> Array:
-        mean, variance, _, told = _tilt(system, solution)
-        kept, count = 1 + variance * told.variance, system.rows.repeats
-        tau = told.shrinkage / kept
-        nu = tau * mean + told.mean * jnp.sqrt(1 + variance) / kept
-        return jnp.where(system.rows.active, jnp.stack([count * tau, count * nu]), 0)
+        return _sites(system, cavity(system, solution))
 
     def evidence(self, system: System, solution: Solution) -> Array:
-        mean, _, kept, told = _tilt(system, solution)
-        terms = (
-            system.rows.repeats * told.log_mass
-            - _sites(system) * jnp.log(kept) / 2
-            - solution.alpha * mean / 2
-        )
-        return jnp.sum(jnp.where(system.rows.active, terms, 0)) - solution.half_log_det
+        """Rasmussen and Williams' Eq. 3.65, for rows with weights."""
+        system = weighed(system, solution.meant)
+        rows, found = system.rows, cavity(system, solution)
+        terms = rows.weight * found.log_scale + solution.sites[1] * solution.mean / 2
+        terms -= (rows.weight - 1) * found.damping.log_det / 2
+        if rows.meant is not None and slips(likelihood := system.model.likelihood):
+            slip, usual = 1 - rows.meant, 2 * likelihood.lapse
+            own = slip * answer_log_chances(system, solution, found)[1]
+            own -= rel_entr(rows.meant, 1 - usual) + slip * (slip > 0) * jnp.log(
+                jnp.maximum(slip, 1e-30) / jnp.maximum(usual, 1e-30)
+            )
+            terms += rows.long * rows.repeats * own / totals(rows.blocks, jnp.ones_like(own))
+        return jnp.sum(jnp.where(rows.active, terms, 0)) - solution.half_log_det
+
+    def tangent(self, system: System, solution: Solution) -> Array:
+        """At a fixed point the sites may be held (Seeger, 2005). The margin acts through Z alone."""
+        total, system = super().tangent(system, solution), weighed(system, solution.meant)
+        rows, fixed = system.rows, lax.stop_gradient(system)
+        if rows.blocks:
+            log_det = Damping.of(rows.shared, solution.sites[0]).log_det
+            total -= jnp.sum((rows.weight - 1) * log_det) / 2
+        if rows.tie is None:
+            return total
+        found, likelihood = cavity(fixed, solution), fixed.model.likelihood
+        assert isinstance(likelihood, Probit)
+        felt = found.mean + fixed.shift, jnp.sqrt(1 + found.variance)
+        slope = margin_slope(likelihood, fixed.rows, *felt, found.tilted.log_mass)
+        return total + jnp.sum(jnp.where(rows.active, rows.weight * slope, 0) * rows.margin)
 
 
-def left_out(system: Any, solution: Solution) -> Array:
-    """(r,) the log chance of each row's answer, given all the others."""
-    return _tilt(system, solution)[3].log_mass
+def cavity(system: Any, solution: Solution) -> Cavity:
+    """The w answers of a row have equal sites, and one of them is taken out.
 
-
-def _tilt(system: System, solution: Solution) -> tuple[Array, Array, Array, Truncated]:
-    """Each row's cavity, its share of the marginal's precision, and what the answer says of it.
-
-    The cavity is the marginal without one answer's site. Repeats of an answer have equal sites.
+    For w < 1 the marginal is first given the rest of that one site. That is exact for a duel, and in
+    a longer answer is done row by row.
     """
-    count = _sites(system)
-    kept = (count - 1 + solution.kept) / count
-    variance = solution.variance / kept
-    mean = solution.mean - variance * solution.alpha / count
-    assert isinstance(system.model.likelihood, Probit)
-    told = felt(system.model.likelihood, system.rows, mean + system.shift, jnp.sqrt(1 + variance))
-    return mean, variance, kept, told
+    rows, weight = system.rows, system.rows.weight
+    damping = Damping.of(rows.shared, solution.sites[0])
+    mean, variance, kept, alpha = solution.mean, solution.variance, solution.kept, solution.alpha
+    leverage = 1 - kept
+    if rows.blocks or not isinstance(weight, int):
+        free, noise = damping.diagonals()
+        signal, most = jnp.maximum(variance - noise, 0), jnp.maximum(weight, 1)
+        leverage = solution.sites[0] / weight * signal / free
+        shrunk = 1 / (1 + (most - weight) * leverage)
+        alpha, leverage = alpha / weight * shrunk, leverage * shrunk
+        mean += (most - weight) * signal * alpha / free
+        variance, kept = (
+            weight * noise + signal * shrunk,
+            shrunk * ((most - 1) * free + kept) / most,
+        )
+    wider = variance / kept
+    centre = mean - wider * alpha
+    tilted = tilted_moments(
+        system.model.likelihood, rows, centre + system.shift, jnp.sqrt(1 + wider)
+    )
+    squares = jnp.log(kept) + alpha * centre + solution.sites[1] / weight * mean
+    return Cavity(centre, wider, tilted, tilted.log_mass - squares / 2, leverage, damping)
 
 
-def _sites(system: System) -> Any:
-    """How many equal sites each row has. A fraction of an answer still has one of its own."""
-    count = system.rows.repeats
-    return count if isinstance(count, int) else jnp.maximum(count, 1)
+def _sites(system: System, found: Cavity) -> Array:
+    kept, weight = 1 + found.variance * found.tilted.variance, system.rows.weight
+    tau = found.tilted.shrinkage / kept
+    nu = tau * found.mean + found.tilted.mean * jnp.sqrt(1 + found.variance) / kept
+    return jnp.where(system.rows.active, jnp.stack([weight * tau, weight * nu]), 0)
+
+
+def answer_log_chances(system: Any, solution: Solution, found: Cavity) -> tuple[Array, Array]:
+    """For each row of a longer answer: the log chance of that answer if it was meant, and if not.
+
+    The first is the sites' integral against the shared noise, at the posterior's mean. A slip is any
+    answer of the same form with equal chance. Where ties make the sites' integral at equal utilities
+    lower than that, it takes its place.
+    """
+    rows, (tau, nu) = system.rows, solution.sites
+    level = jnp.broadcast_to(-system.shift, tau.shape)
+    pull = found.damping.times(nu - tau * level, transposed=True)
+
+    def log_chance(z: Array, alpha: Array) -> Array:
+        peak = nu * z - (tau * z**2 + alpha * noise_times(rows.shared, alpha)) / 2
+        return totals(rows.blocks, found.log_scale + peak / rows.weight - found.damping.log_det / 2)
+
+    orders = jnp.zeros_like(tau)
+    for block in rows.blocks:
+        wins = jnp.sum(block.signs > 0, axis=1, dtype=tau.dtype)
+        count = gammaln(wins.sum(axis=1) + 2) - gammaln(wins.max(axis=1) + 1)
+        orders = block.put(orders, jnp.broadcast_to(count[:, None], block.rows.shape))
+    equal = log_chance(level + noise_times(rows.shared, pull), pull)
+    return log_chance(solution.mean, solution.alpha), jnp.minimum(equal, -orders)
 
 
 def require_probit(inference: object, model: Model) -> None:

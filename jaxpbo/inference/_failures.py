@@ -72,7 +72,7 @@ class Failures:
             kernel = Peaked(scales, variance, roughness, bounds) + _Level(variance)
             model = Model(kernel, _Works(1.0), bounds, {})
             system = _SOLVER.system(model, trials, _SOLVER.gram(model, trials))
-            sites = jnp.zeros((2, trials.capacity), dtype)
+            sites = jnp.zeros((3, trials.capacity), dtype)
             return _SOLVER.posterior(system, *_SOLVER.solve(system, sites))
 
         both = lax.map(solved, jnp.array([_EDGE, _SCATTERED], dtype))
@@ -104,4 +104,4 @@ class _Works(Probit):
         ranks = duels.ranks[:, 0]
         signs = (ranks == 0).astype(duels.options.dtype) - (ranks == FAILED)
         margin = jnp.zeros_like(signs)
-        return Rows(signs[None, None], ranks != -1, None, margin, None, _rows.repeats(duels))
+        return Rows(signs[None, None], ranks != -1, None, margin, _rows.repeats(duels))

@@ -6,19 +6,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
+from jax.scipy.special import ndtri
 
 from jaxpbo._math.ascent import ascend
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, select
 from jaxpbo.duels import Duels
+from jaxpbo.duels._duels import only_winners
 from jaxpbo.inference._condition import Inference, prepared, solver_of
 from jaxpbo.inference._solver import Solver, cold, warm
-from jaxpbo.model import Model, fitted_values, units, with_values
-from jaxpbo.priors import Normal
+from jaxpbo.model import MARGIN, Model, fitted_values, frame, noise_variance, units, with_values
+from jaxpbo.priors import LogNormal, Normal, Prior
 
 _FIRST_STEP, _LEAST_STEP = 0.5, 0.1  # in the logarithms; one below the tolerance would never move
 _NEGLIGIBLE = 0.1  # of the log posterior
+_MARGIN_PRIOR = Prior(LogNormal(0.5, 1.0), (0.002, 5.0))  # in sds of a duel's noise
 
 
 class FitInfo(NamedTuple):
@@ -74,13 +77,13 @@ def refit(
     that suits the share that is new, and ends when it has little left to gain.
     """
     fixed, duels, solver, sites = lax.stop_gradient((model, duels, solver, sites))
-    logs = Logs(fixed, duels.options)
+    logs = Logs(fixed, duels)
 
     def log_posterior(x: Array, sites: Array) -> tuple[Array, tuple[Array, Array]]:
         trial = logs.model(x)
         system = solver.system(trial, duels, solver.gram(trial, duels))
         frozen = lax.stop_gradient(system)
-        solution, converged = solver.solve(frozen, sites[:2])
+        solution, converged = solver.solve(frozen, sites)
         prior = logs.log_prior(x)
         value = jnp.where(converged, solver.evidence(frozen, solution) + prior, jnp.nan)
         return solver.tangent(system, solution) + prior, (value, warm(sites, solution))
@@ -103,24 +106,35 @@ def refit(
     )
     failed = top.value[0] == -jnp.inf
     info = FitInfo(top.converged[0] & ~failed, failed, top.steps, top.value[0])
-    values = select(failed, fitted_values(model), logs.values(top.x[0, 0]))
+    values = select(failed, fitted_values(model), fitted_values(model) | logs.values(top.x[0, 0]))
     return with_values(model, values), info, top.carry
 
 
 class Logs:
-    """A model's fitted fields as one vector, with the positive ones as logarithms."""
+    """A model's fitted fields as one vector, with the positive ones as logarithms.
 
-    def __init__(self, model: Model, like: Array) -> None:
-        self._model, self._unit = model, units(model, like)
-        self._signed = {n for n in self._unit if isinstance(model.priors[n].distribution, Normal)}
-        logs = {n: self._free(n, v / self._unit[n]) for n, v in fitted_values(model).items()}
+    A tie margin that is to be fitted is among them, but stays 0 until some duel is a tie.
+    """
+
+    def __init__(self, model: Model, duels: Duels) -> None:
+        like, values, self._priors = duels.options, fitted_values(model), dict(model.priors)
+        self._model, self._unit, self._ties = model, units(model, like), None
+        if MARGIN in values and not only_winners(duels):
+            self._ties = _tie_share(model, duels)
+            self._priors[MARGIN] = _MARGIN_PRIOR
+            self._unit[MARGIN] = jnp.sqrt(2 * noise_variance(model.likelihood, frame(model, like)))
+            # At first, the margin within which equal options would tie so often.
+            first = self._unit[MARGIN] * ndtri(0.5 + jnp.clip(self._ties, 0.01, 0.9) / 2)
+            values[MARGIN] = jnp.where(values[MARGIN] > 0, values[MARGIN], first)
+        self._signed = {n for n, p in self._priors.items() if isinstance(p.distribution, Normal)}
+        logs = {n: self._free(n, values[n] / unit) for n, unit in self._unit.items()}
         # With nothing to fit, one idle variable lets the same code report the evidence.
         idle = jnp.zeros(0 if logs else 1, like.dtype)
         self.start, self._unravel = ravel_pytree((logs, idle))
 
         def limit(end: int) -> Array:
             ends = {
-                n: jnp.full_like(v, self._free(n, model.priors[n].limits[end]))
+                n: jnp.full_like(v, self._free(n, self._priors[n].limits[end]))
                 for n, v in logs.items()
             }
             return ravel_pytree((ends, idle))[0]
@@ -129,7 +143,10 @@ class Logs:
 
     def values(self, x: Array) -> dict[str, Array]:
         found = self._unravel(x)[0].items()
-        return {n: (v if n in self._signed else jnp.exp(v)) * self._unit[n] for n, v in found}
+        values = {n: (v if n in self._signed else jnp.exp(v)) * self._unit[n] for n, v in found}
+        return (
+            values if self._ties is None else values | {MARGIN: values[MARGIN] * (self._ties > 0)}
+        )
 
     def model(self, x: Array) -> Model:
         return with_values(self._model, self.values(x))
@@ -143,8 +160,21 @@ class Logs:
             return jnp.sum(terms).astype(x.dtype)
 
         logs = self._unravel(x)[0]
-        priors = ((prior.distribution, logs[name]) for name, prior in self._model.priors.items())
-        return sum(density(*pair) for pair in priors if pair[0] is not None)
+        terms = {
+            n: density(p.distribution, logs[n])
+            for n, p in self._priors.items()
+            if p.distribution is not None
+        }
+        if self._ties is not None:
+            terms[MARGIN] *= self._ties > 0
+        return sum(terms.values())
 
     def _free(self, name: str, value: Any) -> Array:
         return jnp.asarray(value) if name in self._signed else jnp.log(value)
+
+
+def _tie_share(model: Model, duels: Duels) -> Array:
+    """The share of the answers about two options that are ties."""
+    rows = model.likelihood.rows(duels, share_noise=False)
+    weights = rows.repeats * (rows.active if rows.long is None else rows.active & ~rows.long)
+    return (jnp.sum(weights * rows.tie) / (jnp.sum(weights) + 1e-9)).astype(duels.options.dtype)

@@ -12,6 +12,7 @@ from jaxpbo._math import filled
 from jaxpbo._math.arrays import dot
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels._rows import Rows
 from jaxpbo.inference._solver import Solution, shift_of
 from jaxpbo.inference._system import System, precision
 from jaxpbo.model import Model
@@ -23,14 +24,21 @@ class InDuels(System):
     """Its factor is B's upper Cholesky factor, and a solution keeps the lower one's inverse."""
 
     gram: Array  # (q m, q m)
-    covariance: Array  # (r, r) S
+    signal: Array  # (r, r) S, but for any shared noise
 
     @classmethod
-    def of(cls, model: Model, duels: Duels, gram: Array) -> "InDuels":
-        rows = model.likelihood.rows(duels)
+    def of(cls, model: Model, duels: Duels, rows: Rows, gram: Array) -> "InDuels":
         scale = _rows.measure(rows.weights**2, jnp.diagonal(gram)).max()
-        shift, covariance = shift_of(model, duels, rows), _rows.covariance(duels, rows, gram)
-        return cls(model, duels, rows, shift, scale, gram, covariance)
+        shift, signal = shift_of(model, duels, rows), _rows.covariance(rows, gram)
+        return cls(model, duels, rows, shift, scale, gram, signal)
+
+    @property
+    def covariance(self) -> Array:
+        """S."""
+        matrix = self.signal
+        for rows, _, noise in self.rows.shared:
+            matrix = matrix.at[rows[:, :, None], rows[:, None]].add(noise, mode="drop")
+        return matrix
 
     def times(self, v: Array) -> Array:
         return dot(self.covariance, v)

@@ -41,14 +41,14 @@ class Laplace(DenseSolver):
         max_steps: the most Newton steps.
     """
 
-    def solve(self, system: System, sites: Array) -> tuple[Solution, Array]:
-        zero = jnp.zeros_like(sites[0])
-        origin = _point(system, zero, zero)._replace(sites=sites * system.rows.active[None])
+    def solve(self, system: System, start: Array) -> tuple[Solution, Array]:
+        zero = jnp.zeros_like(start[0])
+        origin = _point(system, zero, zero)._replace(sites=start[:2] * system.rows.active[None])
         # The first step uses sites from an earlier mode, so it cannot show convergence.
         return self._newton(system, origin, blind=1)
 
-    def resume(self, system: System, sites: Array, alpha: Array) -> tuple[Solution, Array]:
-        alpha = jnp.where(system.rows.active, alpha, 0)
+    def resume(self, system: System, start: Array) -> tuple[Solution, Array]:
+        alpha = jnp.where(system.rows.active, start[2], 0)
         return self._newton(system, _point(system, alpha, system.times(alpha)), blind=0)
 
     def _newton(self, system: System, origin: _Point, blind: int) -> tuple[Solution, Array]:

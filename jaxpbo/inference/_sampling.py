@@ -159,7 +159,7 @@ def _target(system: InDuels) -> tuple[_Target, Array]:
     rows, likelihood, lapse = system.rows, system.model.likelihood, None
     if slips(likelihood):
         wins = rows.active if rows.tie is None else rows.active & ~rows.tie
-        lapse = wins * likelihood.lapse
+        lapse = likelihood.lapse * (wins if rows.long is None else wins & ~rows.long)
     return _Target(rows, lower, dot(root.T, root), system.shift + 0 * rows.margin, lapse), root
 
 

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxpbo._math.arrays import TINY, epsilon, stored
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, part
+from jaxpbo._tracing.pytree import assign, evolve, part
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
 from jaxpbo.likelihoods._probit import slips
@@ -36,6 +36,7 @@ class Solution(NamedTuple):
     inverse: Array  # the inverse of what was factorised, in a form that is the solver's own
     half_log_det: Array
     factor: Any = None  # and the factor itself
+    meant: Array | None = None  # (r,) as in `Rows`, if that was solved for too
 
 
 @part
@@ -59,7 +60,7 @@ class Solver(ABC):
 
     @abstractmethod
     def gram(self, model: Model, duels: Duels) -> Array | None:
-        """The kernel matrix that `_system` needs, if it is worth keeping between rounds."""
+        """The kernel matrix that `system` needs, if it is worth keeping between rounds."""
 
     @abstractmethod
     def system(self, model: Model, duels: Duels, gram: Array | None) -> Any:
@@ -89,22 +90,31 @@ class Solver(ABC):
     def posterior(self, system: Any, solution: Solution, converged: Array) -> Posterior:
         """It counts as converged only if it is finite too."""
 
-    def resume(self, system: Any, sites: Array, alpha: Array) -> tuple[Solution, Array]:
-        """`solve`, given also the α that these sites had before the latest answers."""
-        return self.solve(system, sites)
+    def resume(self, system: Any, start: Array) -> tuple[Solution, Array]:
+        """`solve`, from what `warm` kept of the same model before the latest answers."""
+        return self.solve(system, start)
 
-    def solve(self, system: Any, sites: Array) -> tuple[Solution, Array]:
-        """Update all sites at once until they settle. Returns whether they did, too."""
+    def solve(self, system: Any, start: Array) -> tuple[Solution, Array]:
+        """Update all sites at once from a `cold` or `warm` start. Says whether they settled, too."""
 
         def propose(sites: Array) -> tuple[Array, Array, Solution]:
             solution = self.gaussian(system, sites)
             move = stored(self.update(system, solution) - sites)
-            # How far the move shifts each marginal's variance and mean, relative to its size.
-            shift = (move[1] - move[0] * solution.mean) * jnp.sqrt(solution.variance)
-            return move, jnp.stack([move[0] * solution.variance, shift]), solution
+            return move, effect_of(move, solution), solution
 
         tolerance, apart = self.tolerance + rounding(system.scale), slips(system.model.likelihood)
-        return _settle(propose, sites, tolerance, self.max_steps, apart)
+        return settle(propose, start[:2], tolerance, self.max_steps, apart)
+
+
+def effect_of(move: Array, solution: Solution) -> Array:
+    """How far a move of the sites shifts each marginal's variance and mean, relative to its size."""
+    shift = (move[1] - move[0] * solution.mean) * jnp.sqrt(solution.variance)
+    return jnp.stack([move[0] * solution.variance, shift])
+
+
+def weighed(system: Any, meant: Array | None) -> Any:
+    """The system in which each longer answer counts by the chance that it was `meant`."""
+    return system if meant is None else evolve(system, rows=system.rows._replace(meant=meant))
 
 
 class _Sweep(NamedTuple):
@@ -115,7 +125,7 @@ class _Sweep(NamedTuple):
     steps: Any
 
 
-def _settle(
+def settle(
     propose: Callable[[Array], tuple[Array, Array, Any]],
     start: Array,
     tolerance: Any,
@@ -184,9 +194,13 @@ def cold(duels: Duels) -> Array:
 
 
 def warm(previous: Array, solution: Solution) -> Array:
-    """The start for the next solve, (3, r): this solution's sites and α, unless it failed."""
-    alpha = solution.sites[1] - solution.sites[0] * solution.mean
-    start = jnp.concatenate([solution.sites, alpha[None]])
+    """The start for the next solve, (3, r), unless this one failed.
+
+    It holds the sites, and then α; or where slips were solved for, the chance of each.
+    """
+    sites, meant = solution.sites, solution.meant
+    last = sites[1] - sites[0] * solution.mean if meant is None else 1 - meant
+    start = jnp.concatenate([sites if meant is None else sites / meant[None], last[None]])
     return jnp.where(jnp.isfinite(solution.alpha.sum()), start, previous)
 
 
@@ -201,7 +215,7 @@ def differentiable(solver: Solver, system: Any, sites: Array) -> Array:
             move = operator(x) - target
             return move, move / (jnp.abs(target).max() + TINY), x + move
 
-        return _settle(propose, -target, epsilon(target) ** 0.6, 500)[0]
+        return settle(propose, -target, epsilon(target) ** 0.6, 500)[0]
 
     def tangent_solve(operator: Callable[[Array], Array], target: Array) -> Array:
         return lax.custom_linear_solve(operator, target, solve, solve)

@@ -56,7 +56,8 @@ class Likelihood(ABC):
         )
         first, second, margin = self.duel(*ends)
         weights = better * first[:, None] - worse * second[:, None]
-        return Rows(weights, active, tie, margin.ravel(), None, _rows.repeats(duels))
+        long = _rows.blocks_of(duels, signs, active)[1]
+        return Rows(weights, active, tie, margin.ravel(), _rows.repeats(duels), long)
 
     def link(self, rows: Rows, z: Array) -> tuple[Array, Array, Array]:
         """log p(answer | z) for each row, its derivative, and minus its second derivative.

@@ -1,22 +1,22 @@
 """The probit likelihood, with ties and slips."""
 
-import dataclasses
 from typing import Any, TypeGuard
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.stats import norm
 
 from jaxpbo._math import bumps, gaussian
 from jaxpbo._math.gaussian import Truncated
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, part
+from jaxpbo._tracing.pytree import assign, evolve, part, static
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
 from jaxpbo.likelihoods._base import Likelihood, option_levels
 from jaxpbo.noise import as_noise
 
-_LEAST_TIE = 1e-3  # in standard deviations of the noise: a tie needs some width to have a chance
+LEAST_TIE = 1e-3  # in standard deviations of the noise: a tie needs some width to have a chance
 
 
 @part
@@ -27,14 +27,16 @@ class Probit(Likelihood):
     two options tie if they are felt to be closer than that. With no margin, a tie says that they
     were felt to be equal. In one question, every comparison of an option shares its noise draw.
 
-    With the chance `lapse` a win is a slip of the hand, and is given the wrong way round. So one
-    answer can never outweigh many that speak against it.
+    With the chance 2 `lapse` an answer is a slip of the hand, and is given at random. So a duel
+    goes the wrong way with the chance `lapse`, and no one answer can outweigh many. EP weighs a
+    longer answer as a whole in the same way; Laplace and the variational GP take it as meant.
     """
 
     noise: Any
     tie_margin: Any = 0.0
     lapse: Any = 0.0
-    _slips: bool = dataclasses.field(default=False, init=False, metadata={"static": True})
+    _slips: bool = static(default=False, init=False)
+    _fits_margin: bool = static(default=False, init=False)  # see `fitting_margin`
 
     def __post_init__(self) -> None:
         margin = checks.number("tie_margin", self.tie_margin, minimum=0)
@@ -46,7 +48,7 @@ class Probit(Likelihood):
         assign(self, noise=as_noise(self.noise), tie_margin=margin, lapse=lapse, _slips=slips)
 
     def log_win(self, z: Array) -> Array:
-        return self._slipped(gaussian.above(-z)).log_mass
+        return self._slipped(gaussian.above(-z), self.lapse).log_mass
 
     def duel(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
         scale = jax.lax.rsqrt(first + second)
@@ -58,20 +60,20 @@ class Probit(Likelihood):
         variance = jnp.where(
             active.reshape(len(signs), -1), jnp.sum(signs**2 * noise[None], axis=1), 1
         )
-        scale, shared = jax.lax.rsqrt(variance), None
-        if share_noise:
-            private, shared = _rows.shared_noise(
-                duels, signs * scale[:, None] * jnp.sqrt(noise)[None]
-            )
-            scale *= jnp.reshape(private, (1, -1)) ** -0.5
+        scale, (blocks, long) = jax.lax.rsqrt(variance), _rows.blocks_of(duels, signs, active)
         margin = self.tie_margin * scale.ravel()
-        if tie is not None:
-            margin = jnp.where(tie, jnp.maximum(margin, _LEAST_TIE), margin)
-        return Rows(signs * scale[:, None], active, tie, margin, shared, _rows.repeats(duels))
+        if self._fits_margin and long is not None:
+            margin *= ~long
+        rows = Rows(signs * scale[:, None], active, tie, margin, _rows.repeats(duels), long)
+        if share_noise and blocks:
+            rows = _rows.share_noise(duels, rows, blocks, noise)
+        if tie is None:
+            return rows
+        return rows._replace(margin=jnp.maximum(rows.margin, jnp.where(tie, LEAST_TIE, -1)))
 
     def link(self, rows: Rows, z: Array) -> tuple[Array, Array, Array]:
-        told = felt(self, rows, z, jnp.ones_like(z))
-        return told.log_mass, told.mean, told.shrinkage
+        tilted = tilted_moments(self, rows, z, jnp.ones_like(z))
+        return tilted.log_mass, tilted.mean, tilted.shrinkage
 
     def win(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         scale = jax.lax.rsqrt(1 + variance)
@@ -89,11 +91,10 @@ class Probit(Likelihood):
             return super().entropy(mean, variance)
         return bumps.probit_entropy().mean(mean, variance)
 
-    def _slipped(self, meant: Truncated, unknown: Any = 0.0) -> Truncated:
+    def _slipped(self, meant: Truncated, lapse: Any, unknown: Any = 0.0) -> Truncated:
         """`unknown` is the share of the felt difference's variance that is not noise."""
         if not self._slips:
             return meant
-        lapse = self.lapse
         log_meant = meant.log_mass + jnp.log1p(-2 * lapse)
         log_lapse = jnp.where(lapse > 0, jnp.log(jnp.where(lapse > 0, lapse, 1)), -jnp.inf)
         log_mass = jnp.logaddexp(log_meant, log_lapse)
@@ -114,10 +115,36 @@ def slips(likelihood: Likelihood) -> TypeGuard[Probit]:
     return isinstance(likelihood, Probit) and likelihood._slips
 
 
-def felt(likelihood: Probit, rows: Rows, mean: Array, sd: Array) -> Truncated:
-    """What each row's answer says about (v - mean) / sd, for a felt difference v ~ N(mean, sd²)."""
-    win = likelihood._slipped(gaussian.above((rows.margin - mean) / sd), 1 - sd**-2)
+def fitting_margin(likelihood: Probit) -> Probit:
+    """The likelihood whose tie margin is fitted as soon as a duel is a tie.
+
+    That margin is only for duels. A longer answer is often forced to be strict, or else is in coarse
+    grades, so there it has none: options that tie were felt to be equal.
+    """
+    return evolve(likelihood, _fits_margin=True)
+
+
+def fits_margin(likelihood: Likelihood) -> TypeGuard[Probit]:
+    return isinstance(likelihood, Probit) and likelihood._fits_margin
+
+
+def tilted_moments(likelihood: Probit, rows: Rows, mean: Array, sd: Array) -> Truncated:
+    """The moments of (v - mean) / sd given each row's answer, for a felt v ~ N(mean, sd²)."""
+    lapse = _lapse(likelihood, rows)
+    win = likelihood._slipped(gaussian.above((rows.margin - mean) / sd), lapse, 1 - sd**-2)
     if rows.tie is None:
         return win
     tie = gaussian.between(-mean / sd, jnp.where(rows.tie, rows.margin, 1) / sd)
     return Truncated(*(jnp.where(rows.tie, a, b) for a, b in zip(tie, win, strict=True)))
+
+
+def margin_slope(likelihood: Probit, rows: Rows, mean: Array, sd: Array, log_mass: Array) -> Array:
+    """The derivative of `tilted_moments`' log mass by each row's margin."""
+    upper, lower = (norm.logpdf(end, mean, sd) - log_mass for end in (rows.margin, -rows.margin))
+    win = -(1 - 2 * _lapse(likelihood, rows)) * jnp.exp(upper)
+    return win if rows.tie is None else jnp.where(rows.tie, jnp.exp(upper) + jnp.exp(lower), win)
+
+
+def _lapse(likelihood: Probit, rows: Rows) -> Any:
+    """A slip belongs to a whole answer, so no single row of a longer one has any."""
+    return likelihood.lapse if rows.long is None else likelihood.lapse * ~rows.long

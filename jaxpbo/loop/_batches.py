@@ -8,22 +8,24 @@ from jax import Array, lax
 
 from jaxpbo import domain
 from jaxpbo._tracing.pytree import evolve
-from jaxpbo.acquisitions._wary import allowing
-from jaxpbo.loop import _supply
+from jaxpbo.acquisitions._penalised import within_limits
+from jaxpbo.loop import _samples
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import State
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._planning import planned, with_room
 from jaxpbo.search import finalists
 from jaxpbo.search._climb import highest
-from jaxpbo.search._stock import Stock
+from jaxpbo.search._samples import Samples
 
 _APART = 0.02  # of some range, by which two samples differ
 _SPARE = 256  # options to fall back on
 _TWIN = 1e6  # a fault worse than any ban
 
 
-def restocked(key: Array, method: Method, state: State, posterior: Posterior, best: Array) -> State:
+def renew_batch(
+    key: Array, method: Method, state: State, posterior: Posterior, best: Array
+) -> State:
     """The state with a new batch of samples, if the last is used up."""
     if method.batch is None:
         return state
@@ -33,19 +35,19 @@ def restocked(key: Array, method: Method, state: State, posterior: Posterior, be
 
     def chosen() -> Array:
         first = samples if method.start is None else samples.at[0].set(method.start)
-        stock, own = _supply.shown(method, state), jax.random.fold_in(key, 4)
-        return together(own, method, posterior, best, stock, first, given, len(samples))
+        available, own = _samples.shown(method, state), jax.random.fold_in(key, 4)
+        return choose_batch(own, method, posterior, best, available, first, given, len(samples))
 
     due = (size - state._initial) % method.batch == 0
     return evolve(state, samples=lax.cond(due, chosen, lambda: samples))
 
 
-def together(
+def choose_batch(
     key: Array,
     method: Method,
     posterior: Posterior,
     best: Array,
-    stock: Stock,
+    available: Samples,
     batch: Array,
     given: Any,
     count: Any,
@@ -56,14 +58,14 @@ def together(
     planned. With nothing to compare it with, the first is the recommendation `best`.
     """
     space, size, limits = domain.of(method.domain), method.num_options, posterior.limits
-    rule = allowing(method.acquisition, posterior)
+    rule = within_limits(method.acquisition, posterior)
     spare = space.points if isinstance(space, domain.Candidates) else space.spread(_SPARE)
-    stock = _supply.usable(stock, limits)
+    available = _samples.usable(available, limits)
 
     def add(number: Array, known: tuple[Posterior, Array]) -> tuple[Posterior, Array]:
         ahead, batch = known
         earlier = jnp.arange(len(batch)) < number
-        made = _supply.with_due(stock, batch, earlier)
+        made = _samples.with_due(available, batch, earlier)
         made = made._replace(due=jnp.zeros_like(made.due), new=1)
 
         def repeats(x: Array) -> Array:
@@ -71,10 +73,10 @@ def together(
             twin = (space.alike(x[:, None], batch, _APART / 10) & earlier[None]).any(axis=1)
             return _TWIN * twin + near.any(axis=1) / 2
 
-        seats = _supply.seats_of(method, made, ahead, repeats)
+        slots = _samples.slots_of(method, made, ahead, repeats)
 
         def searched() -> Array:
-            ground = ahead, method.domain, method.search, None, True, None, seats
+            ground = ahead, method.domain, method.search, None, True, None, slots
             queries, values = finalists(jax.random.fold_in(key, number), rule, *ground)
             points = jnp.concatenate([queries[:, size - 1], spare])
             faults = repeats(points) + (0 if limits is None else limits.bans(points))
@@ -84,7 +86,7 @@ def together(
 
         def known_pair() -> Array:
             point = jnp.where(number < given, batch[number], best)
-            return jnp.stack([point, jnp.where(made.made.any(), seats.pools[0, 0], point)])
+            return jnp.stack([point, jnp.where(made.made.any(), slots.pools[0, 0], point)])
 
         pair = lax.cond((number >= given) & made.made.any(), searched, known_pair)
         return planned(ahead, number, pair), batch.at[number].set(pair[0])

@@ -45,6 +45,8 @@ class Method:
         failures: whether an answer may give an option the rank -2: it did not work. A second model
             then learns where options fail, and questions and recommendations keep clear of that.
         retired: (k, d) options that are never shown or recommended.
+        cold: decide as a study does, which stores nothing that it learned. Each fit then starts
+            from `model`, each inference from that fit, and options are rounded as they are shown.
     """
 
     model: Model
@@ -64,6 +66,7 @@ class Method:
     batch: int | None = static(default=None)
     failures: Any = None
     retired: Any = None
+    cold: bool = static(default=False)
 
     def __post_init__(self) -> None:
         check_inference(self.model, self.inference)
@@ -112,7 +115,7 @@ class Method:
     def _settle_samples(self) -> None:
         if not isinstance(self.failures, Failures | None):
             assign(self, failures=Failures() if checks.flag("failures", self.failures) else None)
-        assign(self, reuse=checks.flag("reuse", self.reuse))
+        assign(self, reuse=checks.flag("reuse", self.reuse), cold=checks.flag("cold", self.cold))
         if self.batch is not None:
             least = 1 if self.reuse else self.num_options
             assign(self, batch=checks.count("batch", self.batch, least))

@@ -8,36 +8,41 @@ from jaxpbo import domain
 from jaxpbo._math import sobol
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.acquisitions._base import best
+from jaxpbo.acquisitions._penalised import thinned, within_limits
 from jaxpbo.acquisitions._single import Thompson
-from jaxpbo.acquisitions._wary import allowing, thinned
 from jaxpbo.duels import last_winner
 from jaxpbo.duels._duels import only_winners
 from jaxpbo.inference._refinement import Refinement
-from jaxpbo.loop import _supply
+from jaxpbo.loop import _samples
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import Belief, State, asked
 from jaxpbo.posterior import Posterior
 from jaxpbo.search import best_point, best_query, finalists
 from jaxpbo.search._asked import wanted
 from jaxpbo.search._climb import highest
-from jaxpbo.search._stock import Stock
+from jaxpbo.search._samples import Samples
 
 _SPARE = 32  # random questions, for when none of the good ones will do
 
 
+def count(state: State) -> Array:
+    """How many questions have been asked."""
+    return asked(state).size
+
+
 def is_opening(state: State) -> Array:
-    return asked(state).size < state._initial
+    return count(state) < state._initial
 
 
 def opening(method: Method, state: State, include: Array | None = None) -> Array:
     """The next question of the run's Sobol sequence."""
-    space, stock = _random_from(method, state), _stock(method, state, include, opening=True)
+    space, available = _random_from(method, state), _available(method, state, include, opening=True)
     unit = sobol.at(asked(state).size, state._scramble, method.dtype)
-    question = _placed(space, stock, unit.reshape(method.num_options, -1))
+    question = _placed(space, available, unit.reshape(method.num_options, -1))
     plain = type(space) is domain.Box and method.retired is None  # in which each is new
-    if plain or not _avoids(method, state, stock):
+    if plain or not _avoids(method, state, available):
         return question
-    return _allowed(method, state, question[None], jnp.zeros(1, method.dtype), None, stock)
+    return _allowed(method, state, question[None], jnp.zeros(1, method.dtype), None, available)
 
 
 def propose(
@@ -51,27 +56,32 @@ def propose(
     """The next question. `best` is the recommendation, if that has been found already."""
     if method.acquisition is None:
         return opening(method, state, include)
-    posterior, stock, near = belief.posterior, _stock(method, state, include), _from_peak(method)
+    posterior, available, near = (
+        belief.posterior,
+        _available(method, state, include),
+        _from_peak(method),
+    )
     if best is None and (near or (method.first and posterior.limits)):
         best = choose(method, state, posterior)
-    rule, peak = allowing(method.acquisition, posterior), best if near and not stock else None
+    rule, peak = (
+        within_limits(method.acquisition, posterior),
+        best if near and not available else None,
+    )
     if isinstance(method.inference, Refinement):
         draw_key = jax.random.fold_in(key, 2)
         refined = method.inference.refine(draw_key, belief.system, belief.solution, posterior)
         posterior = evolve(refined, limits=posterior.limits)
     first = _first(key, method, state, posterior, best)
     if first is not None and include is not None:
-        first, stock = include, None
-    seats, avoids = (
-        stock and _supply.seats_of(method, stock, posterior),
-        _avoids(method, state, stock),
-    )
+        first, available = include, None
+    slots = available and _samples.slots_of(method, available, posterior)
+    avoids = _avoids(method, state, available)
     queries, values = finalists(
-        key, rule, posterior, method.domain, method.search, first, avoids, peak, seats
+        key, rule, posterior, method.domain, method.search, first, avoids, peak, slots
     )
     questions = queries[:, : method.num_options]
     if avoids:
-        question = _allowed(method, state, questions, values, first, stock)
+        question = _allowed(method, state, questions, values, first, available)
     else:
         question = questions[highest(values)]
     if method.start is None or method.batch or include is not None:
@@ -88,13 +98,13 @@ def choose(method: Method, state: State, posterior: Posterior) -> Array:
     return _unless_banned(last_winner(state.duels)[0], posterior, top)
 
 
-def _stock(
+def _available(
     method: Method, state: State, include: Array | None, opening: bool = False
-) -> Stock | None:
-    stock = _supply.stock_of(method, state, opening)
+) -> Samples | None:
+    available = _samples.samples_of(method, state, opening)
     if include is not None:
-        stock = _supply.pinned(method, stock, include)
-    return stock and _supply.usable(stock, _supply.bans_of(method, state))
+        available = _samples.pinned(method, available, include)
+    return available and _samples.usable(available, _samples.bans_of(method, state))
 
 
 def _from_peak(method: Method) -> bool:
@@ -114,24 +124,24 @@ def _may_skip(state: State) -> bool:
     return state._asked is not None or not only_winners(state.duels)
 
 
-def _avoids(method: Method, state: State, stock: Stock | None) -> bool:
+def _avoids(method: Method, state: State, available: Samples | None) -> bool:
     """Whether a question can be ruled out. If not, the run holds no code for it."""
-    shown_alike = isinstance(method.domain, domain.Mixed) or stock is not None
+    shown_alike = isinstance(method.domain, domain.Mixed) or available is not None
     limited = method.retired is not None or method.search.repeats is not None
     return shown_alike or limited or _may_skip(state)
 
 
 def _random_from(method: Method, state: State) -> domain.Domain:
     """The domain; if it is a set, without what is banned."""
-    space, limits = domain.of(method.domain), _supply.bans_of(method, state)
+    space, limits = domain.of(method.domain), _samples.bans_of(method, state)
     if limits is None or not isinstance(space, domain.Candidates):
         return space
     return evolve(space, points=thinned(limits, space.points, method.num_options))
 
 
-def _placed(space: domain.Domain, stock: Stock | None, unit: Array) -> Array:
+def _placed(space: domain.Domain, available: Samples | None, unit: Array) -> Array:
     question = space.place(unit)
-    return question if stock is None else stock.filled(question, unit[:, -1] * 61 % 1)
+    return question if available is None else available.filled(question, unit[:, -1] * 61 % 1)
 
 
 def _allowed(
@@ -140,13 +150,13 @@ def _allowed(
     questions: Array,
     values: Array,
     first: Array | None,
-    stock: Stock | None,
+    available: Samples | None,
 ) -> Array:
     """The best of the questions that nothing rules out, or else a random one."""
-    space, past, limits = _random_from(method, state), asked(state), _supply.bans_of(method, state)
+    space, past, limits = _random_from(method, state), asked(state), _samples.bans_of(method, state)
     seeds = state._scramble + (past.size.astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B1)
     unit = sobol.first(_SPARE, seeds, method.dtype).reshape(_SPARE, *questions.shape[1:])
-    spare = jax.vmap(lambda unit: _placed(space, stock, unit))(unit)
+    spare = jax.vmap(lambda unit: _placed(space, available, unit))(unit)
     questions = jnp.concatenate([questions, spare if first is None else spare.at[:, 0].set(first)])
     bans = None if limits is None else jax.vmap(limits.bans)(questions).sum(axis=1)
     allowed = wanted(questions, space, past, method.search.repeats, _may_skip(state), bans)
@@ -160,7 +170,7 @@ def _first(
         return None
     if method.first == "thompson":
         rule = method.acquisition if isinstance(method.acquisition, Thompson) else Thompson()
-        key, drawn = jax.random.fold_in(key, 3), allowing(rule, posterior)
+        key, drawn = jax.random.fold_in(key, 3), within_limits(rule, posterior)
         return best_query(key, drawn, posterior, method.domain, method.search)[0]
     point, exists = last_winner(state.duels)
     if method.first == "incumbent":

@@ -1,6 +1,6 @@
 """A whole run as one compiled scan."""
 
-import functools
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable
@@ -19,6 +19,7 @@ from jaxpbo.duels import _rows, as_ranks
 from jaxpbo.inference._condition import check_memory
 from jaxpbo.loop import _questions, _steps
 from jaxpbo.loop._method import Method, check_method
+from jaxpbo.loop._rounds import Rounds, keys_of, trace_judge
 from jaxpbo.loop._state import State
 
 Judge = Callable[[Array, Array], Any]
@@ -91,50 +92,18 @@ def prepare(
 @compiled(3)
 def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trace:
     method, initial, total = cast(method, method.dtype), plan[0], plan[-1]
-    keys = jax.random.split(key, (2 + total, 2))  # a longer run extends a shorter one
-    state = _steps.begin(keys[0, 0], method, plan[1], initial)
-    judge, state = seated(judge, key, state)
+    keys = keys_of(key, jnp.arange(-1, total + 1))
+    judge, state = trace_judge(judge, key, _steps.begin(keys[0, 0], method, plan[1], initial))
     state = evolve(state, duels=evolve(state.duels, _listed=isinstance(method.domain, Candidates)))
-
-    def duel(state: State, options: Array, key: Array) -> State:
-        answer = as_ranks(judge(key, options), len(options), method.failures is not None)
-        return _steps.record(state, options, *answer)
-
-    def round_(start: int, carry: Any, step: tuple[Array, Array]) -> tuple[Any, Any]:
-        """Every question goes through this one body, so that the judge is compiled once."""
-        (ask_key, judge_key), number = step
-        known, refitted = _steps.refit_if_due(method, carry[0])
-        gram = _renewed(method, known, carry[1], refitted | (number == start))
-
-        def informed() -> tuple[State, Array, Array]:
-            state, belief = _steps.infer(method, known, gram)
-            best = _questions.choose(method, state, belief.posterior)
-            options, state = _steps.next_question(ask_key, method, state, belief, best)
-            return state, options, best
-
-        def opening() -> tuple[State, Array, Array]:
-            options = _questions.opening(method, known)
-            return known, options, options[0]
-
-        state, options, best = (
-            lax.cond(number < initial, opening, informed) if start < initial else informed()
-        )
-        after = lax.cond(number < total, duel, lambda s, *_: s, state, options, judge_key)
-        return (after, gram), (best, state.converged, after.dropped == state.dropped)
-
     parts = []
     for start, end in itertools.pairwise((0, *plan[1:])):
         state = state.with_capacity(end)
-        shape = jax.eval_shape(_steps.gram, method, state)
-        numbers = jnp.arange(start, end + (end == total))  # the last step only recommends
-        carry = state, jax.tree.map(jnp.zeros_like, shape)
-        (state, _), outputs = lax.scan(
-            functools.partial(round_, start), carry, (keys[1 + start :][: len(numbers)], numbers)
-        )
+        gram = jax.tree.map(jnp.zeros_like, jax.eval_shape(_steps.gram, method, state))
+        numbers = jnp.arange(start, end + (end == total))
+        rounds, own = _Person(method, judge, initial, start), keys[1 + start :][: len(numbers)]
+        (state, _), outputs = rounds.scan(state, gram, numbers, own, total)
         parts.append(outputs)
-    best, converged, valid = (
-        jnp.concatenate(pieces)[initial:] for pieces in zip(*parts, strict=True)
-    )
+    best, converged, valid = (jnp.concatenate(own)[initial:] for own in zip(*parts, strict=True))
     duels = evolve(state.duels, _ties=True, _listed=False)
     return Trace(
         queries=duels.options[initial:],
@@ -145,12 +114,39 @@ def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trac
     )
 
 
-def seated(judge: Judge, key: Array, state: Any) -> tuple[Judge, Any]:
-    """The judge, traced once; and the state, with no code for ties if it only names a winner."""
-    duels = state.duels
-    traced = jax.jit(lambda key, options: jnp.asarray(judge(key, options)), inline=True)
-    by_index = jax.eval_shape(traced, key, duels.options[0]).ndim == 0
-    return traced, evolve(state, duels=evolve(duels, _ties=not by_index))
+@dataclasses.dataclass
+class _Person(Rounds):
+    """The rounds of one stage, from `start` on. Their memo is the kernel matrix."""
+
+    method: Method
+    judge: Judge
+    initial: int
+    start: int
+
+    def decide(self, state: State, memo: Any, number: Array, keys: Array) -> tuple[Any, ...]:
+        method = self.method
+        known, refitted = _steps.refit_if_due(method, state)
+        gram = _renewed(method, known, memo, refitted | (number == self.start))
+
+        def informed() -> tuple[State, Array, Array]:
+            state, belief = _steps.infer(method, known, gram)
+            best = _questions.choose(method, state, belief.posterior)
+            options, state = _steps.next_question(keys[0], method, state, belief, best)
+            return state, options, best
+
+        def opening() -> tuple[State, Array, Array]:
+            options = _questions.opening(method, known)
+            return known, options, options[0]
+
+        early = self.start < self.initial
+        state, options, best = (
+            lax.cond(number < self.initial, opening, informed) if early else informed()
+        )
+        return state, gram, best, _steps.shown(method, options)
+
+    def act(self, state: State, plan: Array, number: Array, keys: Array) -> State:
+        answer = as_ranks(self.judge(keys[1], plan), len(plan), self.method.failures is not None)
+        return _steps.record(state, plan, *answer)
 
 
 def _renewed(method: Method, state: State, gram: Array | None, stale: Array) -> Array | None:

@@ -4,14 +4,16 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels import Duels
-from jaxpbo.model import Model
+from jaxpbo.loop._method import Method
+from jaxpbo.model import Model, fitted_values, with_values
 from jaxpbo.posterior import Posterior
 from jaxpbo.search._asked import Asked
-from jaxpbo.search._stock import Stock
+from jaxpbo.search._samples import Samples
 
 
 @part
@@ -34,9 +36,9 @@ class State:
     _initial: Array  # how many questions are Sobol points
     _fitted: Array  # the number of answers at the last fit, or -1
     _scramble: Array  # (q d,) random words that pick this run's Sobol sequence
-    _sites: Array  # (3, q - 1, capacity) the solver's warm start: its sites, and their α
+    _sites: Array  # (3, q - 1, capacity) the solver's `warm` start
     _asked: Asked | None = None  # the questions, where `duels` holds only a tally of their answers
-    _stock: Stock | None = None  # and so the samples that the next question must use
+    _available: Samples | None = None  # and so the samples that the next question must use
     _trials: Duels | None = None  # and which options worked
     samples: Array | None = dataclasses.field(default=None, kw_only=True)
 
@@ -57,3 +59,21 @@ class Belief(NamedTuple):
 
 def asked(state: State) -> Asked:
     return state._asked or Asked.of(state.duels)
+
+
+def restored(method: Method, duels: Duels, questions: Asked) -> State:
+    """On the host: as if the duels had been told to a new state, whose fit is due."""
+    host: Any = np  # whose arrays stand in for JAX's, so that nothing is computed here
+    counts = host.True_, host.int32(0), host.int32(0), host.int32(-1)
+    scramble = host.zeros(method.num_options * method.dim, np.uint32)
+    return State(
+        method.model, duels, *counts, scramble, host.zeros((3, 1, duels.capacity)), questions
+    )
+
+
+def resumed(state: State, fitted: State, same_rows: bool) -> State:
+    """On the host: with the fit of a state that had its first answers, and perhaps its first rows."""
+    model = with_values(state.model, fitted_values(fitted.model))
+    more = [(0, 0), (0, 0), (0, state.duels.capacity - fitted.duels.capacity)]
+    sites = np.pad(fitted._sites, more) if same_rows else state._sites
+    return evolve(state, model=model, converged=fitted.converged, _sites=sites)

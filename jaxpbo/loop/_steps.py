@@ -15,12 +15,13 @@ from jaxpbo.duels import Duels, _options, appended, as_ranks
 from jaxpbo.duels._duels import may_fail
 from jaxpbo.inference._condition import check_memory, smaller, solver_of
 from jaxpbo.inference._fit import refit
-from jaxpbo.inference._solver import warm
-from jaxpbo.loop._batches import restocked
+from jaxpbo.inference._solver import warm, weighed
+from jaxpbo.loop._batches import renew_batch
 from jaxpbo.loop._method import Method, check_method
 from jaxpbo.loop._questions import choose, is_opening, opening, propose
+from jaxpbo.loop._rounds import next_fit
+from jaxpbo.loop._samples import limits_of
 from jaxpbo.loop._state import Belief, State
-from jaxpbo.loop._supply import limits_of
 from jaxpbo.model import fitted_values, with_values
 from jaxpbo.posterior import Posterior
 
@@ -102,7 +103,13 @@ def _ask(key: Array, method: Method, state: State, include: Array | None) -> tup
         best = choose(method, updated, belief.posterior) if method.batch else None
         return next_question(key, method, updated, belief, best, include)
 
-    return lax.cond(is_opening(state), lambda: (opening(method, state, include), state), informed)
+    early = is_opening(state)
+    options, after = lax.cond(early, lambda: (opening(method, state, include), state), informed)
+    return shown(method, options), after
+
+
+def shown(method: Method, options: Array) -> Array:
+    return domain.of(method.domain).shown(options) if method.cold else options
 
 
 def next_question(
@@ -115,7 +122,7 @@ def next_question(
 ) -> tuple[Array, State]:
     """`propose`, after choosing a batch if that is due, which needs the recommendation `best`."""
     if best is not None:
-        state = restocked(key, method, state, belief.posterior, best)
+        state = renew_batch(key, method, state, belief.posterior, best)
     return propose(key, method, state, belief, best, include), state
 
 
@@ -144,10 +151,14 @@ def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
         dropped=zero,
         _initial=initial,
         _fitted=zero - 1,
-        _scramble=jax.random.bits(key, (count * dim,), "uint32"),
+        _scramble=scramble_of(key, method),
         _sites=jnp.zeros((3, count - 1, capacity), dtype),
         samples=None if method.batch is None else jnp.tile(filler, (method.batch, 1)),
     )
+
+
+def scramble_of(key: Array, method: Method) -> Array:
+    return jax.random.bits(key, (method.num_options * method.dim,), "uint32")
 
 
 @compiled()
@@ -185,20 +196,13 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
 
     def fitted() -> tuple[Any, Array, Array]:
         solver, sites = solver_of(method.inference), state._sites.reshape(3, -1)
-        model, info, sites = refit(
-            state.model,
-            _solved(method, state),
-            solver,
-            sites,
-            method.fit_steps,
-            _FIT_TOLERANCE,
-            state._fitted,
-        )
+        start, sites = (method.model, 0 * sites) if method.cold else (state.model, sites)
+        effort = method.fit_steps, _FIT_TOLERANCE, jnp.where(method.cold, -1, state._fitted)
+        model, info, sites = refit(start, _solved(method, state), solver, sites, *effort)
         return fitted_values(model), sites.reshape(state._sites.shape), ~info.failed
 
-    wait = jnp.maximum(method.refit_every, jnp.floor(method.refit_growth * state._fitted))
-    since = state.duels.size - state._fitted
-    due = jnp.where(state._fitted < 0, state.duels.size >= state._initial, since >= wait)
+    later = next_fit(state._fitted, method.refit_every, method.refit_growth)
+    due = state.duels.size >= jnp.where(state._fitted < 0, state._initial, later)
     values, sites, fine = lax.cond(
         due, fitted, lambda: (fitted_values(state.model), state._sites, state.converged)
     )
@@ -210,12 +214,9 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
 def infer(method: Method, state: State, gram: Array | None) -> tuple[State, Belief]:
     solver, sites = solver_of(method.inference), state._sites.reshape(3, -1)
     system = solver.system(state.model, _solved(method, state), gram)
-    solution, converged = solver.resume(system, sites[:2], sites[2])
+    solution, converged = solver.resume(system, sites)
     posterior = solver.posterior(system, solution, converged)
     posterior = evolve(posterior, limits=limits_of(method, state))
-    state = evolve(
-        state,
-        converged=state.converged & posterior.converged,
-        _sites=warm(sites, solution).reshape(state._sites.shape),
-    )
-    return state, Belief(posterior, system, solution)
+    sites = state._sites if method.cold else warm(sites, solution).reshape(state._sites.shape)
+    state = evolve(state, converged=state.converged & posterior.converged, _sites=sites)
+    return state, Belief(posterior, weighed(system, solution.meant), solution)

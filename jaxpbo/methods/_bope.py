@@ -50,5 +50,5 @@ def build(name: str, bounds: Any, anchors: ArrayLike | None, given: Options) -> 
         given.apply(given.take("outcome_model", bope.Method.outcome_model)),
         given.apply(given.take("search", bope.Method.search)),
         recipe.on_designs,
-        given.take("failures", False),
+        **given.pick("failures", "cold"),
     )

@@ -11,6 +11,7 @@ from jaxpbo import domain, kernels, likelihoods, noise, priors
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.kernels._peaked import TYPICAL_PULL
+from jaxpbo.likelihoods._probit import fitting_margin
 from jaxpbo.methods._options import Options
 from jaxpbo.model import Model, noise_variance
 from jaxpbo.priors import TYPICAL_NOISE, TYPICAL_SIGNAL, Gamma, LogNormal, Prior
@@ -41,9 +42,10 @@ def anchor_map(anchors: ArrayLike, box: Any, given: Options) -> noise.AnchorKDE:
     )
 
 
-def likelihood(logistic: bool, level: Any, given: Options) -> Any:
+def likelihood(logistic: bool, level: Any, given: Options, fits_ties: bool) -> Any:
     if not logistic:
-        return likelihoods.Probit(level, **given.pick("tie_margin", "lapse"))
+        probit = likelihoods.Probit(level, **given.pick("tie_margin", "lapse"))
+        return fitting_margin(probit) if fits_ties and not given.pick("tie_margin") else probit
     floor = _LOGISTIC_FLOOR * level.scale if isinstance(level, noise.AnchorKDE) else 0.0
     return likelihoods.Logistic(
         level, given.take("pooled", False), given.take("logistic_floor", floor)

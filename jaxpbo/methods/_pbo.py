@@ -15,9 +15,7 @@ from jaxpbo.loop._method import Method
 from jaxpbo.methods import _models
 from jaxpbo.methods._options import Options
 from jaxpbo.noise import SMOOTHING
-from jaxpbo.priors import (
-    TYPICAL_NOISE,
-)
+from jaxpbo.priors import TYPICAL_NOISE
 from jaxpbo.search import Search
 
 AIMS = ("best", "order")
@@ -165,8 +163,9 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     acquisition = given.take("acquisition", recipe.acquisition)
     # A risk-neutral method's `rho` is only for its recommendation.
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
+    likelihood = _models.likelihood(logistic, level, given, fits_ties=name == "default")
     return Method(
-        _models.model(_models.likelihood(logistic, level, given), box, given, doubted, start),
+        _models.model(likelihood, box, given, doubted, start),
         given.apply(given.part("inference", recipe.inference, _INFERENCES)),
         acquisition,
         space,
@@ -175,6 +174,6 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
         risk=risk,
         start=start,
         retired=noise.as_points(given.take("retired"), bounds),
-        **given.pick("reuse", "batch", "failures"),
+        **given.pick("reuse", "batch", "failures", "cold"),
         **given.pick("refit_every", "refit_growth", "fit_steps", "rho", "recommendation"),
     )

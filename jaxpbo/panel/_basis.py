@@ -1,4 +1,6 @@
-"""The options on which a panel's utilities are expressed."""
+"""The options on which raters' own tastes are expressed, where those can be afforded."""
+
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -6,46 +8,73 @@ from jax import Array, lax
 
 from jaxpbo import domain, kernels
 from jaxpbo._math.arrays import dot, epsilon
+from jaxpbo._tracing import checks
+from jaxpbo._tracing.pytree import part, static
+from jaxpbo.duels import Duels
 from jaxpbo.model import Model, frame
 from jaxpbo.panel._votes import Votes
 
-WHOLE = 128  # a catalogue of up to this many items is its own basis
+MOST_WORK = 2e9  # raters times m³ plus rows times m², for a basis of m options
+_WHOLE, _STEP = 128, 64  # a catalogue that is its own basis; else the compared items, rounded up
 _POOL, _USUAL = 384, 128  # compared options and others, among which a basis is chosen
 
 
-def is_whole(model: Model, basis: Array) -> bool:
-    return (
-        isinstance(model.bounds, domain.Items) and len(basis) == len(model.bounds.points) <= WHOLE
-    )
+@part
+class Basis:
+    """Unless it is `personal`, all raters share one taste, which needs no basis."""
+
+    items: Any  # (m, 1) of a catalogue; or None, to choose among the options at each fit
+    size: int = static()
+    personal: bool = static()
+
+    @classmethod
+    def of(cls, model: Model, duels: Duels, raters: int) -> "Basis":
+        """A catalogue's basis has every compared item, since each has a worth of its own."""
+        inputs = 1 if model.bounds is None else len(domain.of(model.bounds).labels)
+        # Room for the bowl's two features in each input, and for some of the rough part.
+        items, size = None, max(64, 16 * -(-inputs // 8) + 32)
+        if isinstance(model.bounds, domain.Items):
+            items, known = model.bounds.points, checks.concrete(duels.options)
+            if known is not None and len(items) > _WHOLE:
+                compared = np.unique(known)
+                compared = np.resize(compared, (len(compared) + -len(compared) % _STEP, 1))
+                items = min(items, compared, key=len)
+            size = len(items)
+        personal = raters * size**3 + duels.capacity * size**2 <= MOST_WORK
+        return cls(items, size, True) if personal else cls(None, 0, False)
+
+    def points(self, model: Model, votes: Votes) -> Array:
+        """In turn, the option that explains most of the variance that is left in those compared."""
+        x = votes.duels.options.reshape(-1, votes.duels.options.shape[-1])
+        if self.items is not None:
+            return jnp.asarray(self.items, x.dtype)
+        seen = jnp.cumsum(jnp.repeat(votes.told, 2))
+        picks = jnp.searchsorted(seen, (jnp.arange(_POOL) * seen[-1]) // _POOL + 1)
+        pool = jnp.concatenate([winner_first(votes).at[picks].get(mode="clip"), usual(model, x)])
+        gram = kernels.matrix(model.kernel, pool, pool)
+        floor = epsilon(gram) ** 0.5 * jnp.diagonal(gram).max()
+        weight = jnp.where(jnp.arange(len(pool)) < _POOL, 1, 0.1).astype(gram.dtype)
+
+        def pick(left: Array, _: None) -> tuple[Array, Array]:
+            variance = jnp.maximum(jnp.diagonal(left), 0) + floor
+            best = jnp.argmax(dot(left**2, weight) / variance)
+            return left - jnp.outer(left[best], left[best]) / variance[best], best
+
+        return pool[lax.scan(pick, gram, length=self.size)[1]]
 
 
-def size(model: Model) -> int:
-    """Room for the bowl's two features in each input, and for some of the rough part."""
-    inputs = 1 if model.bounds is None else len(domain.of(model.bounds).labels)
-    return max(64, 16 * int(np.ceil(inputs / 8)) + 32)
+def winner_first(votes: Votes) -> Array:
+    """(2 r, d) the options, in an order that does not depend on their sides."""
+    pairs = jnp.stack([votes.duels.winners, votes.duels.losers], axis=1)
+    return pairs.reshape(-1, pairs.shape[-1])
 
 
-def chosen(model: Model, votes: Votes) -> Array:
-    """In turn, the option that explains most of what is left of the compared options' variance."""
-    space, x = frame(model, votes.options), votes.options.reshape(-1, votes.options.shape[-1])
-    if isinstance(space, domain.Items) and len(space.points) <= WHOLE:
-        return space.points
-    seen = jnp.cumsum(jnp.repeat(votes.times > 0, 2))
-    picks = jnp.searchsorted(seen, (jnp.arange(_POOL) * seen[-1]) // _POOL + 1)
-    pool = jnp.concatenate([x.at[picks].get(mode="clip"), space.spread(_USUAL)])
-    gram = kernels.matrix(model.kernel, pool, pool)
-    floor = epsilon(gram) ** 0.5 * jnp.diagonal(gram).max()
-    weight = jnp.where(jnp.arange(len(pool)) < _POOL, 1, 0.1).astype(gram.dtype)
-
-    def pick(left: Array, _: None) -> tuple[Array, Array]:
-        variance = jnp.maximum(jnp.diagonal(left), 0) + floor
-        best = jnp.argmax(dot(left**2, weight) / variance)
-        return left - jnp.outer(left[best], left[best]) / variance[best], best
-
-    return pool[lax.scan(pick, gram, length=size(model))[1]]
+def is_whole(model: Model, points: Array) -> bool:
+    return isinstance(model.bounds, domain.Items) and len(points) == len(model.bounds.points)
 
 
 def usual(model: Model, like: Array) -> Array:
+    """Options that stand for the whole domain."""
     space = frame(model, like)
     return space.spread(
         min(len(space.points), _USUAL) if isinstance(space, domain.Items) else _USUAL

@@ -1,99 +1,148 @@
 """Fitting the kernel and every rater's traits together, by the evidence times their priors."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxpbo._math.arrays import TINY, dot
 from jaxpbo._tracing.pytree import evolve
+from jaxpbo.duels._blocks import totals
 from jaxpbo.inference import EP
-from jaxpbo.inference._ep import left_out
+from jaxpbo.inference._ep import answer_log_chances, cavity
 from jaxpbo.inference._fit import Logs
+from jaxpbo.inference._solver import Solution, cold, warm, weighed
 from jaxpbo.model import Model
-from jaxpbo.panel._system import Outside, PanelSystem, Traits, Weights
-from jaxpbo.panel._votes import Blocks, Votes
+from jaxpbo.panel._votes import Traits, Votes
 
-_CENTRE = 0.7, 0.8  # the mean and sd of its normal prior
+CENTRE, _CENTRE_SD = 0.7, 0.8  # its normal prior
 # Student's t, by its scale and degrees of freedom: most raters are usual, and a few far from it.
-_OFFSET, _PRECISION, _LEAN, _BOWL = (0.4, 2.0), (0.35, 4.0), (0.12, 2.0), (0.3, 2.0)
-_FIRST_STEP, _LONGEST_STEP, _LIMIT = 0.2, 0.6, 4.0
+_PRIORS = Traits(None, (0.4, 2.0), (0.35, 4.0), (0.12, 2.0), (0.3, 2.0), (0.3, 2.0))
+_OPPOSED = 0.1  # the prior chance that a rater's agreement lies around minus the usual one
+_FIRST_STEP, _LONGEST_STEP, _LIMIT, _FLAT = 0.2, 0.6, 6.0, 1e-5  # the last is a slope of nothing
 _TASTE_FIRST = 3  # steps, so that someone who disagrees is not at once taken to be guessing
 _SWEEPS, _ROUGHLY = 4, 0.2  # of EP in each step, at most; and its tolerance there
+_CLEARLY = 2.5  # standard errors, by which a rater opposes the others to start as opposed
 
 
 class Fitted(NamedTuple):
     model: Model
     traits: Traits
-    weights: Weights
-    root: Array
+    system: Any
+    solution: Solution
     log_evidence: Array
-    foreseen: (
-        Array  # (R,) the log odds of each rater's answers, one left out at a time, over a coin's
-    )
+    honesty: Array  # (R,) the log odds of each rater's answers, left out in turn, over guesses
     converged: Array
 
 
-def usual(count: int, dtype: Any, xp: Any = jnp) -> Traits:
-    return Traits(xp.asarray(_CENTRE[0], dtype), *xp.zeros((4, count), dtype))
-
-
 def fitted(
+    system_of: Callable[[Model, Traits], Any],
     model: Model,
     traits: Traits,
     votes: Votes,
-    basis: Array,
     solver: EP,
     steps: Any,
-    outside: Outside | None = None,
+    fixed: tuple[str, ...] = (),
 ) -> Fitted:
-    """By Rprop, whose steps need no common scale, and cost as much for each rater as for one.
+    """By Rprop (Riedmiller and Braun, 1993), whose steps need no common scale.
 
-    Given an `outside` panel, only the raters' own traits are fitted.
+    They cost as much for each rater as for one. The traits, or the "model", that are `fixed` stay.
     """
-    blocks = Blocks.of(votes.rater, len(traits.lean))
-    logs = Logs(model if outside is None else evolve(model, priors={}), basis)
+    logs = Logs(evolve(model, priors={}) if "model" in fixed else model, votes.duels)
+    answered = jax.ops.segment_sum(votes.told * 1, votes.rater, len(traits.lean)) > 0
 
-    def system_at(x: tuple[Array, Traits]) -> PanelSystem:
-        return PanelSystem.of(logs.model(x[0]), x[1], votes, basis, blocks, outside)
+    def parts(x: tuple[Array, Traits]) -> tuple[Model, Traits]:
+        return model if "model" in fixed else logs.model(x[0]), x[1]
 
-    def log_posterior(x: Any, sites: Array, last: Array) -> tuple[Array, Any]:
-        system = system_at(x)
-        frozen, tolerance = lax.stop_gradient(system), jnp.where(last, solver.tolerance, _ROUGHLY)
-        own: Any = evolve(
-            solver, tolerance=tolerance, max_steps=jnp.where(last, solver.max_steps, _SWEEPS)
+    def log_posterior(x: Any, start: Array, last: Array) -> tuple[Array, Any]:
+        system, tolerance = system_of(*parts(x)), jnp.where(last, solver.tolerance, _ROUGHLY)
+        most, frozen = jnp.where(last, solver.max_steps, _SWEEPS), lax.stop_gradient(system)
+        solution, converged = evolve(solver, tolerance=tolerance, max_steps=most).solve(
+            frozen, start
         )
-        solution, converged = own.solve(frozen, sites)
-        odds = jnp.where(votes.tie, 0, votes.times * (left_out(frozen, solution) + jnp.log(2)))
-        odds = jax.ops.segment_sum(odds, votes.rater, len(traits.lean)) + _log_priors(x[1])
-        found = solution.factor, frozen.root, own.evidence(frozen, solution), odds, converged
-        return system.tangent(solution) + logs.log_prior(x[0]) + _log_prior(x[1]), (
-            solution.sites,
-            found,
+        prior = (
+            jnp.sum(answered * _log_priors(x[1])) - ((x[1].centre - CENTRE) / _CENTRE_SD) ** 2 / 2
+        )
+        return solver.tangent(system, solution) + logs.log_prior(x[0]) + prior, (
+            solution,
+            converged,
         )
 
     def step(number: Array, carry: Any) -> Any:
-        x, lengths, signs, sites, _ = carry
-        slopes, (sites, found) = jax.grad(log_posterior, has_aux=True)(x, sites, number == steps)
-        early = (number < _TASTE_FIRST) & (outside is None)
-        moves = slopes[1]._replace(precision=slopes[1].precision * ~early)
-        slopes = slopes[0], moves._replace(centre=moves.centre * (outside is None))
-        now = jax.tree.map(lambda g: jnp.sign(jnp.nan_to_num(g)) * (number < steps), slopes)
-        lengths = jax.tree.map(_adapted, lengths, now, signs)
-        kernel, own = jax.tree.map(lambda v, length, sign: v + length * sign, x, lengths, now)
-        x = (
-            jnp.clip(kernel, *logs.limits),
-            jax.tree.map(lambda v: jnp.clip(v, -_LIMIT, _LIMIT), own),
+        x, lengths, before, start, _ = carry
+        slopes, found = jax.grad(log_posterior, has_aux=True)(x, start, number == steps)
+        free = Traits(*(name not in fixed for name in Traits._fields))
+        free = free._replace(precision=(number >= _TASTE_FIRST) | ("model" in fixed))
+        signs = jax.tree.map(
+            lambda slope, free: jnp.where(
+                (abs(slope) > _FLAT) & free & (number < steps), jnp.sign(slope), 0
+            ),
+            slopes,
+            ("model" not in fixed, free),
         )
-        return x, lengths, now, sites, found
+        lengths = jax.tree.map(_adapted, lengths, signs, before)
+        kernel, own = jax.tree.map(lambda v, length, sign: v + length * sign, x, lengths, signs)
+        x = jnp.clip(kernel, *logs.limits), jax.tree.map(lambda v: v.clip(-_LIMIT, _LIMIT), own)
+        return x, lengths, signs, warm(start, found[0]), found
 
-    x, sites = (logs.start, traits), jnp.zeros((2, len(votes.times)), basis.dtype)
-    found = jax.eval_shape(log_posterior, x, sites, jnp.ones((), bool))[1][1]
+    x, start = (logs.start, traits), cold(votes.duels)
+    found = jax.eval_shape(log_posterior, x, start, jnp.ones((), bool))[1]
     lengths, signs = (jax.tree.map(lambda v, n=n: jnp.full_like(v, n), x) for n in (_FIRST_STEP, 0))
-    first = x, lengths, signs, sites, jax.tree.map(jnp.zeros_like, found)
-    x, *_, (weights, root, evidence, odds, converged) = lax.fori_loop(0, steps + 1, step, first)
-    final = evolve(logs.model(x[0]), priors=model.priors)
-    return Fitted(final, x[1], weights, root, evidence, odds, converged & jnp.isfinite(evidence))
+    first = x, lengths, signs, start, jax.tree.map(jnp.zeros_like, found)
+    x, *_, (solution, converged) = lax.fori_loop(0, steps + 1, step, first)
+    system = weighed(system_of(*parts(x)), solution.meant)
+    odds = jax.ops.segment_sum(_against_guesses(system, solution), votes.rater, len(answered))
+    evidence = solver.evidence(system, solution)
+    ending = evidence, odds + _log_priors(x[1]), converged & jnp.isfinite(evidence)
+    return Fitted(*parts(x), system, solution, *ending)
+
+
+def with_camps(traits: Traits, votes: Votes, system: Any) -> Traits:
+    """A start at which those who clearly oppose the larger camp are taken to.
+
+    Two equal camps cancel in the shared taste, so no gradient would part them. They show in the
+    leading eigenvector of how far each two raters' wins point the same way.
+    """
+    rows, count = system.rows, len(traits.lean)
+    wins = rows.repeats * (rows.active if rows.tie is None else rows.active & ~rows.tie)
+
+    def by_rater(values: Array) -> Array:
+        return jax.ops.segment_sum(values, votes.rater, count)
+
+    tastes = by_rater(wins[:, None] * system.features)
+    tastes *= lax.rsqrt(jnp.sum(tastes**2, axis=1, keepdims=True) + TINY)
+
+    def others(sides: Array) -> Array:
+        return dot(sides, tastes)[None] - sides[:, None] * tastes
+
+    def turned(_: Array, sides: Array) -> Array:
+        sides = jnp.sum(tastes * others(sides), axis=1) + sides * jnp.sum(tastes**2, axis=1) / 2
+        return sides / (abs(sides).max() + TINY)
+
+    sides = lax.fori_loop(0, 30, turned, 1.5 + jnp.cos(jnp.arange(count, dtype=tastes.dtype)))
+    sides *= jnp.where(jnp.sign(sides).sum() < 0, -1, 1)
+    along = jnp.sum(system.features * others(sides)[votes.rater], axis=1)
+    opposed = by_rater(wins * along) < -_CLEARLY * jnp.sqrt(by_rater(wins * along**2))
+    return traits._replace(offset=jnp.where(opposed, -2 * traits.centre, traits.offset))
+
+
+def _against_guesses(system: Any, solution: Solution) -> Array:
+    """(r,) the log odds of each answer given all the others, over those of a guess.
+
+    A guesser may press the tie button too, so a duel counts only by which side won.
+    """
+    rows, found = system.rows, cavity(system, solution)
+    mean, win = found.mean + system.shift, system.model.likelihood.win
+    won, lost = (win(side * mean - rows.margin, found.variance)[0] + TINY for side in (1, -1))
+    odds = jnp.where(False if rows.tie is None else rows.tie, 0, jnp.log(2 * won / (won + lost)))
+    if rows.blocks:
+        whole = jnp.subtract(*answer_log_chances(system, solution, found))
+        whole -= totals(rows.blocks, found.leverage)
+        whole = jnp.logaddexp(whole, jnp.log(2 * system.model.likelihood.lapse))
+        odds = jnp.where(rows.long, whole / totals(rows.blocks, jnp.ones_like(odds)), odds)
+    return jnp.where(rows.active, rows.repeats * odds, 0)
 
 
 def _adapted(length: Array, sign: Array, before: Array) -> Array:
@@ -102,9 +151,9 @@ def _adapted(length: Array, sign: Array, before: Array) -> Array:
 
 
 def _log_priors(traits: Traits) -> Any:  # (R,)
-    pairs = zip(traits[1:], (_OFFSET, _PRECISION, _LEAN, _BOWL), strict=True)
-    return sum(-(n + 1) / 2 * jnp.log1p((v / scale) ** 2 / n) for v, (scale, n) in pairs)
+    def student(value: Array, scale: float, freedom: float) -> Array:
+        return -(freedom + 1) / 2 * jnp.log1p((value / scale) ** 2 / freedom)
 
-
-def _log_prior(traits: Traits) -> Array:
-    return _log_priors(traits).sum() - ((traits.centre - _CENTRE[0]) / _CENTRE[1]) ** 2 / 2
+    usual, opposed = (student(traits.offset + n * traits.centre, *_PRIORS.offset) for n in (0, 2))
+    camps = jnp.logaddexp(usual + jnp.log1p(-_OPPOSED), opposed + jnp.log(_OPPOSED))
+    return camps + sum(student(v, *prior) for v, prior in zip(traits[2:], _PRIORS[2:], strict=True))

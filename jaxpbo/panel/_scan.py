@@ -1,5 +1,6 @@
 """A panel's run as one compiled scan, in which each rater is asked what suits them."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,21 +12,23 @@ from jax.typing import ArrayLike
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import as_part, cast, evolve, part
-from jaxpbo.acquisitions._ordering import checked
+from jaxpbo.acquisitions._ordering import with_checks
 from jaxpbo.duels import as_ranks
 from jaxpbo.inference import EP
 from jaxpbo.loop import _questions, _seeds, _steps
 from jaxpbo.loop._method import Method, check_method
+from jaxpbo.loop._rounds import Rounds, keys_of, next_fit, shuffled
+from jaxpbo.loop._samples import limits_of
 from jaxpbo.loop._state import Belief, State
-from jaxpbo.loop._supply import limits_of
-from jaxpbo.panel import _beliefs, _fit
-from jaxpbo.panel._beliefs import Panel
+from jaxpbo.panel import _panel, _raters
+from jaxpbo.panel._basis import Basis
+from jaxpbo.panel._panel import Panel
 from jaxpbo.panel._votes import Votes
 from jaxpbo.search._asked import Asked
 
 Judge = Callable[[Array, Array, Array], Any]
 
-_LEAST_WAIT, _GROWTH = 5, 0.2  # answers between two fits of the whole panel
+_USUAL_WAIT = 5  # answers between two fits of the raters, where the kernel is never fitted
 
 
 @part
@@ -70,70 +73,73 @@ def optimize_seeds(
     )
 
 
-def wait(fitted: Any) -> Any:
-    """How many answers after a fit of the panel the next is due. It also runs on the host."""
-    growth = (_GROWTH * fitted) // 1
-    return _LEAST_WAIT + (growth - _LEAST_WAIT) * (growth > _LEAST_WAIT)
-
-
 def _prepared(
     method: Method, judge: Judge, raters: Any, count: int
 ) -> tuple[Method, Judge, Array, int]:
     check_method(method)
-    if (
-        not isinstance(method.inference, EP)
-        or method.num_options != 2
-        or method.batch
-        or method.first
-    ):
+    pairs = method.num_options == 2 and not (method.batch or method.first)
+    if not (isinstance(method.inference, EP) and pairs):
         raise ValueError(
             "a panel needs a method such as default: EP, two free options and no batch"
         )
     count = checks.count("num_raters", count)
-    return method, as_part("judge", judge), _beliefs.checked_raters(raters, count), count
+    return method, as_part("judge", judge), _panel.checked_raters(raters, count), count
 
 
 @compiled(4)
 def _run(key: Array, method: Method, judge: Judge, raters: Array, count: int) -> Trace:
-    method, rounds = cast(method, method.dtype), len(raters)
-    solver, keys = method.inference, jax.random.split(key, (2 + rounds, 3))
-    assert isinstance(solver, EP)
-    state = _steps.begin(keys[0, 0], method, rounds, 0)
+    method, total = cast(method, method.dtype), len(raters)
+    keys, rounds = keys_of(key, jnp.arange(-1, total + 1)), _Panel(method, judge, raters, count)
+    state = _steps.begin(keys[0, 0], method, total, 0)
+    memo = jax.tree.map(jnp.zeros_like, jax.eval_shape(rounds.fit, state)), jnp.zeros((), jnp.int32)
+    numbers = jnp.arange(total + 1, dtype=jnp.int32)
+    (state, (panel, _)), found = rounds.scan(state, memo, numbers, keys[1:], total)
+    fine = (found.converged & found.valid)[:-1]
+    return Trace(state.duels.options, state.duels.ranks, found.best[:-1], fine, panel)
 
-    def refit(state: State) -> Panel:
-        votes, traits = Votes.of(state.duels, raters), _fit.usual(count, method.dtype)
-        return _beliefs.learned(method.model, votes, traits, solver)
 
-    def duel(state: State, panel: Panel, keys: Array, rater: Array) -> tuple[State, Any]:
-        votes = _beliefs.only(Votes.of(state.duels, raters), rater)
-        posterior = _beliefs.personal(panel.lesson(rater), votes, solver)
+@dataclasses.dataclass
+class _Panel(Rounds):
+    """Its memo is the latest fit of the panel, and how many answers that saw."""
+
+    method: Any
+    judge: Judge
+    raters: Array
+    count: int
+
+    def fit(self, state: State) -> Panel:
+        method, model = self.method, self.method.model
+        model = evolve(model, priors={}) if method.refit_every is None else model
+        basis = Basis.of(model, state.duels, self.count)
+        traits = _panel.usual_traits(basis, self.count, method.dtype)
+        return _panel.learned(model, self._votes(state), basis, method.inference, traits)
+
+    def decide(self, state: State, memo: Any, number: Array, keys: Array) -> tuple[Any, ...]:
+        method, (panel, fitted), rater = self.method, memo, self.raters.at[number].get(mode="clip")
+        every = _USUAL_WAIT if method.refit_every is None else method.refit_every
+        due = (number == 0) | (number == len(self.raters))
+        due |= number >= next_fit(fitted, every, method.refit_growth)
+        panel, votes = lax.cond(due, self.fit, lambda _: panel, state), self._votes(state).of(rater)
+        posterior = _raters.personal(panel.others(rater), votes, method.inference)
         posterior = evolve(posterior, limits=limits_of(method, state))
-        own = evolve(state, _asked=Asked.of(state.duels, raters == rater))
+        own = evolve(state, _asked=Asked.of(state.duels, self.raters == rater))
         best = _questions.choose(method, own, posterior)
-        asking = evolve(method, acquisition=checked(method.acquisition, jnp.sum(votes.times > 0)))
-        options = _questions.propose(keys[0], asking, own, Belief(posterior), best)
-        options = jnp.where(jax.random.bernoulli(keys[1]), options, options[::-1])
-        answer = as_ranks(judge(keys[2], options, rater), 2, method.failures is not None)
-        return _steps.record(state, options, *answer), (best, posterior.converged & answer[1])
-
-    def round_(carry: Any, step: Any) -> tuple[Any, Any]:
-        """The last only fits, so that the fit is compiled once."""
-        (state, panel, fitted), (number, keys, rater) = carry, step
-        due = (number == 0) | (number >= fitted + wait(fitted)) | (number == rounds)
-        panel = lax.cond(due, refit, lambda _: panel, state)
-        idle = state, (state.duels.options[0, 0], panel.converged)
-        state, found = lax.cond(
-            number < rounds, lambda: duel(state, panel, keys, rater), lambda: idle
+        asking = evolve(method, acquisition=with_checks(method.acquisition, votes.told.sum()))
+        options = shuffled(
+            keys[0], _questions.propose(keys[0], asking, own, Belief(posterior), best)
         )
-        return (state, panel, jnp.where(due, number, fitted)), found
+        state, memo = (
+            evolve(state, converged=posterior.converged),
+            (panel, jnp.where(due, number, fitted)),
+        )
+        return state, memo, best, _steps.shown(method, options)
 
-    numbers, empty = (
-        jnp.arange(rounds + 1),
-        jax.tree.map(jnp.zeros_like, jax.eval_shape(refit, state)),
-    )
-    steps = numbers, keys[1:], jnp.pad(raters, (0, 1))
-    (state, panel, _), (best, converged) = lax.scan(round_, (state, empty, numbers[0]), steps)
-    return Trace(state.duels.options, state.duels.ranks, best[:-1], converged[:-1], panel)
+    def act(self, state: State, plan: Array, number: Array, keys: Array) -> State:
+        answer = self.judge(keys[1], plan, self.raters[number])
+        return _steps.record(state, plan, *as_ranks(answer, 2, self.method.failures is not None))
+
+    def _votes(self, state: State) -> Votes:
+        return Votes(state.duels, self.raters, jnp.ones_like(self.raters))
 
 
 _map_seeds = compiled(0, 3, 4, 5)(_seeds.map_seeds)

@@ -2,40 +2,60 @@
 
 On a basis of m options, rater r's utility has the whitened weights w = a u + c v, with a² + c² = 1.
 u is shared and v is the rater's own; both are standard normal. Given u the raters are independent,
-so each costs one factorisation of m rows, and sends u a Gaussian message.
+so each costs one factorisation of m rows, and sends u a Gaussian message. With Λ and b the
+precision and the shift that a rater's sites put on w, and P = (I + c² Λ)⁻¹,
+
+    w given u is N(a P u + c² P b, c² P), and the message is exp(a (P b)·u - a² uᵀ Λ P u / 2).
+
+The log evidence has the derivatives of a Gaussian integral (Seeger, 2005). With G = Λ P, s = P b,
+and ū and U the mean and covariance of u:
+
+    by a:   s·ū - a (ūᵀ G ū + tr G U)
+    by c²:  (|s - a G ū|² + a² tr G U G - tr G) / 2
+    by a row's features:  α E[w] - τ Cov(w) (its features, damped by any shared noise)
 """
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxpbo import kernels
-from jaxpbo._math.arrays import cholesky, dot, epsilon, invert_lower
+from jaxpbo._math.arrays import dot, epsilon, whitener
 from jaxpbo._tracing.pytree import part
+from jaxpbo.duels._blocks import Damping, inverse_and_log_det, totals
 from jaxpbo.duels._rows import Rows
-from jaxpbo.inference._solver import Solution
-from jaxpbo.likelihoods import Probit
-from jaxpbo.model import Model, with_mean
-from jaxpbo.panel._votes import Blocks, Votes
-
-_LEAST_TIE = 1e-3
+from jaxpbo.inference._solver import Solution, shift_of
+from jaxpbo.model import Model
+from jaxpbo.panel._votes import Traits, Votes, as_rated
 
 
-class Traits(NamedTuple):
-    """What is fitted of the raters. Each is 0 for one who has not answered."""
+class Chunks(NamedTuple):
+    """The rows in chunks of one rater each. Twice as many as raters hold any share among them."""
 
-    centre: Array  # () the usual artanh of a
-    offset: Array  # (R,) each rater's own, less that
-    precision: Array  # (R,) the log of the usual noise's sd over theirs
-    lean: Array  # (R,) towards the first side, in sds of their noise
-    bowl: Array  # (R,) the multiple of the prior mean that they have, less 1
+    rows: Array  # (c, b) or r, in an empty place
+    owner: Array  # (c,)
+    place: Array  # (r,) of each row, in all the chunks laid end to end
 
-    @property
-    def agreement(self) -> Array:
-        """a. It stays clear of 1, so that everyone can come to differ."""
-        return 0.99 * jnp.tanh(self.centre + self.offset)
+    @classmethod
+    def of(cls, rater: Array, count: int) -> "Chunks":
+        size, index = len(rater), jnp.arange(len(rater))
+        if count == 1:
+            return cls(index[None], jnp.zeros(1, rater.dtype), index)
+        width, order = -(-size // count), jnp.argsort(rater)
+        own = jnp.bincount(rater, length=count)
+        chunks = -(-own // width)
+        offset = width * (jnp.cumsum(chunks) - chunks) - (jnp.cumsum(own) - own)
+        place = index.at[order].set(index + offset[rater[order]])
+        rows = jnp.full(2 * count * width, size).at[place].set(index).reshape(-1, width)
+        return cls(rows, rater.at[rows[:, 0]].get(mode="fill", fill_value=0), place)
+
+    def gathered(self, values: Array) -> Array:  # (r, ...) -> (c, b, ...)
+        return values.at[self.rows].get(mode="fill", fill_value=0)
+
+    def flat(self, values: Array) -> Array:  # (c, b, ...) -> (r, ...)
+        return values.reshape(-1, *values.shape[2:])[self.place]
 
 
 class Message(NamedTuple):
@@ -73,89 +93,76 @@ class PanelSystem:
     root: Array  # (m, m) the inverse of the basis's Cholesky factor
     agreement: Array
     rater: Array
-    blocks: Blocks
+    chunks: Chunks
     outside: Outside | None
 
     @classmethod
     def of(
-        cls, model: Model, traits: Traits, votes: Votes, basis: Array, blocks: Blocks, outside: Any
+        cls, votes: Votes, basis: Array, chunks: Chunks, outside: Any, model: Model, traits: Traits
     ) -> "PanelSystem":
-        """What the basis cannot express of a duel counts as its noise."""
-        assert isinstance(model.likelihood, Probit)
-        kernel, x = model.kernel, votes.options.reshape(-1, basis.shape[1])
-        root = whitener(kernel, basis)
-        cross = kernels.matrix(kernel, x, basis).reshape(len(votes.options), 2, -1)
-        features = dot(cross[:, 0] - cross[:, 1], root.T)
-        pairs = jax.vmap(lambda pair: kernels.matrix(kernel, pair, pair))(votes.options)
+        """What the basis cannot express of an answer counts as its noise."""
+        kernel, options, rows = (
+            model.kernel,
+            votes.duels.options,
+            model.likelihood.rows(votes.duels),
+        )
+        root = whitener(kernels.matrix(kernel, basis, basis))
+        cross = kernels.matrix(kernel, options.reshape(-1, basis.shape[1]), basis)
+        features = dot(cross[::2] - cross[1::2], root.T)
+        pairs = jax.vmap(lambda pair: kernels.matrix(kernel, pair, pair))(options)
         left = pairs[:, 0, 0] + pairs[:, 1, 1] - 2 * pairs[:, 0, 1] - jnp.sum(features**2, axis=1)
-        noise = model.likelihood.variance(votes.options).sum(axis=1)
-        scale = jax.lax.rsqrt(
-            noise * jnp.exp(-2 * traits.precision[votes.rater]) + jnp.maximum(left, 0)
-        )
-        mean = with_mean(model, x, jnp.zeros(len(x), x.dtype)).reshape(-1, 2)
-        shift = (
-            scale * (1 + traits.bowl[votes.rater]) * (mean[:, 0] - mean[:, 1])
-            + votes.side * traits.lean[votes.rater]
-        )
-        margin = jax.lax.stop_gradient(model.likelihood.tie_margin * jax.lax.rsqrt(noise))
-        margin = jnp.where(votes.tie, jnp.maximum(margin, _LEAST_TIE), margin)
-        active, features = votes.times > 0, features * scale[:, None]
+        noise = model.likelihood.variance(options).sum(axis=1)
+        left = totals(rows.blocks, jnp.maximum(left, 0) / noise)
+        left /= totals(rows.blocks, jnp.ones_like(left))
+        gain = lax.rsqrt(jnp.exp(-2 * traits.precision[votes.rater]) + left)
+        if rows.blocks:  # the gradient holds their correlation fixed, and so their scaling too
+            scaling = lax.stop_gradient(rows.weights * jnp.sqrt(noise)[None, None])
+            rows = rows._replace(weights=scaling * lax.rsqrt(noise)[None, None])
+        rows, lean = as_rated(rows, votes, traits, gain)
+        shift = (1 + traits.bowl[votes.rater]) * shift_of(model, votes.duels, rows) + lean
+        features *= rows.weights[0, 0][:, None]
         features = features if outside is None else dot(features, outside.lift)
-        rows = Rows(features[:0], active, votes.tie, margin, None, votes.times)
-        largest = jnp.sum(features**2, axis=1).max()
-        return cls(
-            model,
-            rows,
-            shift,
-            largest,
-            features,
-            root,
-            traits.agreement,
-            votes.rater,
-            blocks,
-            outside,
-        )
+        common = model, rows, shift, jnp.sum(features**2, axis=1).max()
+        return cls(*common, features, root, traits.agreement, votes.rater, chunks, outside)
 
     def factorise(self, sites: Array) -> None:
         return None
 
     def complete(self, sites: Array, _: None) -> Solution:
-        a, blocks, count = self.agreement, self.blocks, len(self.agreement)
-        own, rows = (1 - a**2)[:, None, None], blocks.gathered(self.features)
+        a, chunks, count = self.agreement, self.chunks, len(self.agreement)
+        damping, own = Damping.of(self.rows.shared, sites[0]), (1 - a**2)[:, None, None]
+        damped = damping.times(self.features)
+        plain, rows = chunks.gathered(sites[0][:, None] * self.features), chunks.gathered(damped)
         eye = jnp.eye(rows.shape[-1], dtype=rows.dtype)
-        precision, shift = (
-            jax.ops.segment_sum(terms, blocks.owner, count)
-            for terms in (
-                dot((rows * blocks.gathered(sites[0])[..., None]).mT, rows),
-                jnp.sum(rows * blocks.gathered(sites[1])[..., None], axis=1),
-            )
-        )
+        precision = jax.ops.segment_sum(dot(plain.mT, rows), chunks.owner, count)
+        shift = jax.ops.segment_sum(sites[1][:, None] * damped, self.rater, count)
         # Not vmap: a CPU shares batched factorisations among threads, where two runs deadlock.
-        given, own_logs = jax.lax.map(_inverse, eye[None] + own * precision)
+        given, own_logs = lax.map(inverse_and_log_det, eye[None] + own * precision)
         # What the rater's answers say of a u, with their personal part integrated out.
-        felt, pulled = (eye[None] - given) / own, _times(given, shift)
-        messages = Message(a[:, None, None] ** 2 * felt, a[:, None] * pulled)
+        curvature, pulled = (eye[None] - given) / own, jnp.sum(given * shift[:, None], axis=2)
+        messages = Message(a[:, None, None] ** 2 * curvature, a[:, None] * pulled)
         total = Message(*(terms.sum(axis=0) for terms in messages))
         if self.outside is not None:
             total = jax.tree.map(jnp.add, total, self.outside.message)
-        shared, shared_log = _inverse(eye + total.precision)
+        shared, shared_log = inverse_and_log_det(eye + total.precision)
         u = dot(shared, total.shift)
 
         moved = dot(given.reshape(-1, len(u)), shared).reshape(given.shape)
         around = dot(moved, given)
         covariance = own * given + a[:, None, None] ** 2 * around
         mean = a[:, None] * dot(given, u) + own[:, 0] * pulled
-        spread = blocks.flat(dot(rows, covariance[blocks.owner]))
-        z, variance = (jnp.sum(self.features * v, axis=1) for v in (mean[self.rater], spread))
-        alpha, variance = sites[1] - sites[0] * z, jnp.maximum(variance, 0)
+        spread = chunks.flat(dot(rows, covariance[chunks.owner]))
+        signal = jnp.sum(self.features * mean[self.rater], axis=1), jnp.sum(damped * spread, axis=1)
+        z, variance = damping.marginals(sites[1], signal[0], jnp.maximum(signal[1], 0))
+        alpha = sites[1] - sites[0] * z
 
-        pressed, with_u = dot(felt, u), jnp.sum(felt * shared[None], axis=(1, 2))
-        twice = jnp.sum(felt * (shared[None] - moved), axis=(1, 2)) / own[:, 0, 0]
+        pressed, with_u = dot(curvature, u), jnp.sum(curvature * shared[None], axis=(1, 2))
+        twice = jnp.sum(curvature * (shared[None] - moved), axis=(1, 2)) / own[:, 0, 0]
         surprise = jnp.sum((pulled - a[:, None] * pressed) ** 2, axis=1)
         slopes = (
             alpha[:, None] * mean[self.rater] - sites[0][:, None] * spread,
             dot(pulled, u) - a * (dot(pressed, u) + with_u),
-            (surprise + a**2 * twice - jnp.trace(felt, axis1=1, axis2=2)) / 2,
+            (surprise + a**2 * twice - jnp.trace(curvature, axis1=1, axis2=2)) / 2,
         )
         return Solution(
             sites=sites,
@@ -164,33 +171,12 @@ class PanelSystem:
             variance=variance,
             kept=jnp.maximum(1 - sites[0] * variance, epsilon(z)),
             inverse=shared,
-            half_log_det=own_logs.sum() + shared_log,
+            half_log_det=(own_logs.sum() + shared_log + damping.log_det.sum()) / 2,
             factor=Weights(mean, covariance, given, messages, shared, slopes),
         )
 
-    def tangent(self, solution: Solution) -> Array:
-        """With the solution held fixed, this has the evidence's gradient."""
+    def tangent(self, solution: Solution, pull: Array) -> Array:
+        """As for any `System`: twice the evidence's gradient, but for the shift and the margin."""
         by_features, by_a, by_own = solution.factor.slopes
         by_raters = by_a * self.agreement - by_own * self.agreement**2
-        return (
-            jnp.sum(by_features * self.features)
-            + jnp.sum(solution.alpha * self.shift)
-            + by_raters.sum()
-        )
-
-
-def whitener(kernel: Any, basis: Array) -> Array:
-    """The jitter lets a basis repeat an option. A longer basis starts with the same rows."""
-    gram = kernels.matrix(kernel, basis, basis)
-    return invert_lower(cholesky(gram + jnp.diag(epsilon(gram) ** 0.5 * jnp.diagonal(gram))))
-
-
-def _inverse(matrix: Array) -> tuple[Array, Array]:
-    """And half the log of the determinant."""
-    lower = cholesky(matrix)
-    root = invert_lower(lower)
-    return dot(root.T, root), jnp.log(jnp.diagonal(lower)).sum()
-
-
-def _times(matrices: Array, vectors: Array) -> Array:
-    return jnp.sum(matrices * vectors[:, None], axis=2)
+        return 2 * (jnp.sum(by_features * self.features) + by_raters.sum())

@@ -1,90 +1,52 @@
-"""A panel's duels, and their layout in blocks of one rater each."""
+"""A panel's answers, its raters' traits, and how those traits enter the likelihood."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxpbo.duels import Duels, _tally
-from jaxpbo.duels._duels import FAILED, keys
+from jaxpbo._tracing.pytree import evolve
+from jaxpbo.duels import Duels
+from jaxpbo.duels._rows import Rows
 
 
 class Votes(NamedTuple):
-    """n duels, of which those with no `times` say nothing."""
+    """Pairs, which may be linked into longer answers, and who gave each."""
 
-    options: Any  # (n, 2, d) the winner first
-    rater: Any  # (n,)
-    tie: Any  # (n,)
-    side: Any  # (n,) 1 if the winner stood first, -1 if it stood second, and 0 if that is unknown
-    times: Any  # (n,)
+    duels: Duels
+    rater: Any  # (r,)
+    side: Any  # (r,) 1 if the pair stands as it was shown, -1 if it is turned, 0 if that is unknown
 
-    @classmethod
-    def of(cls, duels: Duels, raters: Array, sides: Any = 1) -> "Votes":
-        first, second = keys(duels).T
-        told = (duels.ranks >= 0).any(axis=1) & (duels.ranks != FAILED).all(axis=1)
-        turned, dtype = second < first, duels.options.dtype
-        options = jnp.where(turned[:, None, None], duels.options[:, ::-1], duels.options)
-        times = told * (1 if duels.counts is None else duels.counts)
-        side = sides * jnp.where(turned, -1, 1)
-        return cls(options, raters, first == second, side.astype(dtype), times.astype(dtype))
+    @property
+    def told(self) -> Array:
+        return (self.duels.ranks >= 0).all(axis=1)
+
+    def of(self, rater: Any) -> "Votes":
+        """Those of one rater, as a panel of one."""
+        ranks = jnp.where((self.rater == rater)[:, None], self.duels.ranks, -1)
+        return Votes(evolve(self.duels, ranks=ranks), jnp.zeros_like(self.rater), self.side)
 
 
-def tallied(
-    answers: Sequence[_tally.Answer], raters: Sequence[int], sided: Sequence[bool]
-) -> list[tuple[Any, ...]]:
-    """On the host, the rows of `Votes`. An answer about more than two options is broken up."""
-    found: dict[tuple[Any, ...], tuple[Any, ...]] = {}
-    long: dict[int, list[_tally.Answer]] = {}
-    at = 0
-    for answer, times in _tally.runs(answers):
-        (points, ranks), rater, known = answer, raters[at], sided[at]
-        at += times
-        if len(ranks) > 2:
-            long.setdefault(rater, []).extend([answer] * times)
-        elif min(ranks) >= 0:
-            turned = ranks[1] < ranks[0]
-            row = (
-                points[:: -1 if turned else 1],
-                rater,
-                ranks[0] == ranks[1],
-                known * (1 - 2 * turned),
-            )
-            key = row[0].tobytes(), *row[1:]
-            found[key] = *row, times + found.get(key, (0,))[-1]
-    pairs = ((rater, pair) for rater, own in long.items() for pair in _tally.broken(own))
-    return [*found.values(), *((p.options, rater, p.tie, 0, p.repeats) for rater, p in pairs)]
+class Traits(NamedTuple):
+    """What is fitted of the raters. Each is 0 for one who has not answered."""
+
+    centre: Any  # () the usual artanh of a
+    offset: Any  # (R,) each rater's own, less that
+    precision: Any  # (R,) the log of the usual noise's sd over theirs
+    lean: Any  # (R,) towards the first side, in sds of their noise
+    bowl: Any  # (R,) the multiple of the prior mean that they have, less 1
+    margin: Any  # (R,) the log of their tie margin over the usual one, in sds of their noise
+
+    @property
+    def agreement(self) -> Array:
+        """a. It stays clear of 1, so that everyone can come to differ."""
+        return 0.99 * jnp.tanh(self.centre + self.offset)
 
 
-def padded(rows: Sequence[tuple[Any, ...]], filler: np.ndarray, capacity: int) -> Votes:
-    rows = [*rows, *[(np.stack([filler, filler]), 0, False, 0, 0)] * (capacity - len(rows))]
-    kinds = float, np.int32, bool, float, float
-    return Votes(*map(np.array, zip(*rows, strict=True), kinds))
-
-
-class Blocks(NamedTuple):
-    """Twice as many blocks as raters hold any share of the rows among them."""
-
-    rows: Array  # (c, b) or n, in an empty place
-    owner: Array  # (c,)
-    place: Array  # (n,) of each row, in all the blocks laid end to end
-
-    @classmethod
-    def of(cls, rater: Array, count: int) -> "Blocks":
-        size, index = len(rater), jnp.arange(len(rater))
-        if count == 1:
-            return cls(index[None], jnp.zeros(1, rater.dtype), index)
-        width, order = -(-size // count), jnp.argsort(rater)
-        own = jnp.bincount(rater, length=count)
-        blocks = -(-own // width)
-        offset = width * (jnp.cumsum(blocks) - blocks) - (jnp.cumsum(own) - own)
-        place = index.at[order].set(index + offset[rater[order]])
-        rows = jnp.full(2 * count * width, size).at[place].set(index).reshape(-1, width)
-        return cls(rows, rater.at[rows[:, 0]].get(mode="fill", fill_value=0), place)
-
-    def gathered(self, values: Array) -> Array:  # (n, ...) -> (c, b, ...)
-        return values.at[self.rows].get(mode="fill", fill_value=0)
-
-    def flat(self, values: Array) -> Array:  # (c, b, ...) -> (n, ...)
-        return values.reshape(-1, *values.shape[2:])[self.place]
+def as_rated(rows: Rows, votes: Votes, traits: Traits, gain: Array) -> tuple[Rows, Array]:
+    """The rows with each rater's margin, and their signal times `gain` (r,); and their leans."""
+    lean = lax.stop_gradient(jnp.sign(rows.weights[0, 0])) * votes.side * traits.lean[votes.rater]
+    margin = rows.margin * jnp.exp(traits.margin[votes.rater])
+    if rows.long is not None:
+        lean, margin = lean * ~rows.long, jnp.where(rows.long, rows.margin, margin)
+    return rows._replace(weights=rows.weights * gain[None, None], margin=margin), lean

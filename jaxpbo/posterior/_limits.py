@@ -27,7 +27,7 @@ class Limits:
     unit: Any = 1.0  # the prior's sd of the utility
 
     @property
-    def wary(self) -> Array:
+    def any_failed(self) -> Array:
         """Whether anything has failed yet. Until then the model of failures has no say."""
         return (self.trials.ranks == FAILED).any()
 
@@ -49,7 +49,9 @@ class Limits:
         charge = _BANNED * self.bans(x)
         if self.works is not None:
             doubt = jnp.maximum((self.sure if sure is None else sure) - margin(self.works, x), 0)
-            charge += jnp.where((self._times(x, 0, EXACT) > 0) | ~self.wary, 0, _STEEP * doubt**2)
+            charge += jnp.where(
+                (self._times(x, 0, EXACT) > 0) | ~self.any_failed, 0, _STEEP * doubt**2
+            )
         return self.unit * charge
 
     def _times(self, x: Array, rank: int, reach: float) -> Array:

@@ -30,6 +30,7 @@ def with_room(posterior: Posterior, count: int) -> Posterior:
         jnp.pad(_rows.spread(weights, alpha), (2 * count, 0)),
         jnp.pad(by_points(root), [(count, 0), (0, 0)]),
         None if spread is None else by_points(spread),
+        prior=posterior.factors.prior,
     )
     return evolve(posterior, factors=factors)
 

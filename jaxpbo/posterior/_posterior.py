@@ -54,6 +54,7 @@ class Factors(NamedTuple):
     spread: Array | None = None  # (u, r) U
     draws: Array | None = None  # (s, r) a sampler's α
     used: Array | None = None  # () if V is lower triangular, and k(x) is zero from this row on
+    prior: Model | None = None  # what they update, if that is not the posterior's own model
 
 
 @part
@@ -125,7 +126,7 @@ class Posterior:
     def between(self, a: Moments, b: Moments) -> Array:
         """The covariance of two sets of points."""
         known = inner(a.explained, b.explained).astype(a.x.dtype)
-        covariance = kernels.matrix(self.model.kernel, a.x, b.x) - known
+        covariance = kernels.matrix(self._prior.kernel, a.x, b.x) - known
         if a.uncertain is None or b.uncertain is None:
             return covariance
         return covariance + inner(a.uncertain, b.uncertain)
@@ -141,13 +142,13 @@ class Posterior:
             return weights[:, :1] * first + weights[:, 1:] * second
 
         cross = self._cross(x)
-        rows, prior = summed(cross), kernels.matrix(self.model.kernel, x, x)
+        rows, prior = summed(cross), kernels.matrix(self._prior.kernel, x, x)
         explained = filled.inner(rows, self.factors.root, self.factors.used)
         covariance = summed(summed(prior).T) - inner(explained, explained)
         if self.factors.spread is not None:
             uncertain = inner(rows, self.factors.spread)
             covariance += inner(uncertain, uncertain)
-        return with_mean(self.model, x, dot(cross, self.factors.alpha)), covariance
+        return with_mean(self._prior, x, dot(cross, self.factors.alpha)), covariance
 
     def duel(self, pair: Array) -> tuple[Array, Array]:
         """Mean (s,) and variance (1,) of the z that the link sees, less the margin, in a duel."""
@@ -166,15 +167,19 @@ class Posterior:
         """The likelihood's n(x)."""
         return levels(as_noise(self.model.likelihood.noise), x)
 
+    @property
+    def _prior(self) -> Model:
+        return self.factors.prior or self.model
+
     def _cross(self, x: Array) -> Array:  # (n, r)
         return _rows.measure(
-            self.factors.weights, kernels.matrix(self.model.kernel, x, self.factors.points)
+            self.factors.weights, kernels.matrix(self._prior.kernel, x, self.factors.points)
         )
 
     def _mean(self, x: Array) -> Array:
         weights = _rows.spread(self.factors.weights, self.factors.alpha)
-        learned = dot(kernels.matrix(self.model.kernel, x, self.factors.points), weights)
-        return with_mean(self.model, x, learned)
+        learned = dot(kernels.matrix(self._prior.kernel, x, self.factors.points), weights)
+        return with_mean(self._prior, x, learned)
 
     def _variance(self, x: Array) -> Array:
         return self.moments(x).variance
@@ -190,11 +195,11 @@ class Posterior:
         cross, root = self._cross(x), self.factors.root
         explained = filled.inner(cross.astype(root.dtype), root, self.factors.used)
         known = dot(explained**2, jnp.ones(len(root), root.dtype)).astype(x.dtype)
-        variance = kernels.diagonal(self.model.kernel, x) - known
+        variance = kernels.diagonal(self._prior.kernel, x) - known
         uncertain = None if spread is None else inner(cross, spread)
         if uncertain is not None:
             variance += jnp.sum(uncertain**2, axis=1)
-        mean = with_mean(self.model, x, dot(cross, alpha).T).T
+        mean = with_mean(self._prior, x, dot(cross, alpha).T).T
         return Moments(x, mean, jnp.maximum(variance, 0), explained, uncertain)
 
 
@@ -271,9 +276,9 @@ def sample_paths(key: Array, posterior: Posterior, size: int, count: int) -> Pat
 
 
 def _drawn_path(feature_key: Array, key: Array, posterior: Posterior, size: int) -> Path:
-    points, weights, alpha, root, spread, draws, _ = posterior.factors
+    points, weights, alpha, root, spread, draws, *_ = posterior.factors
     prior_key, pick_key, normal_key = jax.random.split(key, 3)
-    prior = prior_path(feature_key, prior_key, posterior.model, points, size)
+    prior = prior_path(feature_key, prior_key, posterior._prior, points, size)
     normal = jax.random.normal(normal_key, (2, len(alpha)), alpha.dtype)
     if draws is not None:
         alpha = jax.random.choice(pick_key, draws)
@@ -285,4 +290,4 @@ def _drawn_path(feature_key: Array, key: Array, posterior: Posterior, size: int)
     noise = dot(jittered_cholesky(left, jnp.ones((), alpha.dtype)), normal[0])
     seen = dot(root, _rows.measure(weights, prior(points))) + noise
     update = _rows.spread(weights, alpha - dot(seen, root))
-    return Path(prior, Expansion(posterior.model.kernel, points, update), posterior.model)
+    return Path(prior, Expansion(posterior._prior.kernel, points, update), posterior._prior)

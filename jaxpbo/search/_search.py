@@ -27,10 +27,13 @@ from jaxpbo.noise import charged
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._posterior import rough
 from jaxpbo.search._climb import candidates, climb, climbs, highest, with_anchors
-from jaxpbo.search._stock import Seats
+from jaxpbo.search._samples import Slots
 
 _MEAN_CANDIDATES, _MEAN_RESTARTS, _MEAN_MOVES = 32, 4, 4
-_FROM_SET, _SEATED = 64, 16  # finalists, where the best may be ruled out; and those given samples
+_FROM_SET, _WITH_SAMPLES = (
+    64,
+    16,
+)  # finalists, where the best may be ruled out; and those given samples
 
 
 @part
@@ -86,13 +89,13 @@ def finalists(
     first: Array | None = None,
     spare: bool = False,
     peak: Array | None = None,
-    seats: Seats | None = None,
+    slots: Slots | None = None,
 ) -> tuple[Array, Array]:
     """Good queries (k, size, d), among which is the best that was found, and their scores.
 
     Given a `first` option, each begins with it. With `spare` there are more, and of other kinds, to
     fall back on. Most good queries have a point near the `peak` of the mean, so that shortens it.
-    With `seats` and no `first`, some options are chosen among given samples.
+    With `slots` and no `first`, some options are chosen among given samples.
     """
     own_key, space = jax.random.fold_in(key, 1), domains.of(domain)
     acquisition = acquisition.drawn(posterior, own_key)
@@ -130,10 +133,12 @@ def finalists(
             queries = enumerated(
                 listed, functools.partial(screened, listed, free), points, free, count
             )
-        if seats is not None:
+        if slots is not None:
             merits = scores(score, queries)
-            few, more = (queries[best_of_groups(merits, n)] for n in (_SEATED, 2 * _SEATED))
-            queries = jnp.concatenate([seats.taken(score, few), seats.taken(score, more, True)])
+            few, more = (
+                queries[best_of_groups(merits, n)] for n in (_WITH_SAMPLES, 2 * _WITH_SAMPLES)
+            )
+            queries = jnp.concatenate([slots.taken(score, few), slots.taken(score, more, True)])
         values = scores(listed, queries) if len(queries) > 1 else jnp.zeros(1, points.dtype)
         return jax.vmap(joined)(queries), values
 
@@ -149,8 +154,8 @@ def finalists(
     else:
         starts = screened(score, free, points, search.restarts)
     held = None
-    if seats is not None:
-        starts, held = seats.taken(score, starts), jnp.pad(seats.held, (0, size - len(seats.held)))
+    if slots is not None:
+        starts, held = slots.taken(score, starts), jnp.pad(slots.held, (0, size - len(slots.held)))
     queries, values = climbs(
         score, starts, space, posterior.model.kernel, search.steps, peak is not None, held
     )

@@ -13,7 +13,7 @@ from jaxpbo._io import tables
 from jaxpbo._tracing import checks
 from jaxpbo.space import _sheet, _values
 
-MOST_ITEMS = 10_000
+MOST_ITEMS = 50_000
 _WIDEST = 256  # principal components of a block that are kept
 _LONGEST_NOTE = 10_000
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from jaxpbo._io import tables
 from jaxpbo.duels._tally import FAILED
-from jaxpbo.study._desk import Desk, bare, entry
 from jaxpbo.study._records import Answer, identity, marked, with_failures
+from jaxpbo.study._session import Session, bare, entry, spellings
 from jaxpbo.study.sheets import _answers
 from jaxpbo.study.sheets._answers import Comparison
 from jaxpbo.study.sheets._columns import Flags
@@ -17,8 +17,8 @@ from jaxpbo.study.storage._ledger import Ledger
 _TELLING = 20  # distinct answers in a row, which no two files share by chance
 
 
-def tell(desk: Desk, id: Any, rater: str | None, *given: Any) -> Answer:
-    with desk.open(write=True) as (file, ledger):
+def tell(session: Session, id: Any, rater: str | None, *given: Any) -> Answer:
+    with session.open(write=True) as (file, ledger):
         row = entry(file, id, rater)
         ranks = with_failures(len(ledger.question(row).options), *given)
         _require_working(ledger, ranks)
@@ -31,39 +31,41 @@ def tell(desk: Desk, id: Any, rater: str | None, *given: Any) -> Answer:
         return answer
 
 
-def compare(desk: Desk, options: Any, rater: str | None, *given: Any) -> Answer:
-    with desk.open(write=True) as (file, ledger):
+def compare(session: Session, options: Any, rater: str | None, *given: Any) -> Answer:
+    with session.open(write=True) as (file, ledger):
         options = [*map(bare, options)] if isinstance(options, list | tuple) else options
-        _add(
-            file,
-            ledger,
-            [Comparison(*_answers.comparison(ledger.settings.compared, options, *given), 1, rater)],
-        )
+        checked = _answers.comparison(ledger.settings.compared, options, *given)
+        _add(file, ledger, [Comparison(*checked, 1, rater)])
         return ledger.answer(entry(file, file.last_id()))
 
 
-def undo(desk: Desk, id: Any, rater: str | None) -> Answer:
-    with desk.open(write=True) as (file, ledger):
+def undo(session: Session, id: Any, rater: str | None) -> Answer:
+    with session.open(write=True) as (file, ledger):
         if id is None and (id := file.latest(rater)[1]) is None:
             raise ValueError("there is no answer to undo")
         row = entry(file, id, rater)
         if row.ranks is None:
             raise ValueError(f"question {id} has no answer to undo")
         answer, retired = ledger.answer(row), ledger.retired(file)
+        gone = {made.id for made, option in ledger.samples(file) if option in retired}
         file.undo(row.id)
-        if row.turn is not None and not any(option in retired for option in answer.options):
+        usable = gone.isdisjoint(answer.samples) and not any(o in retired for o in answer.options)
+        if row.turn is not None and usable:
             ledger.add(file, answer.options, row.turn, row.rater)
         return answer
 
 
 def imported(
-    desk: Desk, source: Any, saved: tables.Saved, flags: Flags, report: tables.Report
+    session: Session, source: Any, saved: tables.Saved, flags: Flags, report: tables.Report
 ) -> int:
-    settings = desk.settings
+    settings = session.settings
     _, found, table, understood = _answers.read(source, settings.compared, saved, flags)
-    with desk.open(write=True) as (file, ledger):
+    with session.open(write=True) as (file, ledger):
         if ledger.settings is not settings:
             raise ValueError("the study's space was changed during the import; import it again")
+        names, notes = spellings([*{c.rater: 0 for c in found if c.rater}], file.raters())
+        found = [c._replace(rater=names[c.rater]) if c.rater else c for c in found]
+        table.notes += notes
         if _known(ledger.answers(file), found):
             table.notes.append(
                 "The study already had these answers, or the first of them, as if the file was "

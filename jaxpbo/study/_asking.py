@@ -4,26 +4,26 @@ from typing import Any
 
 from jaxpbo._tracing import checks
 from jaxpbo.space._values import plain
+from jaxpbo.study import _choosing
 from jaxpbo.study._choosing import MOST_SAMPLES
-from jaxpbo.study._desk import Desk, bare, entry
 from jaxpbo.study._history import History, stamp
 from jaxpbo.study._records import Option, Question, Sample, identity
+from jaxpbo.study._session import Session, bare, entry
 from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger
 
 
-def ask(desk: Desk, new: bool, include: Any, rater: str | None) -> Question:
-    with desk.open() as (file, ledger):
+def ask(session: Session, new: bool, include: Any, rater: str | None) -> Question:
+    with session.open() as (file, ledger):
         pinned = None if include is None else ledger.codec.checked(bare(include))
         if pinned in ledger.retired(file):
             raise ValueError(f"{ledger.codec.dump(pinned or {})!r} is retired, so it is not shown")
         if not new and (waiting := _pending(file, ledger, pinned, rater)):
             return waiting
-    with desk.choosing:  # so that each question knows of those before it
-        with desk.open() as (file, ledger):
-            history = History(ledger, file)
-        options = desk.mind(history.settings).question(history, pinned, rater)
-        with desk.open(write=True) as (file, ledger):
+    with session.choosing:  # so that each question knows of those before it
+        history = session.history()
+        options = _choosing.question(history, pinned, rater)
+        with session.open(write=True) as (file, ledger):
             fresh = stamp(file) == history.stamp and not _taken(file, ledger, history, options)
             if fresh and (new or not _pending(file, ledger, pinned, rater)):
                 ledger.require_room(file, 0, [rater])
@@ -31,26 +31,26 @@ def ask(desk: Desk, new: bool, include: Any, rater: str | None) -> Question:
                 if pinned:
                     file.put_first(id)
                 return ledger.question(entry(file, id))
-    return ask(desk, new, include, rater)  # meanwhile another process asked, or changed it
+    return ask(session, new, include, rater)  # meanwhile another process asked, or changed it
 
 
-def suggest(desk: Desk, n: Any) -> list[Sample]:
+def suggest(session: Session, n: Any) -> list[Sample]:
     if checks.count("n", plain(n)) > MOST_SAMPLES:
         raise ValueError(f"a batch may have {MOST_SAMPLES} samples at most, got {n}")
-    mind, history, _ = desk.now()
+    history = session.history()
     history.without(stale := history.stale())
-    options = mind.samples(history, int(n))
-    with desk.open(write=True) as (file, ledger):
+    options = _choosing.samples(history, int(n))
+    with session.open(write=True) as (file, ledger):
         if stamp(file) == history.stamp:
             for question in stale:
                 file.withdraw(question.id)
             ids = file.add_samples([*map(ledger.codec.dump, options)])
             return [Sample(*pair) for pair in zip(ids, options, strict=True)]
-    return suggest(desk, n)
+    return suggest(session, n)
 
 
-def retire(desk: Desk, option: Any, undo: bool) -> None:
-    with desk.open(write=True) as (file, ledger):
+def retire(session: Session, option: Any, undo: bool) -> None:
+    with session.open(write=True) as (file, ledger):
         option, retired = ledger.codec.checked(bare(option)), ledger.retired(file)
         if checks.flag("undo", undo):
             if option not in retired:

@@ -13,10 +13,10 @@ _MOST, _FEW = 20, 3
 _SURPRISE = -1.645  # the z of a win that had a chance of 5%
 
 Wins = dict[int, dict[int, Answer]]
-Felt = Callable[[list[Option]], tuple[np.ndarray, np.ndarray]]  # their means, and their noise
+Surprises = Callable[..., np.ndarray]  # as `Report.surprises`, of options
 
 
-def circles(answers: Sequence[Answer], felt: Felt) -> tuple[tuple[Answer, ...], ...]:
+def circles(answers: Sequence[Answer], surprises: Surprises) -> tuple[tuple[Answer, ...], ...]:
     """The shortest circle through each win that lies on one, within one rater's answers.
 
     A few come with the latest first. But noise makes many, so of those only the circles through a
@@ -28,10 +28,7 @@ def circles(answers: Sequence[Answer], felt: Felt) -> tuple[tuple[Answer, ...], 
     options: dict[int, Option] = {}
     latest: dict[tuple[int, int], Answer] = {}
     for answer in reversed(answers):
-        ids = [
-            nodes.setdefault((answer.rater, *identity(option)), len(nodes))
-            for option in answer.options
-        ]
+        ids = [nodes.setdefault((answer.rater, *identity(o)), len(nodes)) for o in answer.options]
         options |= zip(ids, answer.options, strict=True)
         ranked = sorted(zip(ids, marked(answer), strict=True), key=lambda pair: pair[1])
         long = len(ids) > MOST_OPTIONS  # its neighbours imply the rest
@@ -61,8 +58,8 @@ def circles(answers: Sequence[Answer], felt: Felt) -> tuple[tuple[Answer, ...], 
         return list(found.values())
 
     if len(found := through(inner, _FEW + 1)) > _FEW:
-        (mean, noise), (a, b) = felt([*options.values()]), np.transpose(list(inner))
-        z = (mean[a] - mean[b]) / np.sqrt(noise[a] + noise[b])
+        a, b = np.transpose(list(inner))
+        z = surprises([*options.values()], a, b)
         found = through(((a[i], b[i]) for i in np.argsort(z) if z[i] < _SURPRISE), _MOST)
     return copy.deepcopy(tuple(found))
 

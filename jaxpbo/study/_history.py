@@ -2,27 +2,18 @@
 
 import collections
 import functools
-import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from jaxpbo.replay import Plan, Record
 from jaxpbo.study import _widening
-from jaxpbo.study._evidence import Evidence
 from jaxpbo.study._records import Answer, Option, Question, Sample, identity
 from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger
 
 _SKIPS = 2  # after which a sample no longer has to be shown
-
-
-class Plan(NamedTuple):
-    """What the core's `Stock` holds, as options."""
-
-    made: list[Option]  # distinct, and with the due ones
-    due: list[Option]
-    new: int
 
 
 class History:
@@ -39,12 +30,43 @@ class History:
         self._gone = {*map(identity, self.retired)}
 
     @functools.cached_property
-    def evidence(self) -> Evidence:
+    def record(self) -> Record:
         """If the first option won all of one's own comparisons, their order is that of merit."""
-        pairs = zip(self._entries, self.answered, strict=True)
+        pairs, encode = zip(self._entries, self.answered, strict=True), self.codec.encode
         shuffled = any(a.ranks[0] > 0 for e, a in pairs if e.turn is None and not e.sorted)
         sided = [not e.sorted and (shuffled or e.turn is not None) for e in self._entries]
-        return Evidence(self.answers, [e.rater for e in self._entries], sided, self.retired)
+        answers = self.answers, [e.rater for e in self._entries], sided, [1] * len(sided)
+        means = [
+            (encode(s.params), np.array([*(s.outcomes or {}).values()])) for s in self.measured
+        ]
+        return Record(*answers, self.waiting, [*map(encode, self.retired)], self._runs(), means)
+
+    @functools.cached_property
+    def measured(self) -> list[Sample]:
+        """The samples that have all their outcomes."""
+        return [*filter(self.is_measured, self.samples)]
+
+    def by_designs(self) -> Record:
+        """The answers about measured samples, as if they had compared the designs."""
+        answers = []
+        for answer, (_, ranks) in zip(self.answered, self.answers, strict=True):
+            known = [(id, rank) for id, rank in zip(answer.samples, ranks, strict=False) if id]
+            if len(known) > 1:
+                points = [self.codec.encode(self.samples[id - 1].params) for id, _ in known]
+                answers.append((np.stack(points), [rank for _, rank in known]))
+        return Record.of_one(answers)
+
+    def _runs(self) -> list[Any]:
+        """One for each repeat. An outcome that was measured fewer times stands at its mean."""
+        runs: list[Any] = []
+        for sample in self.samples if self.readings else ():
+            x, own = self.codec.encode(sample.params), self.readings.get(sample.id, {})
+            runs += [(x, None)] * len(own.get(None, ()))
+            if sample.outcomes and self.is_measured(sample):
+                size = max(len(own[name]) for name in sample.outcomes)
+                columns = [[*own[n], *[mean] * size][:size] for n, mean in sample.outcomes.items()]
+                runs += [(x, y) for y in np.transpose(columns)]
+        return runs
 
     @functools.cached_property
     def shown(self) -> list[Option]:
@@ -118,7 +140,7 @@ class History:
         made = self.made() if self.settings.reuse else self._of_open_batches()
         failed = {identity(a.options[i]) for a in self.answered for i in a.failed}
         usable = sum(identity(option) not in failed for option in made)
-        return since < min(last.id - last.batch + 1, math.comb(usable, self.settings.num_options))
+        return since <= last.id - last.batch and usable >= self.settings.num_options
 
     def option(self, point: np.ndarray, known: Iterable[Option]) -> Option:
         """A point as it is shown. A known option keeps all of its digits."""

@@ -3,14 +3,14 @@
 import hashlib
 import secrets
 
-from jaxpbo.study._desk import Desk
+from jaxpbo.study._session import Session
 
 _MOST = 1000
 
 
-def invite(desk: Desk, rater: str) -> str:
+def invite(session: Session, rater: str) -> str:
     token = secrets.token_urlsafe(24)
-    with desk.open(write=True) as (file, ledger):
+    with session.open(write=True) as (file, ledger):
         file.revoke(rater)
         if sum(map(bool, file.links().values())) >= _MOST:
             raise ValueError(f"at most {_MOST:,} raters may have a link; revoke one first")
@@ -19,8 +19,8 @@ def invite(desk: Desk, rater: str) -> str:
     return token
 
 
-def revoke(desk: Desk, rater: str) -> None:
-    with desk.open(write=True) as (file, _):
+def revoke(session: Session, rater: str) -> None:
+    with session.open(write=True) as (file, _):
         if not file.revoke(rater):
             raise ValueError(f"{rater!r} has no link")
         for row in file.pending():
@@ -28,13 +28,13 @@ def revoke(desk: Desk, rater: str) -> None:
                 file.withdraw(row.id)
 
 
-def holder(desk: Desk, token: str) -> str | None:
-    with desk.open() as (file, _):
+def holder(session: Session, token: str) -> str | None:
+    with session.open() as (file, _):
         return file.links().get(_hash(token))
 
 
-def any_made(desk: Desk) -> bool:
-    with desk.open() as (file, _):
+def any_made(session: Session) -> bool:
+    with session.open() as (file, _):
         return bool(file.links())
 
 

@@ -1,32 +1,31 @@
 """What the page and the figure draw: leading items, slices along parameters, or trade-offs."""
 
+import itertools
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxpbo._tracing.programs import call
 from jaxpbo.space import Choice, Float
 from jaxpbo.space._codec import Listed, Parameters
 from jaxpbo.study._records import Option
 from jaxpbo.study._results import Results
-from jaxpbo.study.lab._results import LabResults
+from jaxpbo.study.storage._outcomes import Outcomes
 
-_CURVE, _CURVES, _BARS = 41, 12, 12  # points on a curve, the most curves, and the most bars
+_CURVES, _BARS, _TRADE_OFFS = 12, 12, 6  # the most of each
 
 Plot = dict[str, Any]
 
 
-def plots(results: Results | LabResults, best: Option) -> list[Plot]:
-    if isinstance(results, LabResults):
-        return results.plots(best)
+def plots(results: Results, best: Option) -> list[Plot]:
     codec = results.codec
+    if results.settings.outcomes:
+        return _trade_offs(results, results.settings.outcomes, best)
     if not isinstance(codec, Listed):
         return [_slice(results, codec, name, best) for name in codec.names[:_CURVES]]
-    items = results.method.domain.points
-    _, mean, _, bans = results.rate(items)
-    top = items[[i for i in np.argsort(-mean) if bans[i] == bans.min()][:_BARS]]
+    items = results.report.compared
+    _, mean, _, bans = results.report.rate(items)
+    order = np.argsort(-mean)
+    top = items[order[bans[order] == bans.min()][:_BARS]]
     names = [codec.dump(codec.decode(point)) for point in top]
     return [_plot(results, "", names, top, {"items": names})]
 
@@ -45,7 +44,7 @@ def shortened(names: list[str], width: int) -> list[str]:
 
 def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot:
     kind, column = codec.space[name], codec.names.index(name)
-    line, at = call(_line, results.method.domain, codec.encode(best), column)
+    line, at = results.report.line(codec.encode(best), column)
     tied = codec.region.names if codec.region and name in codec.region.names else [name]
     places = {}
     for point, unit in zip(line, at[1:], strict=True):  # under constraints others give way
@@ -54,7 +53,7 @@ def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot
     values = sorted(places, key=lambda value: places[value][0])
     x = np.stack([places[value][1] for value in values])
     if isinstance(kind, Choice) and not kind.ordered:
-        top = np.argsort(-results.rate(x)[1])[:_BARS]
+        top = np.argsort(-results.report.rate(x)[1])[:_BARS]
         return _plot(results, name, [values[i] for i in top], x[top], None)
     title = name + " (log scale)" * (isinstance(kind, Float) and kind.log)
     units = np.array([at[0], *(places[value][0] for value in values)])
@@ -63,24 +62,26 @@ def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot
 
 
 def _plot(results: Results, title: str, labels: list[Any], x: np.ndarray, at: Any) -> Plot:
-    (lead, sd, _), noise = results.figures(x), results.rate(x)[2]
+    (lead, sd, _), noise = results.report.figures(x, chances=False), results.report.rate(x)[2]
     return (at or {}) | {
         "title": title,
         "labels": [str(label) for label in labels],
         "short": shortened([str(label) for label in labels], 18),
         "utility": lead.tolist(),
         "sd": sd.tolist(),
-        "noise": noise.tolist() if results.anchored else None,
+        "noise": noise.tolist() if results.settings.anchors else None,
     }
 
 
-def _line(space: Any, point: Array, column: Array) -> tuple[Array, Array]:
-    """Options along one parameter; and that coordinate of the point, and then of each."""
-    own, values = space.coordinates(point), jnp.linspace(0, 1, _CURVE)
-    unit = (
-        jnp.tile(own, (_CURVE, 1))
-        .at[:, column]
-        .set(values * (1 - 1e-3 * jnp.array(space.wraps)[column]))
-    )
-    line = space.nearest(space.projected(unit, jnp.ones_like(own).at[column].set(1000)))
-    return line, space.coordinates(jnp.concatenate([point[None], line]))[:, column]
+def _trade_offs(results: Results, outcomes: Outcomes, best: Option) -> list[Plot]:
+    """The measured samples by pairs of outcomes; or by number, if there is one outcome."""
+    samples = [*results.measured.values()]
+    ids, axes = [sample.id for sample in samples], list[Plot]()
+    for name, better in outcomes.better.items():
+        values = [(sample.outcomes or {})[name] for sample in samples]
+        axes.append({"title": outcomes.title(name), "better": better, "values": values})
+    if len(axes) == 1:
+        axes.insert(0, {"title": "sample", "better": "free", "values": ids})
+    shared = {"samples": ids, "best": [sample.params for sample in samples].index(best)}
+    pairs = itertools.islice(itertools.combinations(axes, 2), _TRADE_OFFS)
+    return [{"axes": pair} | shared for pair in pairs]

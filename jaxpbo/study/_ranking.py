@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxpbo._io import tables
+from jaxpbo.replay import Record
 from jaxpbo.space import Catalogue
 from jaxpbo.space._codec import Listed
-from jaxpbo.study._evidence import Evidence
-from jaxpbo.study._mind import Mind
 from jaxpbo.study._records import Estimate, Rater
+from jaxpbo.study._results import Results
 from jaxpbo.study.sheets import _answers
 from jaxpbo.study.sheets._columns import Flags
 from jaxpbo.study.storage._settings import Settings
@@ -38,67 +38,32 @@ def rank(
             f"{table.source} has {total:,} answers, and must have 1 to {_MOST_ANSWERS:,}"
         )
     tables.tell(report, table, understood)
-    answers, raters, sided = list[Any](), list[str | None](), list[bool]()
     shuffled = any(c.ranks[0] > 0 and not c.sorted for c in found)
-    for options, ranks, times, rater, unsided in found:
-        answers += [(np.stack([*map(codec.encode, options)]), ranks)] * times
-        raters += [rater] * times
-        sided += [shuffled and not unsided] * times
-    mind, evidence = (
-        Mind(Settings.checked(codec.space, None, 0, 2, 2, 0.0)),
-        Evidence(answers, raters, sided),
+    record = Record(
+        [(np.stack([*map(codec.encode, c.options)]), c.ranks) for c in found],
+        [c.rater for c in found],
+        [shuffled and not c.sorted for c in found],
+        [c.times for c in found],
     )
-    results, names = mind.results_of(evidence), [name for name in dict.fromkeys(raters) if name]
-    return Ranked(
-        codec.space,
-        results.ranking(),
-        mind.raters(names, evidence, results) if names else [],
-        results.converged,
-    )
+    results = Results(Settings.checked(codec.space, None, 0, 2, 2, 0.0), record)
+    return Ranked(codec.space, results.ranking(), results.raters(), results.report.converged)
 
 
 def rows(ranking: Sequence[Estimate]) -> list[list[Any]]:
     """A sheet, with a header."""
     panel = any(estimate.disagreement is not None for estimate in ranking)
     titles = ["utility", "sd", "low", "high", "chance", *["disagreement"] * panel]
-    table: list[list[Any]] = [
-        [
-            "rank",
-            *(_named(ranking[0]) if ranking else ()),
-            *titles,
-            "wins",
-            "losses",
-            "ties",
-            "group",
-        ]
-    ]
+    names, counts = _named(ranking[0]) if ranking else (), ("wins", "losses", "ties", "group")
+    table: list[list[Any]] = [["rank", *names, *titles, *counts]]
     for place, e in enumerate(ranking, 1):
         figures = [e.utility, e.sd, *e.interval, e.chance, *[e.disagreement or 0.0] * panel]
-        table.append(
-            [
-                place,
-                *_named(e).values(),
-                *(round(x, 4) for x in figures),
-                e.wins,
-                e.losses,
-                e.ties,
-                e.group,
-            ]
-        )
+        own = [*(round(x, 4) for x in figures), *(getattr(e, name) for name in counts)]
+        table.append([place, *_named(e).values(), *own])
     return table
 
 
 def _named(estimate: Estimate) -> dict[str, Any]:
     return estimate.params | (estimate.outcomes or {})
-
-
-def reliability(ranking: Sequence[Estimate]) -> float:
-    """Separation reliability: the share of the compared items' spread that is real."""
-    compared = [estimate for estimate in ranking if estimate.group]
-    if len(compared) < 2:
-        return 0.0
-    known, left = np.var([e.utility for e in compared]), np.mean([e.sd**2 for e in compared])
-    return float(known / (known + left + 1e-12))
 
 
 def groups(ranking: Sequence[Estimate]) -> tuple[list[int], int]:

@@ -6,11 +6,11 @@ import textwrap
 from typing import Any
 
 from jaxpbo._tracing import checks
-from jaxpbo.duels._tally import FAILED, LONGEST
+from jaxpbo.duels._tally import FAILED
 from jaxpbo.space._codec import Option
 from jaxpbo.space._values import name, plain, text
 
-MOST_OPTIONS, MOST_RANKED = LONGEST, 300  # in a question, and in a comparison of one's own
+MOST_OPTIONS, MOST_RANKED = 10, 300  # in a question, and in a comparison of one's own
 _Z = 1.96  # sds on each side of a 95% interval
 
 

@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 from jaxpbo._io import tables
 from jaxpbo._tracing import checks
 from jaxpbo.space._codec import Listed
-from jaxpbo.study import _answering, _asking, _links, _plots, _widening
-from jaxpbo.study._desk import Desk, bare, entry
+from jaxpbo.study import _answering, _asking, _links, _measuring, _plots, _widening
 from jaxpbo.study._history import History
-from jaxpbo.study._mind import Mind
 from jaxpbo.study._records import (
     Answer,
     Best,
@@ -21,9 +19,8 @@ from jaxpbo.study._records import (
     Question,
     Rater,
     Sample,
-    rater_name,
 )
-from jaxpbo.study.lab import _measuring
+from jaxpbo.study._session import Session, bare, entry
 from jaxpbo.study.page import _media
 from jaxpbo.study.page._display import Display
 from jaxpbo.study.sheets import _export, _runs
@@ -48,8 +45,8 @@ class Study:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser().absolute()
-        self._desk = Desk(self.path)
-        with self._desk.open(verify=True) as (file, ledger):
+        self._session = Session(self.path)
+        with self._session.open(verify=True) as (file, ledger):
             ledger.answers(file)
 
     @classmethod
@@ -85,19 +82,8 @@ class Study:
             outcomes: what is measured of each sample, which the person then compares: for each name
                 "higher", "lower" or "free", or such as {"better": "higher", "unit": "%"}.
         """
-        settings = Settings.checked(
-            space,
-            anchors,
-            seed,
-            num_options,
-            initial,
-            rho,
-            constraints,
-            start,
-            reuse,
-            aim,
-            outcomes,
-        ).possible()
+        first = space, anchors, seed, num_options, initial, rho
+        settings = Settings.checked(*first, constraints, start, reuse, aim, outcomes).possible()
         _file.create(
             Path(path).expanduser().absolute(), settings.dump(), _media.of_catalogue(space)
         )
@@ -109,40 +95,37 @@ class Study:
 
     @property
     def space(self) -> Any:
-        return Settings.load(self._desk.settings.dump()).codec.space
+        return Settings.load(self._session.settings.dump()).codec.space
 
     @property
     def answers(self) -> list[Answer]:
         """Oldest first, with skips and without those that were undone."""
-        with self._desk.open() as (file, ledger):
+        with self._session.open() as (file, ledger):
             return ledger.answers(file)
 
     @property
     def pending(self) -> list[Question]:
         """The questions that await an answer, in the order that `ask` gives them."""
-        with self._desk.open() as (file, ledger):
+        with self._session.open() as (file, ledger):
             return [ledger.question(entry) for entry in file.pending()]
 
     @property
     def samples(self) -> list[Sample]:
         """All that `suggest` has given or `observe` was told of, oldest first."""
-        with self._desk.open() as (file, ledger):
+        with self._session.open() as (file, ledger):
             return ledger.made(file)
 
     @property
     def retired(self) -> list[Option]:
-        with self._desk.open() as (file, ledger):
+        with self._session.open() as (file, ledger):
             return ledger.retired(file)
 
     @property
     def raters(self) -> list[Rater]:
         """In the order in which they came. The figures of one who has not answered are NaN."""
-        mind, history, _ = self._desk.now()
-        with self._desk.open() as (file, _ledger):
+        with self._session.open() as (file, _):
             names = file.raters()
-        if not (names and isinstance(mind, Mind)):
-            return []
-        return mind.raters(names, history.evidence, mind.results(history))
+        return self._session.results().raters(names) if names else []
 
     def ask(self, new: bool = False, *, include: Any = None, rater: str | None = None) -> Question:
         """The first pending question; or, if there is none or `new` is set, another.
@@ -150,7 +133,7 @@ class Study:
         With an option to `include`, it is one that shows that option, and it goes first in line.
         Each `rater` of a panel has questions of their own, and is known from their first.
         """
-        return _asking.ask(self._desk, new, include, rater_name(rater))
+        return _asking.ask(self._session, new, include, self._session.rater(rater))
 
     def suggest(self, n: int) -> list[Sample]:
         """n distinct options to make next, chosen together. The next n questions need no others.
@@ -158,7 +141,7 @@ class Study:
         A pending question that needs some other new option is withdrawn, but can still be answered.
         With outcomes they are designs to run, and allow for those that are still running.
         """
-        return _asking.suggest(self._desk, n)
+        return _asking.suggest(self._session, n)
 
     def observe(
         self,
@@ -174,14 +157,14 @@ class Study:
             sample: its id; or a design of one's own, such as an earlier run's.
             replace: correct the earlier values of these outcomes, or an earlier failure.
         """
-        return _measuring.observe(self._desk, sample, outcomes, failed, replace)
+        return _measuring.observe(self._session, sample, outcomes, failed, replace)
 
     def retire(self, option: Any, *, undo: bool = False) -> None:
         """Never show or recommend an option again, or with `undo` bring it back. Its answers stay.
 
         A pending question that shows it is withdrawn, but can still be answered.
         """
-        _asking.retire(self._desk, option, undo)
+        _asking.retire(self._session, option, undo)
 
     def tell(
         self,
@@ -205,7 +188,9 @@ class Study:
                 about the others. Later questions and the recommendation keep clear of failures.
             rater: if given, the question must be theirs.
         """
-        return _answering.tell(self._desk, id, rater_name(rater), winner, ranks, tie, skip, failed)
+        return _answering.tell(
+            self._session, id, self._session.rater(rater), winner, ranks, tie, skip, failed
+        )
 
     def compare(
         self,
@@ -222,7 +207,7 @@ class Study:
         For a `rater`, give the options as they were shown, so that a lean to one side is seen.
         """
         return _answering.compare(
-            self._desk, options, rater_name(rater), winner, ranks, tie, False, failed
+            self._session, options, self._session.rater(rater), winner, ranks, tie, False, failed
         )
 
     def undo(self, id: int | None = None, *, rater: str | None = None) -> Answer:
@@ -231,49 +216,48 @@ class Study:
         If the study had asked the question, its options come up again under a new id, unless
         one is retired. With a `rater`, only their own answers count.
         """
-        return _answering.undo(self._desk, id, rater_name(rater))
+        return _answering.undo(self._session, id, self._session.rater(rater))
 
     def best(self, *, rater: str | None = None) -> Best:
         """The recommendation, with its uncertainty, its rivals and a signal to stop.
 
         Like every result it is one `rater`'s, or else that of the mean of a panel's utilities.
         """
-        mind, history, rater = self._desk.now(rater)
-        return mind.best(history, rater)[0]
+        return self._session.results(rater).best()
 
     def ranking(self, *, rater: str | None = None) -> list[Estimate]:
         """All the items, or all the options that were compared, with the highest utility first."""
-        mind, history, rater = self._desk.now(rater)
-        return mind.results(history, rater).ranking()
+        return self._session.results(rater).ranking()
 
     def predict(self, options: Sequence[Any], *, rater: str | None = None) -> list[Estimate]:
         """An estimate of each option. With parameters, its chance is among these options."""
         checks.instance("options", options, list | tuple, "a list of options")
-        mind, history, rater = self._desk.now(rater)
-        checked = [history.codec.checked(bare(option)) for option in options]
-        return mind.results(history, rater).predict(checked)
+        codec = self._session.settings.codec
+        checked = [codec.checked(bare(option)) for option in options]
+        return self._session.results(rater).predict(checked)
 
     def plot(self, *, rater: str | None = None) -> "Figure":
         """The items' ranking, the utility along each parameter, or the outcomes' trade-offs."""
         from jaxpbo.study import _figure  # slow to import
 
-        mind, history, rater = self._desk.now(rater)
-        if isinstance(history.codec, Listed) and not history.settings.outcomes:
-            return _figure.of_ranking(self.ranking(rater=rater), history.codec.space.name)
-        best, results = mind.best(history, rater)
-        draw = _figure.of_trade_offs if history.settings.outcomes else _figure.of_slices
-        return draw(_plots.plots(results, best.params))
+        results = self._session.results(rater)
+        if isinstance(results.codec, Listed) and not results.settings.outcomes:
+            return _figure.of_ranking(results.ranking(), results.codec.space.name)
+        draw = _figure.of_trade_offs if results.settings.outcomes else _figure.of_slices
+        return draw(_plots.plots(results, results.best().params))
 
     def invite(self, rater: str) -> str:
         """A new secret for a rater's link, which is `rater/#SECRET` after the page's address.
 
         It replaces any earlier one. Only its hash is stored, so it cannot be shown again.
         """
-        return _links.invite(self._desk, rater_name("" if rater is None else rater) or "")
+        return _links.invite(
+            self._session, self._session.rater("" if rater is None else rater) or ""
+        )
 
     def revoke(self, rater: str) -> None:
         """End a rater's link. Their answers stay."""
-        _links.revoke(self._desk, rater_name("" if rater is None else rater) or "")
+        _links.revoke(self._session, self._session.rater("" if rater is None else rater) or "")
 
     def widen(self, space: Any, *, constraints: Sequence[str] | None = None) -> None:
         """Replace the space, such as by wider bounds, a further category or more items.
@@ -281,7 +265,7 @@ class Study:
         The next questions try what is new. Any `constraints` replace the old ones. It is refused
         unless every option so far lies in the new space.
         """
-        with self._desk.open(write=True) as (file, ledger):
+        with self._session.open(write=True) as (file, ledger):
             old, history = ledger.settings, History(ledger, file)
             arguments = old.arguments() | (
                 {} if constraints is None else {"constraints": constraints}
@@ -307,8 +291,8 @@ class Study:
         target = Path(path).expanduser()
         if target.exists() and (not overwrite or target.samefile(self.path)):
             raise FileExistsError(f"{target} already exists; choose another name, or overwrite it")
-        _, history, _ = self._desk.now()
-        pairs = zip(history.answered, history.evidence.sided, strict=True)
+        history = self._session.history()
+        pairs = zip(history.answered, history.record.sided, strict=True)
         unsided = {answer.id for answer, sided in pairs if not sided}
         tables.save(
             target,
@@ -354,11 +338,11 @@ class Study:
         if replace and repeat:
             raise ValueError("give `replace` or `repeat`, and not both")
         again = "replace" if replace else "repeat" if repeat else None
-        if runs := _measuring.sheet_of_runs(self._desk, path, saved):
-            return _measuring.imported(self._desk, runs, flags, again, report)
+        if runs := _measuring.sheet_of_runs(self._session, path, saved):
+            return _measuring.imported(self._session, runs, flags, again, report)
         if again:
             raise ValueError("`replace` and `repeat` are for a sheet of runs")
-        return _answering.imported(self._desk, path, saved, flags, report)
+        return _answering.imported(self._session, path, saved, flags, report)
 
     def serve(
         self,
@@ -389,7 +373,7 @@ class Study:
             raise ImportError(
                 f"the page needs {error.name}: install jaxpbo's extra `web`"
             ) from None
-        return serve(Display(self._desk, render, blind, share), host, port, token)
+        return serve(Display(self._session, render, blind, share), host, port, token)
 
     def __repr__(self) -> str:
         return f"Study.open({str(self.path)!r})"
@@ -397,11 +381,11 @@ class Study:
 
 def options_in(path: Path, id: int) -> int:
     """How many options a question has, be it pending, withdrawn or answered."""
-    with Desk(path).open() as (file, ledger):
+    with Session(path).open() as (file, ledger):
         return len(ledger.question(entry(file, id)).options)
 
 
 def runs_of(study: Study, samples: Sequence[Sample]) -> list[list[Any]]:
     """A sheet of these samples, with what has been measured of them."""
-    with Desk(study.path).open() as (file, ledger):
+    with Session(study.path).open() as (file, ledger):
         return _runs.rows(ledger.settings, samples, ledger.readings(file))

@@ -22,7 +22,7 @@ from jaxpbo.space._codec import codec_of
 def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
     study, codec = create(tmp_path, space), codec_of(space)
     play(study, utility, 18)
-    engine, method = study._desk.now()[0].engines[0], pbo.methods.get("default", space, rho=0.0)
+    engine, method = study._session.now()[0].engines[0], pbo.methods.get("default", space, rho=0.0)
     chex.assert_trees_all_close(engine.method, method)
     # A study starts EP afresh and counts repeats, so compare where both have fully settled.
     method = evolve(method, inference=pbo.inference.EP(1e-9))
@@ -68,7 +68,7 @@ def test_34_wins_in_44_beat_a_single_win(tmp_path):
 
 def test_a_fit_that_fails_says_so(tmp_path):
     study, _ = imported(tmp_path, 0)
-    engine = study._desk.now()[0].engines[0]
+    engine = study._session.now()[0].engines[0]
     sound = engine.method
     engine._method = evolve(sound, inference=pbo.inference.EP(1e-9, 1))
     study.best()

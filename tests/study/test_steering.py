@@ -217,4 +217,4 @@ def test_all_that_a_study_shows_keeps_random_constraints(tmp_path):
     options = shown(play(study, lambda own: own["p0"] - own["p1"] + own["p2"] - own["p3"], 10))
     best = study.best()
     options += [own.params for own in (best, *best.runners_up, *study.suggest(3))]
-    assert kept(space, rows, [study._desk.settings.codec.encode(own) for own in options], 1e-12)
+    assert kept(space, rows, [study._session.settings.codec.encode(own) for own in options], 1e-12)

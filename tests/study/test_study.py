@@ -22,7 +22,7 @@ def posterior(study):
 
 
 def gap(study, a, b):
-    return -np.diff(posterior(study).mean([*map(study._desk.settings.codec.encode, [a, b])]))[0]
+    return -np.diff(posterior(study).mean([*map(study._session.settings.codec.encode, [a, b])]))[0]
 
 
 def test_finds_the_best_of_a_mixed_space_with_options_that_differ(tmp_path):

@@ -26,6 +26,7 @@ KINDS = {
     "counts": Kind(2, times=8),
     "best of 4": Kind(4, top=1),
     "best and worst of 5": Kind(5, worst=True),
+    "best, worst and a tied middle": Kind(5, worst=True),
     "ranking of 3": Kind(3),
     "ranking of 8": Kind(8),
     "ranking of 8, Gumbel": Kind(8, gumbel=True),
@@ -119,6 +120,8 @@ def run(cell: Cell, seed: int) -> list[float]:
         for number, (options, ranks, rater) in enumerate(told)
         for option, rank in zip(options.tolist(), ranks.tolist(), strict=True)
     ]
+    if cell.kind.startswith("best and worst"):  # which has a layout of its own
+        rows = [_best_and_worst(answer, cell.raters > 1) for answer in told]
     measured = {"u": "higher", "v": "higher"} if cell.space == "outcomes" else None
     with tempfile.TemporaryDirectory() as folder:
         study = pbo.Study.create(Path(folder, "a.db"), made.space, outcomes=measured)
@@ -130,6 +133,13 @@ def run(cell: Cell, seed: int) -> list[float]:
     taus = [stats.kendalltau(u, truth)[0] for u in ([e.utility for e in found], *rivals)]
     low, high = np.transpose([e.interval for e in found])
     return [*taus, np.mean((low < truth) & (truth < high))]
+
+
+def _best_and_worst(answer: answerers.Answer, panel: bool) -> dict[str, str]:
+    names = [f"i{option}" for option in answer.options]
+    row = {"best": names[answer.ranks.argmin()], "worst": names[answer.ranks.argmax()]}
+    row |= {f"option{j}": name for j, name in enumerate(names, 1)}
+    return row | ({"rater": f"r{answer.rater}"} if panel else {})
 
 
 def compared(found: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,10 +9,8 @@ from typing import Any
 from jaxpbo._tracing import checks
 from jaxpbo.space._codec import Listed, is_continuous
 from jaxpbo.study import _asking, _plots
-from jaxpbo.study._desk import Desk
-from jaxpbo.study._mind import Mind
 from jaxpbo.study._records import Estimate, Option, Question, share
-from jaxpbo.study._results import Results
+from jaxpbo.study._session import Session
 from jaxpbo.study.page._gallery import Gallery, Render
 from jaxpbo.study.storage._outcomes import Outcomes
 from jaxpbo.study.storage._settings import Settings
@@ -22,13 +20,13 @@ _FRESH = 10  # seconds for which raters share one result
 
 class Display:
     def __init__(
-        self, desk: Desk, render: Render, blind: bool = False, shared: bool = False
+        self, session: Session, render: Render, blind: bool = False, shared: bool = False
     ) -> None:
-        self.desk, self.gallery = desk, Gallery(desk, render)
+        self.session, self.gallery = session, Gallery(session, render)
         self.blind, self.shared = checks.flag("blind", blind), checks.flag("share", shared)
         if blind and shared:
             raise ValueError("a blind page shows no results, so it cannot share them")
-        if render and desk.settings.outcomes:
+        if render and session.settings.outcomes:
             raise ValueError("a study with outcomes shows their values, and takes no render")
         self._latest: tuple[float, dict[str, Any]] = -math.inf, {}
 
@@ -39,8 +37,8 @@ class Display:
         return self.steers(rater) or self.shared
 
     def question(self, rater: str | None) -> dict[str, Any]:
-        question = _asking.ask(self.desk, False, None, rater)
-        with self.desk.open() as (file, ledger):
+        question = _asking.ask(self.session, False, None, rater)
+        with self.session.open() as (file, ledger):
             settings, (answers, last) = ledger.settings, file.latest(rater)
             if rater is None and file.raters():  # the owner's undo is for the owner's answers
                 last = next((row.id for row in file.answered()[::-1] if row.rater is None), None)
@@ -49,7 +47,7 @@ class Display:
         for option, id in zip(options, ids, strict=True):
             option["note"] = f"Sample {id}" * bool(id)
         return {
-            "title": "" if self.blind else self.desk.path.stem,
+            "title": "" if self.blind else self.session.path.stem,
             "rater": rater,
             "id": question.id,
             "options": options,
@@ -67,8 +65,8 @@ class Display:
             time.monotonic(),
             self._latest[1],
         )  # so that others do not start the same work
-        mind, history, _ = self.desk.now()
-        (best, results), settings = mind.best(history), history.settings
+        results = self.session.results()
+        best, settings = results.best(), results.settings
         plain, plots = best.plain, _plots.plots(results, best.params)
         for plot in plots:
             items = map(settings.codec.checked, plot.pop("items", ()))
@@ -87,16 +85,13 @@ class Display:
         self._latest = time.monotonic(), found
         if rater is not None:
             return found
-        names = [name for name in dict.fromkeys(history.evidence.raters) if name]
-        raters = []
-        if names and isinstance(mind, Mind) and isinstance(results, Results):
-            raters = mind.raters(names, history.evidence, results)
+        raters = results.raters()
         circles = [[answer.id for answer in circle] for circle in best.contradictions]
         return found | {"contradictions": circles, "raters": [*map(dataclasses.asdict, raters)]}
 
     def _supply(self, question: Question, shown: list[dict[str, Any]]) -> dict[str, Any]:
         """It also adds to the options' notes."""
-        _, history, _ = self.desk.now()
+        history = self.session.history()
         settings, made = history.settings, [o for a in history.answered for o in a.options]
         for option, own in zip(question.options, shown, strict=True):
             notes = [*filter(None, [own["note"]]), *["Your start"] * (option == settings.start)]

@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from jaxpbo.study._desk import Desk
 from jaxpbo.study._records import Option
+from jaxpbo.study._session import Session
 from jaxpbo.study.page import _media
 
 _KEPT, _KEPT_BYTES = 4096, 400_000_000
@@ -19,10 +19,10 @@ Render = Callable[[Option], Any] | None
 
 
 class Gallery:
-    def __init__(self, desk: Desk, render: Render) -> None:
+    def __init__(self, session: Session, render: Render) -> None:
         if render is not None and not callable(render):
             raise TypeError(f"render must be a function of an option, got {render!r}")
-        self._desk, self._render, self._secret = desk, render, secrets.token_bytes(32)
+        self._session, self._render, self._secret = session, render, secrets.token_bytes(32)
         self._kept: collections.OrderedDict[str, str | bytes] = collections.OrderedDict()
         self._lock = threading.Lock()  # a user's `render` need not be safe in threads
 
@@ -49,7 +49,7 @@ class Gallery:
 
     def _content(self, option: Option, item: str | None, blind: bool) -> str | bytes:
         if self._render is None:
-            with self._desk.open() as (file, _):
+            with self._session.open() as (file, _):
                 return _media.for_browsers(file.media(item or "") or b"") or ""
         try:
             return _media.rendered(self._render(dict(option)))

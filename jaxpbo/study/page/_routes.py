@@ -28,7 +28,7 @@ _STEERING = ("include", "retire", "suggest")
 
 
 def application(display: Display, token: str | None) -> Starlette:
-    desk, limiter = display.desk, Limiter()
+    session, limiter = display.session, Limiter()
     files = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
 
     async def file(request: Request) -> Response:
@@ -48,13 +48,13 @@ def application(display: Display, token: str | None) -> Starlette:
         try:
             if request.scope["path"].startswith("/rater/"):
                 rater = await run_in_threadpool(
-                    _links.holder, desk, request.headers.get("x-link", "")
+                    _links.holder, session, request.headers.get("x-link", "")
                 )
                 if rater is None:
                     return refusal(401, "this link is not valid, or was revoked; ask for a new one")
                 if slowed := limiter.refusal(rater):
                     return slowed
-            elif token is None and await run_in_threadpool(_links.any_made, desk):
+            elif token is None and await run_in_threadpool(_links.any_made, session):
                 return refusal(
                     403, "raters have links now, so this page needs a token; serve it again"
                 )
@@ -89,7 +89,7 @@ def application(display: Display, token: str | None) -> Starlette:
 
 
 def _done(display: Display, action: str, body: dict[str, Any], rater: str | None) -> Any:
-    desk = display.desk
+    session = display.session
     match action:
         case "question":
             return display.question(rater)
@@ -97,14 +97,14 @@ def _done(display: Display, action: str, body: dict[str, Any], rater: str | None
             return display.best(rater)
         case "tell":
             answer = None, body.get("ranks"), False, False, body.get("failed", ())
-            return _answering.tell(desk, body.get("id", 0), rater, *answer).id
+            return _answering.tell(session, body.get("id", 0), rater, *answer).id
         case "undo":
-            return _answering.undo(desk, body.get("id") or 0, rater).id
+            return _answering.undo(session, body.get("id") or 0, rater).id
         case "include":
-            return _asking.ask(desk, False, json.loads(body.get("key", "")), None).id
+            return _asking.ask(session, False, json.loads(body.get("key", "")), None).id
         case "retire":
-            return _asking.retire(desk, json.loads(body.get("key", "")), body.get("undo", False))
-    return len(_asking.suggest(desk, body.get("n", 0)))
+            return _asking.retire(session, json.loads(body.get("key", "")), body.get("undo", False))
+    return len(_asking.suggest(session, body.get("n", 0)))
 
 
 def _ranged(data: bytes, wanted: str) -> Response:

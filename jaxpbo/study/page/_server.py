@@ -20,7 +20,7 @@ class Page:
     """A page that is being served at `url`, until `stop()`."""
 
     def __init__(self, display: Display, host: str, port: int, token: str | None) -> None:
-        if token is None and _links.any_made(display.desk):
+        if token is None and _links.any_made(display.session):
             token = secrets.token_urlsafe(16)
         check_address(host, token)
         family, name = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
@@ -69,7 +69,7 @@ class Page:
 
 def serve(display: Display, host: str, port: int, token: str | None) -> Page | None:
     page = Page(display, host, port, token)
-    print(f"Serving {display.desk.path.name} at {page.url}", flush=True)
+    print(f"Serving {display.session.path.name} at {page.url}", flush=True)
     with contextlib.suppress(RuntimeError):  # if there is no event loop
         asyncio.get_running_loop()
         return page.start()

@@ -136,6 +136,7 @@ def _layout(
 def _checked(columns: Columns, codec: Codec, answers: Sequence[Told]) -> Iterator[Comparison]:
     table, rater = columns.table, columns.take("rater")
     option = _options.reader(codec, table, {side for told in answers for _, side in told.options})
+    exported = "format" in table.header  # by a study, which may have told two spellings apart
     spelt, known = dict[str, str | None](), dict[Any, tuple[int, ...]]()
 
     def checked(told: Told, options: list[Option]) -> Comparison:
@@ -146,7 +147,10 @@ def _checked(columns: Columns, codec: Codec, answers: Sequence[Told]) -> Iterato
             )
         name = "" if rater is None else told.row.cells[rater]
         if name not in spelt:  # as it was first written, in whatever letter case
-            spelt[name] = spelt.setdefault(f"\n{canonical(name)}", rater_name(name or None))
+            own = rater_name(name or None)
+            spelt[name] = own if exported else spelt.setdefault(f"\n{canonical(name)}", own)
+            if spelt[name] != own:
+                table.notes.append(f"The rater {own!r} is taken to be {spelt[name]!r}.")
         return Comparison(options, known[key], told.times, spelt[name], told.sorted)
 
     for told in (told for told in answers if told.times):

@@ -36,10 +36,14 @@ class Ledger:
         """Learn of new samples, whose ids a question carries."""
         found: dict[tuple[Any, ...], list[Made]] = {}
         rows = self.samples(file)
-        if self.settings.outcomes:  # there a question shows a sample's outcomes
-            rows = [
-                (row, s.outcomes or {}) for (row, _), s in zip(rows, self.made(file), strict=True)
-            ]
+        if outcomes := self.settings.outcomes:  # a question shows a sample's means at the time
+            made, rows, readings = rows, [], dict[int, Readings]()
+            for sample, values in self._measurements(file):
+                own = readings.setdefault(sample, {})
+                for name, value in values.items():
+                    own.setdefault(name, []).append(value)
+                means = {name: _mean(own[name]) for name in outcomes.names if name in own}
+                rows.append((made[sample - 1][0], means))
         for row, option in rows:
             found.setdefault(identity(option), []).append(row)
         self._samples = found
@@ -47,17 +51,21 @@ class Ledger:
     def readings(self, file: Transaction) -> dict[int, Readings]:
         """By the id of each sample that has any."""
         found: dict[int, Readings] = {}
+        for sample, values in self._measurements(file):
+            for name, value in values.items():
+                found.setdefault(sample, {}).setdefault(name, []).append(value)
+        return found
+
+    def _measurements(self, file: Transaction) -> Iterator[tuple[int, Any]]:
         for sample, stored in file.measurements():
             with self._parsing():
                 assert self.settings.outcomes is not None
-                values: Any = (
+                values = (
                     {None: 0.0}
                     if stored is None
                     else self.settings.outcomes.some(json.loads(stored))
                 )
-            for name, value in values.items():
-                found.setdefault(sample, {}).setdefault(name, []).append(value)
-        return found
+            yield sample, values
 
     def made(self, file: Transaction) -> list[Sample]:
         readings, samples = self.readings(file), []

@@ -1,12 +1,17 @@
 """What is fixed when a study is created, and reading it from a TOML file."""
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from jaxpbo import domain
 from jaxpbo._io.text import read_toml
 from jaxpbo._tracing import checks
 from jaxpbo.methods._pbo import AIMS
+from jaxpbo.replay import Learner, OutcomeLearner, PanelLearner
 from jaxpbo.space import _values
 from jaxpbo.space._codec import Codec, codec_of, space_of
 from jaxpbo.study._records import MOST_OPTIONS, Option
@@ -99,6 +104,23 @@ class Settings:
     def compared(self) -> Codec:
         """The codec of a question's options."""
         return self.outcomes or self.codec
+
+    @functools.cached_property
+    def learner(self) -> Learner:
+        """The core's, for these settings. It keeps its latest fits."""
+        codec, options = self.codec, dict[str, Any]()
+        space = domain.of(domain.constrained(codec.counted, codec.constraints))
+        rest = self.seed, self.initial, lambda point: codec.encode(codec.decode(point))
+        if self.outcomes:
+            return OutcomeLearner(space, {"directions": (*self.outcomes.better.values(),)}, *rest)
+        if self.anchors:
+            options["anchors"] = np.stack([*map(codec.encode, self.anchors)])
+        if self.start:
+            options["start"] = codec.encode(self.start)
+        rho = np.array(self.rho) if self.anchors and self.rho else 0.0  # which is another model
+        return PanelLearner(
+            space, options | {"rho": rho, "q": self.num_options, "aim": self.aim}, *rest
+        )
 
     def possible(self) -> "Settings":
         """Refuse new settings that leave too few options for a question."""

@@ -108,9 +108,9 @@ def test_format_1_opens_whole(tmp_path):
     folder = shutil.copytree(FIXTURES / "study-format-1", tmp_path / "stored")
     study = pbo.Study.open(folder / "coffee.db")
     space = {"time": Float(5, 600, log=True), "dose": Int(1, 3), "bean": Choice(["kenya", "perú"])}
-    assert study.space == space and study._desk.settings.anchors == [option()]
+    assert study.space == space and study._session.settings.anchors == [option()]
     assert [answer.ranks for answer in study.answers] == [(1, 0), (0, 0), (-1, -1), (1, 0, 2)]
-    assert study._desk.settings.rho == 10  # it stays risk-averse
+    assert study._session.settings.rho == 10  # it stays risk-averse
     assert len(study.pending) == 1 and study.answers[-1].options[1] == option(7.5, 3, "perú")
     read, arguments = read_space(folder / "coffee.toml")
     again = pbo.Study.create(tmp_path / "again.db", read, **arguments)
@@ -121,7 +121,7 @@ def test_format_1_opens_whole(tmp_path):
     assert (
         sweets.space == Catalogue.from_csv(folder / "sweets.csv") and sweets.answers[0].winner == 0
     )
-    with sweets._desk.open() as (file, _):
+    with sweets._session.open() as (file, _):
         assert file.media("Toffee") == (folder / "toffee.svg").read_bytes()
 
 
@@ -186,7 +186,7 @@ def test_a_crash_in_the_migration_leaves_format_1_whole(tmp_path, statements):
 def test_format_2_opens_whole(tmp_path):
     path = stored(tmp_path, 2, "loaf.db")
     study, (space, arguments) = pbo.Study.open(path), read_space(path.with_name("loaf.toml"))
-    settings = study._desk.settings
+    settings = study._session.settings
     assert settings.codec.constraints == ("flour + water == 100", "water <= 0.9 * flour")
     assert settings.reuse and settings.start == arguments["start"] == study.samples[0].params
     assert space["turn"].periodic and study.space["crust"] == Choice(["pale", "gold", "dark"], True)

@@ -11,7 +11,7 @@ from jaxpbo.acquisitions._base import Score, best, differ, scores
 _SHORTLIST = 32  # samples that are tried in each place
 
 
-class Stock(NamedTuple):
+class Samples(NamedTuple):
     """Distinct points (k, d). The first option is one that is `due`, if any is."""
 
     points: Any
@@ -33,17 +33,17 @@ class Stock(NamedTuple):
             free = left = left.at[pick].set(False)
         return jnp.where(self.held(len(question))[:, None], jnp.stack(options), question)
 
-    def seats(self, merit: Array, count: int, others: Array | None = None) -> "Seats":
+    def slots(self, merit: Array, count: int, others: Array | None = None) -> "Slots":
         """With the samples of most `merit` (k,). In a finite set, `others` take the free places."""
         first = shortlist(self.points, merit, jnp.where(self.due.any(), self.due, self.made))
         pools = jnp.stack([first, *[shortlist(self.points, merit, self.made)] * (count - 1)])
         held = self.held(count)
         if others is None:
-            return Seats(pools, held)
-        return Seats(jnp.where(held[:, None, None], pools, others[None]), jnp.ones(count, bool))
+            return Slots(pools, held)
+        return Slots(jnp.where(held[:, None, None], pools, others[None]), jnp.ones(count, bool))
 
 
-class Seats(NamedTuple):
+class Slots(NamedTuple):
     pools: Array  # (q, n, d) what may take each option's place
     held: Array  # (q,) whether it must be one of those
 
@@ -53,7 +53,7 @@ class Seats(NamedTuple):
         That makes them much alike. With `keep`, an option that is of its pool stays.
         """
 
-        def seat(j: Array, query: Array) -> Array:
+        def fill(j: Array, query: Array) -> Array:
             pool, place = self.pools[j], jnp.arange(len(query))[None, :, None]
             trials = jnp.where(place == j, pool[:, None], query[None])
             if len(query) == 2 * len(self.pools):  # it may also be what is recommended if it wins
@@ -66,7 +66,7 @@ class Seats(NamedTuple):
             return trials[best(scores(score, trials), fresh)]
 
         return lax.fori_loop(
-            0, self.held.sum(), lambda j, queries: jax.vmap(seat, (None, 0))(j, queries), queries
+            0, self.held.sum(), lambda j, queries: jax.vmap(fill, (None, 0))(j, queries), queries
         )
 
 

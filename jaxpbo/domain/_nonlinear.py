@@ -20,7 +20,7 @@ _INSIDE = 64  # roundings by which a projection aims inside the fence
 
 
 @part
-class Fenced(Box):
+class Nonlinear(Box):
     """Every option that it gives has g(x) <= 0, and so a NaN rules a point out.
 
     A point is projected onto the functions' tangents a few times. If it is still outside, it moves
@@ -33,7 +33,7 @@ class Fenced(Box):
     constrained: ClassVar[bool] = True
 
     @classmethod
-    def of(cls, bounds: Any, constraints: Any) -> "Fenced":
+    def of(cls, bounds: Any, constraints: Any) -> "Nonlinear":
         given = (
             [constraints] if callable(constraints) or isinstance(constraints, str) else constraints
         )
@@ -114,7 +114,7 @@ class Fenced(Box):
 
 
 @compiled()
-def _sampled(space: Fenced) -> tuple[Array, Array]:
+def _sampled(space: Nonlinear) -> tuple[Array, Array]:
     """Points inside, and whether any were found. A random walk spreads the projected ones."""
     dtype = space.bounds.dtype
     trials = jnp.asarray(sobol.fixed(_TRIALS, space.bounds.shape[1]), dtype)

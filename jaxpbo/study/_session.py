@@ -2,32 +2,32 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from jaxpbo._tracing import checks
 from jaxpbo.space._values import plain
 from jaxpbo.study._history import History
-from jaxpbo.study._mind import Mind
 from jaxpbo.study._records import Estimate, Option, Sample, rater_name
-from jaxpbo.study.lab._mind import LabMind
+from jaxpbo.study._results import Results
+from jaxpbo.study.sheets._columns import canonical
 from jaxpbo.study.storage import _file
 from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger
 from jaxpbo.study.storage._settings import Settings
 
 
-class Desk:
+class Session:
     """Threads take turns here, since SQLite would have them sleep and try again."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.choosing, self._turn = path, threading.RLock(), threading.Lock()
         self._ledger: Ledger | None = None
-        self._mind: Mind | LabMind | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Desk, (self.path,)
+        return Session, (self.path,)
 
     @contextlib.contextmanager
     def open(self, **how: bool) -> Iterator[tuple[Transaction, Ledger]]:
@@ -42,19 +42,36 @@ class Desk:
         with self.open() as (_, ledger):
             return ledger.settings
 
-    def mind(self, settings: Settings) -> Mind | LabMind:
-        with self._turn:
-            if self._mind is None or self._mind.settings is not settings:
-                self._mind = (LabMind if settings.outcomes else Mind)(settings)
-            return self._mind
-
-    def now(self, rater: Any = None) -> tuple[Mind | LabMind, History, str | None]:
-        """With the checked name of a rater, who must be known."""
+    def history(self) -> History:
         with self.open() as (file, ledger):
-            history, name = History(ledger, file), rater_name(rater)
+            return History(ledger, file)
+
+    def rater(self, given: Any) -> str | None:
+        """A rater's checked name, as the study already spells it."""
+        if (name := rater_name(given)) is None:
+            return None
+        with self.open() as (file, _):
+            known, notes = spellings([name], file.raters())
+        for note in notes:
+            warnings.warn(note, stacklevel=3)
+        return known[name]
+
+    def results(self, rater: Any = None) -> Results:
+        """A rater must be known."""
+        name = self.rater(rater)
+        with self.open() as (file, ledger):
+            history = History(ledger, file)
             if name is not None:
                 checks.choice("rater", name, file.raters())
-        return self.mind(history.settings), history, name
+        return Results(history.settings, history.record, name, history)
+
+
+def spellings(names: Sequence[str], known: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """Letter case does not tell raters apart. Gives each name as it is known, and what to say."""
+    first, exact = {canonical(name): name for name in reversed(known)}, {*known}
+    found = {name: name if name in exact else first.get(canonical(name), name) for name in names}
+    changed = (pair for pair in found.items() if pair[0] != pair[1])
+    return found, ["The rater {!r} is taken to be {!r}.".format(*pair) for pair in changed]
 
 
 def entry(file: Transaction, id: Any, rater: str | None = None) -> Entry:

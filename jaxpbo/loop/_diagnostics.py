@@ -86,8 +86,9 @@ def standing(key: Array, method: Method, posterior: Posterior, x: Array) -> tupl
     """
     draws = _Draws.of(key, posterior, _usual(method), _DRAWS)
     means, variance = draws.at(x)
-    normal = jax.random.normal(jax.random.fold_in(key, 1), (2, _DRAWS), x.dtype)
-    leads = _leads(means + jnp.sqrt(variance)[:, None] * normal[1:], draws.values, normal[0], 1)
+    normal = jax.random.normal(jax.random.fold_in(key, 1), (1, _DRAWS), x.dtype)
+    values = means + jnp.sqrt(variance)[:, None] * normal
+    leads = standardised(jax.random.fold_in(key, 2), values, draws.values)
     return leads.mean(axis=1), leads.std(axis=1)
 
 
@@ -98,13 +99,13 @@ def league(key: Array, method: Method, posterior: Posterior, each: Array) -> Arr
     leads are in proportion to the posterior's means, so that the two never differ on the order.
     """
     x = method.domain.points
-    size = _CHANCE_DRAWS if len(x) <= 4 * _USUAL else _DRAWS
+    size = _CHANCE_DRAWS if len(x) <= 4 * _USUAL else _DRAWS if len(x) <= 2**14 else _DRAWS // 2
     draws, (own, skew) = _Draws.of(key, posterior, _usual(method), size), jax.random.split(key)
     values = draws.values
     if len(x) > _USUAL:  # what the usual options leave open of the others is taken as independent
         means, variance = draws.at(x)
         values = means + jnp.sqrt(variance)[:, None] * jax.random.normal(own, means.shape, x.dtype)
-    leads = _leads(values, values, jax.random.normal(skew, (size,), x.dtype), 1 / (1 + each))
+    leads = standardised(skew, values, values, 1 / (1 + each))
     mean = posterior.mean(x)
     mean -= mean.mean()
     lead = mean * jnp.maximum(jnp.sum(mean * leads.mean(axis=1)), 0) / (jnp.sum(mean**2) + 1e-12)
@@ -113,16 +114,16 @@ def league(key: Array, method: Method, posterior: Posterior, each: Array) -> Arr
     return jnp.stack([lead, sd, jnp.bincount(tops, length=len(x)).astype(x.dtype) / size])
 
 
-def _leads(values: Array, usual: Array, normal: Array, strength: Any) -> Array:
-    """Draws (n, s), skewed by `normal` (s,), and in the sds of their `usual` ones (u, s)."""
-    centre, unit = usual.mean(axis=0), usual.std(axis=0)
-    skew = strength * (_SKEW + _SKEW_SD * normal)
+def standardised(key: Array, values: Array, usual: Array, strength: Any = 1) -> Array:
+    """Draws (n, s), each with a random skew, and in the sds of their `usual` ones (u, s)."""
+    centre, unit = usual.mean(axis=0), usual.std(axis=0) + 1e-12
+    skew = strength * (_SKEW + _SKEW_SD * jax.random.normal(key, centre.shape, centre.dtype))
     skew = jnp.where(abs(skew) < 1e-3, 1e-3, skew)
     usual, own = (
-        jnp.expm1(skew[None] * (f - centre[None]) / unit[None]) / skew[None]
+        jnp.expm1(skew[None] * jnp.clip((f - centre[None]) / unit[None], -30, 30)) / skew[None]
         for f in (usual, values)
     )
-    return (own - usual.mean(axis=0)[None]) / usual.std(axis=0)[None]
+    return (own - usual.mean(axis=0)[None]) / (usual.std(axis=0)[None] + 1e-12)
 
 
 def gain(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:
@@ -161,15 +162,9 @@ def lead_of_best(key: Array, method: Method, posterior: Posterior, best: Array) 
     elif isinstance(space, domain.Candidates) and len(space.points) > _USUAL:
         # What the usual options leave open of the others is taken to be independent.
         means, variance = draws.at(space.points)
-        own = jnp.sqrt(variance)[:, None] * jax.random.normal(
-            jax.random.fold_in(key, 1), means.shape, means.dtype
-        )
-        tops = jnp.fmax(
-            tops,
-            (means + own - _charge(method.risk, method.rho, posterior, space.points)[:, None]).max(
-                axis=0
-            ),
-        )
+        normal = jax.random.normal(jax.random.fold_in(key, 1), means.shape, means.dtype)
+        means -= _charge(method.risk, method.rho, posterior, space.points)[:, None]
+        tops = jnp.fmax(tops, (means + jnp.sqrt(variance)[:, None] * normal).max(axis=0))
     return jnp.mean((tops - values[-1]) / draws.values[: len(usual)].std(axis=0))
 
 

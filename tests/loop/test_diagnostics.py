@@ -9,7 +9,7 @@ from helpers import KEY
 from scipy import special, stats
 
 import jaxpbo as pbo
-from jaxpbo.loop import _outlook
+from jaxpbo.loop import _diagnostics
 
 POINTS = np.array([[0.1], [0.35], [0.6], [0.9]])
 
@@ -63,7 +63,7 @@ def test_the_shortfall_and_the_standing_in_a_set_match_simulation(case):
     posterior = pbo.condition(state.model, state.duels, pbo.inference.EP())
     skew = np.random.default_rng(1).normal(0.05, 0.25, (len(f), 1))
     z = stats.zscore(np.expm1(skew * stats.zscore(f, axis=1)) / skew, axis=1)
-    got = jax.jit(_outlook.standing)(KEY, method, posterior, POINTS)
+    got = jax.jit(_diagnostics.standing)(KEY, method, posterior, POINTS)
     np.testing.assert_allclose(got, [z.mean(axis=0), z.std(axis=0)], atol=0.08)
 
 

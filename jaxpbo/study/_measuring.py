@@ -11,8 +11,8 @@ from jaxpbo._io import tables
 from jaxpbo._io.text import NotUnicodeError
 from jaxpbo._tracing import checks
 from jaxpbo.space._values import plain
-from jaxpbo.study._desk import Desk, bare
 from jaxpbo.study._records import Option, Sample, identity
+from jaxpbo.study._session import Session, bare
 from jaxpbo.study.sheets import _runs
 from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger, Readings
@@ -20,8 +20,8 @@ from jaxpbo.study.storage._ledger import Ledger, Readings
 _MOST, _MOST_ROWS = 2000, 5000  # measurements, and rows of a sheet
 
 
-def observe(desk: Desk, sample: Any, outcomes: Any, failed: bool, replace: bool) -> Sample:
-    with desk.open(write=True) as (file, ledger):
+def observe(session: Session, sample: Any, outcomes: Any, failed: bool, replace: bool) -> Sample:
+    with session.open(write=True) as (file, ledger):
         if ledger.settings.outcomes is None:
             raise ValueError("this study measures nothing; create one with `outcomes`")
         if checks.flag("failed", failed) != (outcomes is None):
@@ -39,9 +39,9 @@ def observe(desk: Desk, sample: Any, outcomes: Any, failed: bool, replace: bool)
         return ledger.made(file)[id - 1]
 
 
-def sheet_of_runs(desk: Desk, source: Any, saved: tables.Saved) -> tables.Table | None:
+def sheet_of_runs(session: Session, source: Any, saved: tables.Saved) -> tables.Table | None:
     """The table, if it is one."""
-    settings = desk.settings
+    settings = session.settings
     if settings.outcomes is None:
         return None
     is_header = functools.partial(_runs.is_header, settings)
@@ -56,10 +56,10 @@ def sheet_of_runs(desk: Desk, source: Any, saved: tables.Saved) -> tables.Table 
 
 
 def imported(
-    desk: Desk, table: tables.Table, flags: Any, again: str | None, report: tables.Report
+    session: Session, table: tables.Table, flags: Any, again: str | None, report: tables.Report
 ) -> int:
     """Values that the study has are not added again, unless they are a `repeat`."""
-    with desk.open(write=True) as (file, ledger):
+    with session.open(write=True) as (file, ledger):
         runs, understood = _runs.read(table, ledger.settings, ledger.made(file), flags)
         sheet, known = dict[int, Readings](), ledger.readings(file)
         ids = _ids(file, ledger, [run.params for run in runs if not run.id])

@@ -14,7 +14,7 @@ from jaxpbo.loop._state import State, asked
 from jaxpbo.noise import charged
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._limits import Limits
-from jaxpbo.search._stock import Seats, Stock, first_of_each, shortlist
+from jaxpbo.search._samples import Samples, Slots, first_of_each, shortlist
 
 
 def bans_of(method: Method, state: State) -> Limits | None:
@@ -37,65 +37,71 @@ def limits_of(method: Method, state: State) -> Limits | None:
     return evolve(limits, works=works, daring=daring, sure=method.failures.sure, unit=unit)
 
 
-def stock_of(method: Method, state: State, opening: bool = False) -> Stock | None:
+def samples_of(method: Method, state: State, opening: bool = False) -> Samples | None:
     """The samples for the next question, or None if it is free to show anything."""
-    if state._stock is not None:
-        return state._stock
-    stock, size = None, asked(state).size
+    if state._available is not None:
+        return state._available
+    available, size = None, asked(state).size
     if method.reuse or (method.batch and not opening):
-        stock = shown(method, state)
-    if stock is not None and method.batch and not opening:
+        available = shown(method, state)
+    if available is not None and method.batch and not opening:
         assert state.samples is not None
-        stock = with_due(stock, state.samples, _untasted(state, method.batch))
-        own = jnp.arange(len(stock.points)) < method.batch
-        stock = stock._replace(made=first_of_each(stock.points, stock.made | own), new=0)
+        available = with_due(available, state.samples, _untasted(state, method.batch))
+        own = jnp.arange(len(available.points)) < method.batch
+        available = available._replace(
+            made=first_of_each(available.points, available.made | own), new=0
+        )
     if method.start is not None and opening:
-        stock = with_due(stock or nothing(method), method.start[None], (size == 0)[None])
-    return stock
+        available = with_due(available or nothing(method), method.start[None], (size == 0)[None])
+    return available
 
 
-def shown(method: Method, state: State) -> Stock:
+def shown(method: Method, state: State) -> Samples:
     """The options of all questions so far, which only `reuse` keeps."""
     capacity, count, dim = state.duels.options.shape
     points = state.duels.options.reshape(-1, dim)
     made = first_of_each(
         points, (jnp.arange(capacity * count) < state.duels.size * count) & method.reuse
     )
-    return Stock(points, made, jnp.zeros_like(made), 1)
+    return Samples(points, made, jnp.zeros_like(made), 1)
 
 
-def nothing(method: Method) -> Stock:
+def nothing(method: Method) -> Samples:
     none = jnp.zeros(0, bool)
-    return Stock(jnp.zeros((0, method.dim), method.dtype), none, none, method.num_options)
+    return Samples(jnp.zeros((0, method.dim), method.dtype), none, none, method.num_options)
 
 
-def with_due(stock: Stock, points: Array, due: Array) -> Stock:
+def with_due(available: Samples, points: Array, due: Array) -> Samples:
     """With more points (n, d) in front, of which only the `due` count as made."""
-    repeated = (~differ(stock.points[:, None], points) & due[None]).any(axis=1)
-    return Stock(
-        jnp.concatenate([points, stock.points]),
-        jnp.concatenate([due, stock.made & ~repeated]),
-        jnp.concatenate([due, stock.due & ~due.any()]),
-        stock.new,
+    repeated = (~differ(available.points[:, None], points) & due[None]).any(axis=1)
+    return Samples(
+        jnp.concatenate([points, available.points]),
+        jnp.concatenate([due, available.made & ~repeated]),
+        jnp.concatenate([due, available.due & ~due.any()]),
+        available.new,
     )
 
 
-def pinned(method: Method, stock: Stock | None, point: Array) -> Stock:
-    """The stock for a question that must show this point. If that is new, nothing else may be."""
-    stock = stock or nothing(method)
-    new = ~(stock.made & ~differ(stock.points, point)).any()
-    stock = with_due(stock, point[None], jnp.ones(1, bool))
-    return stock._replace(new=jnp.maximum(stock.new - new, 0))
+def pinned(method: Method, available: Samples | None, point: Array) -> Samples:
+    """The available for a question that must show this point. If that is new, nothing else may be."""
+    available = available or nothing(method)
+    new = ~(available.made & ~differ(available.points, point)).any()
+    available = with_due(available, point[None], jnp.ones(1, bool))
+    return available._replace(new=jnp.maximum(available.new - new, 0))
 
 
-def usable(stock: Stock, limits: Limits | None) -> Stock:
+def usable(available: Samples, limits: Limits | None) -> Samples:
     """Without the samples that are banned, unless they are due."""
     if limits is None:
-        return stock
-    return stock._replace(made=stock.due | (stock.made & (limits.bans(stock.points) == 0)))
+        return available
+    return available._replace(
+        made=available.due | (available.made & (limits.bans(available.points) == 0))
+    )
 
 
-def seats_of(method: Method, stock: Stock, posterior: Posterior, avoided: Any = None) -> Seats:
+def slots_of(
+    method: Method, available: Samples, posterior: Posterior, avoided: Any = None
+) -> Slots:
     """In a finite set the free places go to hopeful options, and not to `avoided(points)` ones."""
 
     def charge(x: Array) -> Array:
@@ -109,8 +115,8 @@ def seats_of(method: Method, stock: Stock, posterior: Posterior, avoided: Any = 
             faults += posterior.limits.bans(points)
         allowed = faults <= jnp.sort(faults)[(method.num_options - 1) * (avoided is None)]
         others = shortlist(points, at.mean + 2 * jnp.sqrt(at.variance) - charge(points), allowed)
-    merit = posterior.mean(stock.points) - charge(stock.points)
-    return stock.seats(merit, method.num_options, others)
+    merit = posterior.mean(available.points) - charge(available.points)
+    return available.slots(merit, method.num_options, others)
 
 
 def _untasted(state: State, batch: int) -> Array:

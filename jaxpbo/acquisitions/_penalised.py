@@ -10,7 +10,7 @@ from jaxpbo.posterior._limits import RETIRED, Limits
 
 
 @part
-class Wary(Acquisition):
+class Penalised(Acquisition):
     """The rule's score, less a charge for each point that is banned or too likely to fail."""
 
     rule: Acquisition
@@ -24,8 +24,8 @@ class Wary(Acquisition):
     def num_options(self) -> int:
         return self.rule.num_options
 
-    def drawn(self, posterior: Posterior, key: Array | None) -> "Wary":
-        return Wary(self.rule.drawn(posterior, key), self.limits)
+    def drawn(self, posterior: Posterior, key: Array | None) -> "Penalised":
+        return Penalised(self.rule.drawn(posterior, key), self.limits)
 
     def charge(self, posterior: Posterior, x: Array) -> Array:
         return self.rule.charge(posterior, x) + self.limits.charge(x, self.limits.daring)
@@ -43,9 +43,9 @@ class Wary(Acquisition):
         return self.rule.finalists(posterior, score, kept, count)
 
 
-def allowing(rule: Acquisition, posterior: Posterior) -> Acquisition:
+def within_limits(rule: Acquisition, posterior: Posterior) -> Acquisition:
     """The rule within any limits of the posterior."""
-    return rule if posterior.limits is None else Wary(rule, posterior.limits)
+    return rule if posterior.limits is None else Penalised(rule, posterior.limits)
 
 
 def thinned(limits: Limits, points: Array, least: int) -> Array:

@@ -1,0 +1,13 @@
+"""From stored answers to what the scan would do after them. It runs on the host.
+
+A study has only names and a file. It gives a `Learner` a `Record` of arrays, and gets back the next
+question, the next samples or a `Report`. Nothing that was learned is stored, so a study goes on the
+same way in any process, and an undone answer leaves no trace.
+"""
+
+from jaxpbo.replay._learner import Leaders, Learner, Plan, Report
+from jaxpbo.replay._outcomes import OutcomeLearner
+from jaxpbo.replay._panel import PanelLearner
+from jaxpbo.replay._record import Record
+
+__all__ = ["Leaders", "Learner", "OutcomeLearner", "PanelLearner", "Plan", "Record", "Report"]

@@ -1,0 +1,176 @@
+"""One person's answers, run through the steps of the method `default`."""
+
+import copy
+import functools
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from jaxpbo import domain
+from jaxpbo._tracing.programs import call, prepare
+from jaxpbo._tracing.pytree import evolve
+from jaxpbo.duels._tally import extended, padded
+from jaxpbo.loop import _batches, _questions, _steps
+from jaxpbo.loop._method import Method
+from jaxpbo.loop._rounds import keys_of, next_fit, shuffled
+from jaxpbo.loop._state import State, resumed
+from jaxpbo.replay import _states
+from jaxpbo.replay._learner import Learner, Plan, Recipe
+from jaxpbo.replay._record import Record
+from jaxpbo.replay._report import Beliefs, PosteriorReport
+
+_FIRST_ROWS = 16  # of a batch; it doubles as needed
+
+_background = ThreadPoolExecutor(1, "jaxpbo-compile")
+
+
+class PersonLearner(Learner):
+    name = "default"
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._rehearsed, self._asked = set[int](), 0
+
+    @functools.cached_property
+    def method(self) -> Method:
+        return call(_methods, self.recipe)[0]
+
+    @functools.cached_property
+    def even(self) -> "PersonLearner":
+        """Its twin with a flat map of noise, which is what anchors are tested against."""
+        twin = copy.copy(self)
+        twin.method, twin._fits = call(_methods, self.recipe)[1], {}
+        return twin
+
+    def beliefs(self, record: Record, rater: str | None = None, asking: bool = False) -> Beliefs:
+        """A report goes by a fit to all the answers, and a question by the scan's latest."""
+        told, method = record.told, self.method
+        seen = self.last_fit(len(told.answers), self.initial) if asking else len(told.answers)
+        duels = _states.for_solver(
+            method, _states.duels_of(method, told, _states.FIRST_CAPACITY)[0]
+        )
+        asked = _states.questions_of(record.answers, record.pending) * asking
+        state = _states.state_of(method, duels, asked, len(asked))
+        if seen is not None and (seen or asking):
+            first = told.only(range(seen))
+            same = duels if seen == len(told.answers) else None
+            fitted = self.remembered(f"person {asking}", first, lambda own: self._fitted(own, same))
+            state = resumed(state, fitted, _states.is_merged(first) == _states.is_merged(told))
+        return Beliefs(*_states.limited(method, state, record))
+
+    def last_fit(self, count: int, first: int) -> int | None:
+        """How many of the answers the latest fit has seen, if the `first` is past."""
+        last, every, growth = None, int(self.method.refit_every), float(self.method.refit_growth)
+        while first <= count:
+            last, first = first, int(next_fit(first, every, growth))
+        return last
+
+    def question(self, record: Record, plan: Plan | None, rater: str | None) -> np.ndarray:
+        method, state, posterior = self.beliefs(record, rater, asking=True)
+        if plan is not None:
+            state = evolve(state, _available=_states.samples_of(method, plan))
+        # A skip teaches nothing. The opening questions need no model, and so little compiling.
+        early = len(record.told.answers) + len(record.pending) < self.initial
+        free = method.retired is None and method.failures is None and (plan is None or plan.new > 0)
+        options = call(
+            _opening if early and free else _question, self.key, method, state, posterior
+        )
+        self._asked += 1
+        if self._asked > 1 and posterior is None:  # so this is no script that asks once
+            self._look_ahead(int(state.duels.size), plan is not None and plan.new == 1)
+        return options
+
+    def samples(self, record: Record, plan: Plan, total: int) -> np.ndarray:
+        beliefs, given = (
+            self.beliefs(record, asking=True),
+            np.reshape(plan.due, (-1, self.method.dim)),
+        )
+        batch = extended(given, padded(total, _FIRST_ROWS), _states.filler_of(self.method.domain))
+        # The recommendation is only needed if there is no sample to compare the first with.
+        needless = len(given) or (len(plan.made) and beliefs.method.failures is None)
+        best = batch[0] if needless else call(_hopes, beliefs)[0]
+        made = _states.samples_of(self.method, plan._replace(due=()))
+        return call(_batch, self.key, beliefs, best, made, batch, len(given), total)[:total]
+
+    def hopes(self, record: Record, rater: str | None) -> tuple[np.ndarray, Any]:
+        """The recommendation, and in a catalogue a high estimate of each item."""
+        return call(_hopes, self.beliefs(record, rater, asking=True))
+
+    def report(self, record: Record, rater: str | None = None) -> PosteriorReport:
+        own = record.of(rater) if rater else record
+        return PosteriorReport(self.key, self.beliefs(record, rater), own, self.rounded)
+
+    def _fitted(self, record: Record, duels: Any) -> State:
+        if duels is None:
+            duels = _states.duels_of(self.method, record, _states.FIRST_CAPACITY)[0]
+            duels = _states.for_solver(self.method, duels)
+        return call(_fit, self.method, _states.state_of(self.method, duels))
+
+    def _look_ahead(self, rows: int, planned: bool) -> None:
+        """While the person thinks, compile in a thread what later questions will need."""
+        for capacity in {
+            padded(n * rows, _states.FIRST_CAPACITY) for n in (1, 2)
+        } - self._rehearsed:
+            if capacity <= 2 * _states.FIRST_CAPACITY:
+                self._rehearsed.add(capacity)
+                _background.submit(self._rehearse, capacity, planned)
+
+    def _rehearse(self, capacity: int, planned: bool) -> None:
+        method, count = self.method, self.method.num_options
+        answer = np.tile(_states.filler_of(method.domain), (count, 1)), tuple(range(count))
+        duels = _states.duels_of(method, Record.of_one([answer]), capacity)[0]
+        state = _states.state_of(method, duels)
+        made = _states.samples_of(method, Plan([], [], 1)) if planned else None
+        asking = evolve(method, refit_every=None), evolve(state, _available=made)
+        prepare(_question, self.key, *asking, None)
+        prepare(_fit, method, state)
+
+
+def _methods(recipe: Recipe) -> tuple[Method, Method]:
+    """The method, and its twin of the same shape with the noise and priors of no anchors."""
+    method = evolve(recipe.method(), start=None)  # the prior keeps it, and a plan pins it
+    if "anchors" not in recipe.arrays:
+        return method, method
+    arrays = {name: value for name, value in recipe.arrays.items() if name == "start"}
+    plain, model = evolve(recipe, arrays=arrays, options=()).method().model, method.model
+    flat = evolve(model.likelihood.noise, floor=1.0, scale=plain.likelihood.noise.level)
+    even = {"kernel": plain.kernel, "likelihood": evolve(model.likelihood, noise=flat)}
+    return method, evolve(method, model=evolve(model, priors=model.priors | plain.priors, **even))
+
+
+def _fit(method: Method, state: State) -> State:
+    return _steps.refit_if_due(method, state)[0]
+
+
+def _keyed(key: Array, method: Method, state: State) -> tuple[Array, State]:
+    """The key that the scan would ask with, and the state with the scan's Sobol sequence."""
+    start, now = keys_of(key, np.array([-1, 0]) + np.array([0, 1]) * _questions.count(state))[:, 0]
+    return now, evolve(state, _scramble=_steps.scramble_of(start, method))
+
+
+def _opening(key: Array, method: Method, state: State, _: None) -> Array:
+    key, state = _keyed(key, method, state)
+    return shuffled(key, _questions.opening(method, state))
+
+
+def _question(key: Array, method: Method, state: State, posterior: Any) -> Array:
+    key, state = _keyed(key, method, state)
+    return shuffled(
+        key, _questions.propose(key, method, *Beliefs(method, state, posterior).updated())
+    )
+
+
+def _hopes(beliefs: Beliefs) -> tuple[Array, Array | None]:
+    (method, state, _), posterior = beliefs, beliefs.updated()[1].posterior
+    best = _questions.choose(method, state, posterior)
+    if not isinstance(method.domain, domain.Items):
+        return best, None
+    at = posterior.moments(method.domain.points)
+    return best, at.mean + 2 * at.variance**0.5
+
+
+def _batch(key: Array, beliefs: Beliefs, *batch: Any) -> Array:
+    key, posterior = _keyed(key, *beliefs[:2])[0], beliefs.updated()[1].posterior
+    return _batches.choose_batch(key, beliefs.method, posterior, *batch)

@@ -1,1 +1,0 @@
-"""Studies whose designs are measured, and whose person compares the outcomes."""
