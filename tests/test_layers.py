@@ -61,3 +61,19 @@ def test_no_module_reaches_for_another_modules_private_members():
             if private and node.attr not in own and ast.unparse(node.value) != "self":
                 reached.append(f"{path.name}: {ast.unparse(node)}")
     assert not reached
+
+
+def test_a_study_holds_no_statistics():
+    """It reaches the models only through `replay`, and computes nothing with JAX or SciPy's fits."""
+    core = "inference|acquisitions|likelihoods|kernels|posterior|search|loop|panel|bope|_math|noise|model"
+    for name, path in FILES.items():
+        if name.startswith("jaxpbo.study"):
+            assert not [m for m in IMPORTS[name] if re.match(rf"jaxpbo\.({core}|replay\._)", m)], (
+                name
+            )
+            numerical = (
+                r"import jax\b|from jax\b|statistics|scipy\W+(import )?(stats|optimize|special)"
+            )
+            assert not re.search(rf"{numerical}|np\.(linalg|random|var|std)\b", path.read_text()), (
+                name
+            )

@@ -141,7 +141,8 @@ class KnowledgeGradient(Acquisition):
         value, moved = self._valued(posterior, at).mean, slope[:, None] * with_z
         won, lost = win[:, None] * value[None] + moved, (1 - win[:, None]) * value[None] - moved
         total = jnp.where(differ(at.x[i], at.x[j]), won.max(axis=1) + lost.max(axis=1), -jnp.inf)
-        kept = best_of_groups(total, count)
+        # Where no one answer would change the recommendation all are equal, and the first wins.
+        kept = best_of_groups(total - 1e-13 * row.astype(total.dtype), count)
         return at.x[jnp.stack([i[kept], j[kept], best(won[kept]), best(lost[kept])], axis=1)]
 
 

@@ -40,7 +40,7 @@ class Rows(NamedTuple):
     @property
     def shared(self) -> tuple[Block, ...]:
         """w equal answers act as one whose sites are w times as large, and whose C is 1 / w."""
-        if not self.blocks or isinstance(self.weight, int):
+        if not self.blocks or not jnp.ndim(self.weight):
             return self.blocks
         shares = (block.take(1 / self.weight)[:, :1, None] for block in self.blocks)
         return tuple(
@@ -125,6 +125,19 @@ def share_noise(duels: Duels, rows: Rows, blocks: list[Block], noise: Array) -> 
         scale = block.put(scale, jnp.broadcast_to(private**-0.5, block.rows.shape))
     weights = rows.weights * scale.reshape(len(rows.weights), 1, -1)
     return rows._replace(weights=weights, margin=rows.margin * scale, blocks=tuple(shared))
+
+
+def pair_totals(duels: Duels, values: Array) -> Array:
+    """For duels of two options: each row's sum of the values (r, k) over all rows of the same pair."""
+    bits = jax.lax.bitcast_convert_type(duels.options.astype(jnp.float32), jnp.uint32)
+    mixed = bits + jnp.arange(1, 1 + bits.shape[2], dtype=jnp.uint32)[None, None]
+    for _ in range(2):  # a hash of each number, and then of each option
+        for shift in (16, 13, 16):
+            mixed = (mixed ^ (mixed >> shift)) * jnp.uint32(0x85EBCA6B)
+        mixed = mixed.sum(axis=2, keepdims=True, dtype=jnp.uint32)
+    keys = mixed.sum(axis=(1, 2), dtype=jnp.uint32)
+    place = jnp.searchsorted(jnp.sort(keys), keys)
+    return jnp.zeros_like(values).at[place].add(values)[place]
 
 
 def measure(weights: Array, values: Array) -> Array:

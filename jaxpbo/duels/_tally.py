@@ -37,7 +37,8 @@ def tally(
     found: dict[Any, list[Any]] = {}
     for number, (options, ranks) in enumerate(answers):
         worked = (i for i, rank in enumerate(ranks) if rank != FAILED)
-        order = sorted(worked, key=lambda i: (ranks[i] < 0, ranks[i], options[i].tobytes()))
+        shown = range(len(ranks)) if keys is None else [*map(bytes, options)]  # among equal ranks
+        order = sorted(worked, key=lambda i: (ranks[i] < 0, ranks[i], shown[i]))
         weight = 1 if weights is None else weights[number]
         if len(order) > 1 and ranks[order[0]] >= 0 and weight:
             points, places = options[order], tuple(ranks[i] for i in order)

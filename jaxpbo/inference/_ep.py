@@ -16,7 +16,7 @@ from jaxpbo._math.gaussian import Truncated
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels._blocks import Damping, noise_times, totals
 from jaxpbo.inference._dense import DenseSolver
-from jaxpbo.inference._solver import Solution, effect_of, rounding, settle, weighed
+from jaxpbo.inference._solver import Solution, crowding, effect_of, rounding, settle, weighed
 from jaxpbo.inference._system import System
 from jaxpbo.likelihoods import Probit
 from jaxpbo.likelihoods._probit import margin_slope, slips, tilted_moments
@@ -70,8 +70,8 @@ class EP(DenseSolver):
             effect = strict * jnp.concatenate([effect_of(move, solution), slip])
             return jnp.concatenate([move / meant[None], slip]), effect, solution
 
-        start = start.at[2].multiply(rows.long)
-        return settle(propose, start, self.tolerance + rounding(system.scale), self.max_steps, True)
+        start, tolerance = start.at[2].multiply(rows.long), self.tolerance + rounding(system.scale)
+        return settle(propose, start, tolerance, self.max_steps, True, crowding)
 
     def update(self, system: System, solution: Solution) -> Array:
         return _sites(system, cavity(system, solution))
@@ -117,7 +117,7 @@ def cavity(system: Any, solution: Solution) -> Cavity:
     damping = Damping.of(rows.shared, solution.sites[0])
     mean, variance, kept, alpha = solution.mean, solution.variance, solution.kept, solution.alpha
     leverage = 1 - kept
-    if rows.blocks or not isinstance(weight, int):
+    if rows.blocks or jnp.ndim(weight):
         free, noise = damping.diagonals()
         signal, most = jnp.maximum(variance - noise, 0), jnp.maximum(weight, 1)
         leverage = solution.sites[0] / weight * signal / free

@@ -23,6 +23,7 @@ from jaxpbo.model import Model, prior_mean, with_mean
 from jaxpbo.posterior import Posterior
 
 LEAST_PRECISION = 1e-12  # keeps ν / τ and the derivative of √τ finite
+_CROWD = 8  # rows for each degree of freedom, up to which the tolerance is as given
 
 
 class Solution(NamedTuple):
@@ -103,7 +104,13 @@ class Solver(ABC):
             return move, effect_of(move, solution), solution
 
         tolerance, apart = self.tolerance + rounding(system.scale), slips(system.model.likelihood)
-        return settle(propose, start[:2], tolerance, self.max_steps, apart)
+        return settle(propose, start[:2], tolerance, self.max_steps, apart, crowding)
+
+
+def crowding(solution: Solution) -> Array:
+    """Where many rows measure the same thing, each moves it little, and yet their moves add up."""
+    rows, freedom = jnp.sum(solution.sites[0] > 0), jnp.sum(solution.sites[0] * solution.variance)
+    return jnp.maximum(rows / (_CROWD * (1 + freedom)), 1)
 
 
 def effect_of(move: Array, solution: Solution) -> Array:
@@ -131,6 +138,7 @@ def settle(
     tolerance: Any,
     cap: Any,
     apart: bool = False,
+    strictness: Callable[[Any], Any] = lambda _: 1,
 ) -> tuple[Any, Array]:
     """Iterate x += rate * move, slowing down while the moves swing, until their effect is small.
 
@@ -153,7 +161,7 @@ def settle(
         return _Sweep(state.x + rate.reshape(1, -1) * move, result, effect, rate, state.steps + 1)
 
     def error(state: _Sweep) -> Array:
-        return jnp.abs(state.effect).max()
+        return jnp.abs(state.effect).max() * strictness(state.result)
 
     def unsettled(state: _Sweep) -> Array:
         return (state.steps == 0) | ((error(state) > tolerance) & (state.steps < cap))

@@ -5,6 +5,7 @@ from typing import Any, TypeGuard
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
 from jaxpbo._math import bumps, gaussian
@@ -12,11 +13,13 @@ from jaxpbo._math.gaussian import Truncated
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, evolve, part, static
 from jaxpbo.duels import Duels, _rows
+from jaxpbo.duels._blocks import Block, totals
 from jaxpbo.duels._rows import Rows
 from jaxpbo.likelihoods._base import Likelihood, option_levels
 from jaxpbo.noise import as_noise
 
 LEAST_TIE = 1e-3  # in standard deviations of the noise: a tie needs some width to have a chance
+_GRADES = 0.85  # chosen so that intervals hold for rankings in coarse grades
 
 
 @part
@@ -62,9 +65,9 @@ class Probit(Likelihood):
         )
         scale, (blocks, long) = jax.lax.rsqrt(variance), _rows.blocks_of(duels, signs, active)
         margin = self.tie_margin * scale.ravel()
-        if self._fits_margin and long is not None:
-            margin *= ~long
         rows = Rows(signs * scale[:, None], active, tie, margin, _rows.repeats(duels), long)
+        if self._fits_margin:
+            rows = rows._replace(margin=_margins(duels, rows, blocks))
         if share_noise and blocks:
             rows = _rows.share_noise(duels, rows, blocks, noise)
         if tie is None:
@@ -119,9 +122,33 @@ def fitting_margin(likelihood: Probit) -> Probit:
     """The likelihood whose tie margin is fitted as soon as a duel is a tie.
 
     That margin is only for duels. A longer answer is often forced to be strict, or else is in coarse
-    grades, so there it has none: options that tie were felt to be equal.
+    grades, so its own ties say how coarse it is.
     """
     return evolve(likelihood, _fits_margin=True)
+
+
+def _margins(duels: Duels, rows: Rows, blocks: list[Block]) -> Array:
+    """(r,) in sds of a duel's noise, where the margin is fitted.
+
+    Twins may tie every time, and one margin for all would then make every other answer look lopsided.
+    So a pair's margin is at least that which could explain its own ties. In a longer answer, options
+    that tie were felt as equal, and the more of them do, the further apart its grades were felt.
+    """
+    duel = rows.active if rows.long is None else rows.active & ~rows.long
+    margin, dtype = rows.margin * duel, rows.margin.dtype
+    if rows.tie is None:
+        return margin
+    counts = jnp.stack([rows.tie, rows.active], axis=1).astype(dtype)
+    share = jnp.zeros_like(margin)
+    if duels.ranks.shape[1] == 2:
+        ties, count = _rows.pair_totals(duels, counts * (duel * rows.repeats)[:, None]).T
+        # The lower end of Wilson's interval, at 3 standard errors and without one tie.
+        ties, count = jnp.maximum(ties - 1, 0), jnp.maximum(count, 1)
+        share = duel * (ties + 4.5 - 3 * jnp.sqrt(ties * (1 - ties / count) + 2.25)) / (count + 9)
+    if blocks:
+        ties, count = (totals(blocks, own) for own in counts.T)
+        share += _GRADES * (rows.long & ~rows.tie) * ties / jnp.maximum(count, 1)
+    return jnp.maximum(margin, jax.lax.stop_gradient(ndtri(0.5 + jnp.clip(share, 0, 0.999) / 2)))
 
 
 def fits_margin(likelihood: Likelihood) -> TypeGuard[Probit]:

@@ -30,6 +30,7 @@ from jaxpbo.search._climb import candidates, climbs
 
 _CHANCE_DRAWS, _DRAWS, _CLIMBED_DRAWS = 4000, 1024, 64
 _USUAL, _NEARBY = 256, 64  # options that stand for the whole domain, and for the best one's place
+_SHAPE = 500  # rows of answers, which show half of the skew in a space of parameters
 _SKEW, _SKEW_SD = 0.05, 0.25  # of k, where the person's own scale is (exp(k f) - 1) / k
 
 
@@ -78,17 +79,22 @@ def chances(key: Array, method: Method, posterior: Posterior, x: Array) -> Array
     return wins.astype(x.dtype) / _CHANCE_DRAWS
 
 
-def standing(key: Array, method: Method, posterior: Posterior, x: Array) -> tuple[Array, Array]:
+def standing(
+    key: Array, method: Method, posterior: Posterior, x: Array, rows: Any = 0
+) -> tuple[Array, Array]:
     """How far points (n, d) lie above an average option, and the sd of that.
 
     Choices hardly tell a flat top from a sharp one, though the sharp one stands far higher above
     the average. So each draw is also bent by an unknown skew, which keeps the options' order.
+    That fades once there are hundreds of `rows` of answers.
     """
     draws = _Draws.of(key, posterior, _usual(method), _DRAWS)
     means, variance = draws.at(x)
     normal = jax.random.normal(jax.random.fold_in(key, 1), (1, _DRAWS), x.dtype)
     values = means + jnp.sqrt(variance)[:, None] * normal
-    leads = standardised(jax.random.fold_in(key, 2), values, draws.values)
+    leads = standardised(
+        jax.random.fold_in(key, 2), values, draws.values, 1 / (1 + (rows / _SHAPE) ** 2)
+    )
     return leads.mean(axis=1), leads.std(axis=1)
 
 

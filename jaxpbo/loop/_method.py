@@ -15,7 +15,7 @@ from jaxpbo.inference._condition import Inference, check_inference
 from jaxpbo.inference._failures import Failures
 from jaxpbo.model import Model, check_dimension
 from jaxpbo.noise import as_noise
-from jaxpbo.search import Search
+from jaxpbo.search._search import Search, exact
 
 
 @part
@@ -116,6 +116,8 @@ class Method:
         if not isinstance(self.failures, Failures | None):
             assign(self, failures=Failures() if checks.flag("failures", self.failures) else None)
         assign(self, reuse=checks.flag("reuse", self.reuse), cold=checks.flag("cold", self.cold))
+        if self.cold:
+            assign(self, search=exact(self.search))
         if self.batch is not None:
             least = 1 if self.reuse else self.num_options
             assign(self, batch=checks.count("batch", self.batch, least))

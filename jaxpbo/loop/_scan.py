@@ -19,7 +19,7 @@ from jaxpbo.duels import _rows, as_ranks
 from jaxpbo.inference._condition import check_memory
 from jaxpbo.loop import _questions, _steps
 from jaxpbo.loop._method import Method, check_method
-from jaxpbo.loop._rounds import Rounds, keys_of, trace_judge
+from jaxpbo.loop._rounds import Rounds, keys_of, shuffled, trace_judge
 from jaxpbo.loop._state import State
 
 Judge = Callable[[Array, Array], Any]
@@ -142,6 +142,7 @@ class _Person(Rounds):
         state, options, best = (
             lax.cond(number < self.initial, opening, informed) if early else informed()
         )
+        options = shuffled(keys[0], options) if method.cold else options
         return state, gram, best, _steps.shown(method, options)
 
     def act(self, state: State, plan: Array, number: Array, keys: Array) -> State:

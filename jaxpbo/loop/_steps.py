@@ -136,8 +136,11 @@ def _recommend(method: Method, state: State) -> Array:
 def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
     method = cast(method, method.dtype)
     count, dim, dtype = method.num_options, method.dim, method.dtype
-    filler = domain.of(method.domain).place(jnp.full((1, dim), 0.5, dtype))
-    zero, initial = jnp.zeros((), jnp.int32), jnp.asarray(initial, jnp.int32)
+    filler, zero, initial = (
+        middle(method),
+        jnp.zeros((), jnp.int32),
+        jnp.asarray(initial, jnp.int32),
+    )
     ranks = jnp.full((capacity, count), -1, jnp.int32)
     return State(
         model=method.model,
@@ -155,6 +158,11 @@ def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
         _sites=jnp.zeros((3, count - 1, capacity), dtype),
         samples=None if method.batch is None else jnp.tile(filler, (method.batch, 1)),
     )
+
+
+def middle(method: Method) -> Array:
+    """(1, d) the option that stands in a row that is not used."""
+    return domain.of(method.domain).place(jnp.full((1, method.dim), 0.5, method.dtype))
 
 
 def scramble_of(key: Array, method: Method) -> Array:

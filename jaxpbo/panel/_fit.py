@@ -23,7 +23,7 @@ _PRIORS = Traits(None, (0.4, 2.0), (0.35, 4.0), (0.12, 2.0), (0.3, 2.0), (0.3, 2
 _OPPOSED = 0.1  # the prior chance that a rater's agreement lies around minus the usual one
 _FIRST_STEP, _LONGEST_STEP, _LIMIT, _FLAT = 0.2, 0.6, 6.0, 1e-5  # the last is a slope of nothing
 _TASTE_FIRST = 3  # steps, so that someone who disagrees is not at once taken to be guessing
-_SWEEPS, _ROUGHLY = 4, 0.2  # of EP in each step, at most; and its tolerance there
+_SWEEPS, _ROUGHLY = 3, 0.02  # of EP in each step, at most; and its tolerance there
 _CLEARLY = 2.5  # standard errors, by which a rater opposes the others to start as opposed
 
 

@@ -82,6 +82,7 @@ class Learner(ABC):
         rounded: Callable[..., Any],
     ) -> None:
         self.initial, self.rounded = initial, rounded
+        options = options | {"cold": True}
         arrays = {name: value for name, value in options.items() if isinstance(value, np.ndarray)}
         rest = tuple((name, value) for name, value in options.items() if name not in arrays)
         self.recipe = Recipe(space, arrays, self.name, rest)

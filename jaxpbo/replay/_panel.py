@@ -42,7 +42,7 @@ class PanelLearner(PersonLearner):
         (panel, seats), method, own = self._panel(record, asking), self.method, record.of(rater)
         posterior, none = (
             panel.overall,
-            _states.duels_of(method, record.only([]), _FIRST_OWN_ROWS)[0],
+            self.duels(record.only([]), _FIRST_OWN_ROWS)[0],
         )
         if rater or (asking and None in record.raters):
             votes = self._votes(own.told, {rater: 0}, _FIRST_OWN_ROWS)
@@ -103,17 +103,18 @@ class PanelLearner(PersonLearner):
         )
 
     def _votes(self, record: Record, seats: dict[str | None, int], first: int) -> Votes:
-        sides = (
-            known
-            * (len(ranks) == 2)
-            * (1 if (ranks[0], bytes(x[0])) < (ranks[1], bytes(x[1])) else -1)
-            for (x, ranks), known in zip(record.answers, record.sided, strict=True)
+        firsts = (
+            known and len(x) == 2 and bytes(x[0])
+            for (x, _), known in zip(record.answers, record.sided, strict=True)
         )
-        keys = [*zip(map(seats.__getitem__, record.raters), sides, strict=True)]
-        duels, source = _states.duels_of(self.method, record, first, keys)
-        return Votes(
-            duels, *extended(np.array(keys, np.int32).reshape(-1, 2)[source], duels.capacity).T
-        )
+        keys = [*zip(map(seats.__getitem__, record.raters), firsts, strict=True)]
+        duels, source = self.duels(record, first, keys)
+        sides = [
+            bool(keys[i][1]) * (1 if keys[i][1] == bytes(x[0]) else -1)
+            for i, x in zip(source, duels.options, strict=False)
+        ]
+        columns = [keys[i][0] for i in source], sides
+        return Votes(duels, *(extended(np.array(own, np.int32), duels.capacity) for own in columns))
 
 
 def _infits(record: Record, seats: dict[str | None, int], worth: dict[bytes, float]) -> np.ndarray:

@@ -11,7 +11,9 @@ from jax import Array
 from jaxpbo import domain
 from jaxpbo._tracing.programs import call, prepare
 from jaxpbo._tracing.pytree import evolve
-from jaxpbo.duels._tally import extended, padded
+from jaxpbo.duels import Duels
+from jaxpbo.duels._duels import tallied
+from jaxpbo.duels._tally import extended, padded, tally
 from jaxpbo.loop import _batches, _questions, _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._rounds import keys_of, next_fit, shuffled
@@ -35,22 +37,33 @@ class PersonLearner(Learner):
 
     @functools.cached_property
     def method(self) -> Method:
-        return call(_methods, self.recipe)[0]
+        return self._built[0]
 
     @functools.cached_property
     def even(self) -> "PersonLearner":
         """Its twin with a flat map of noise, which is what anchors are tested against."""
         twin = copy.copy(self)
-        twin.method, twin._fits = call(_methods, self.recipe)[1], {}
+        twin.method, twin._fits = self._built[1], {}
         return twin
+
+    @functools.cached_property
+    def _built(self) -> tuple[Method, Method, np.ndarray]:
+        return call(_methods, self.recipe)
+
+    def duels(self, record: Record, first: int, keys: Any = None) -> tuple[Duels, np.ndarray]:
+        """With room for `first` rows at least; and the answer behind each row.
+
+        Only answers with equal `keys` may share rows.
+        """
+        keys = (keys or [None] * len(record.answers)) if _states.is_merged(record) else None
+        rows = tally(record.answers, self.method.dim, record.weights, keys)
+        return tallied(rows, self._built[2], padded(len(rows.tie), first)), rows.source
 
     def beliefs(self, record: Record, rater: str | None = None, asking: bool = False) -> Beliefs:
         """A report goes by a fit to all the answers, and a question by the scan's latest."""
         told, method = record.told, self.method
         seen = self.last_fit(len(told.answers), self.initial) if asking else len(told.answers)
-        duels = _states.for_solver(
-            method, _states.duels_of(method, told, _states.FIRST_CAPACITY)[0]
-        )
+        duels = _states.for_solver(method, self.duels(told, _states.FIRST_CAPACITY)[0])
         asked = _states.questions_of(record.answers, record.pending) * asking
         state = _states.state_of(method, duels, asked, len(asked))
         if seen is not None and (seen or asking):
@@ -104,7 +117,7 @@ class PersonLearner(Learner):
 
     def _fitted(self, record: Record, duels: Any) -> State:
         if duels is None:
-            duels = _states.duels_of(self.method, record, _states.FIRST_CAPACITY)[0]
+            duels = self.duels(record, _states.FIRST_CAPACITY)[0]
             duels = _states.for_solver(self.method, duels)
         return call(_fit, self.method, _states.state_of(self.method, duels))
 
@@ -120,7 +133,7 @@ class PersonLearner(Learner):
     def _rehearse(self, capacity: int, planned: bool) -> None:
         method, count = self.method, self.method.num_options
         answer = np.tile(_states.filler_of(method.domain), (count, 1)), tuple(range(count))
-        duels = _states.duels_of(method, Record.of_one([answer]), capacity)[0]
+        duels = self.duels(Record.of_one([answer]), capacity)[0]
         state = _states.state_of(method, duels)
         made = _states.samples_of(method, Plan([], [], 1)) if planned else None
         asking = evolve(method, refit_every=None), evolve(state, _available=made)
@@ -128,16 +141,16 @@ class PersonLearner(Learner):
         prepare(_fit, method, state)
 
 
-def _methods(recipe: Recipe) -> tuple[Method, Method]:
-    """The method, and its twin of the same shape with the noise and priors of no anchors."""
-    method = evolve(recipe.method(), start=None)  # the prior keeps it, and a plan pins it
-    if "anchors" not in recipe.arrays:
-        return method, method
-    arrays = {name: value for name, value in recipe.arrays.items() if name == "start"}
-    plain, model = evolve(recipe, arrays=arrays, options=()).method().model, method.model
-    flat = evolve(model.likelihood.noise, floor=1.0, scale=plain.likelihood.noise.level)
-    even = {"kernel": plain.kernel, "likelihood": evolve(model.likelihood, noise=flat)}
-    return method, evolve(method, model=evolve(model, priors=model.priors | plain.priors, **even))
+def _methods(recipe: Recipe) -> tuple[Method, Method, Array]:
+    """The method; its twin with the noise and priors of no anchors; and the point of unused rows."""
+    method = twin = evolve(recipe.method(), start=None)  # the prior keeps it, and a plan pins it
+    if "anchors" in recipe.arrays:
+        arrays = {name: value for name, value in recipe.arrays.items() if name == "start"}
+        plain, model = evolve(recipe, arrays=arrays, options=()).method().model, method.model
+        flat = evolve(model.likelihood.noise, floor=1.0, scale=plain.likelihood.noise.level)
+        even = {"kernel": plain.kernel, "likelihood": evolve(model.likelihood, noise=flat)}
+        twin = evolve(method, model=evolve(model, priors=model.priors | plain.priors, **even))
+    return method, twin, _steps.middle(method)[0]
 
 
 def _fit(method: Method, state: State) -> State:

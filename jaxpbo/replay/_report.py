@@ -51,6 +51,9 @@ class PosteriorReport(Report):
     ) -> None:
         self.method, self.posterior = beliefs.method, call(_posterior, beliefs)
         self._key, self._state, self._record, self._rounded = key, beliefs.state, record, rounded
+        self._rows = float(
+            np.dot([len(r) - 1 for _, r in record.told.answers], record.told.weights)
+        )
         self._listed = isinstance(self.method.domain, domain.Items)
         self.converged = bool(self.posterior.converged & beliefs.state.converged)
         self.compared = self.method.domain.points if self._listed else [*record.tried.values()]
@@ -59,7 +62,7 @@ class PosteriorReport(Report):
         """An item's chance is among all the items, and any other point's among these points."""
         if self._listed:
             return self._league[:, x[:, 0].astype(int)]
-        figures = in_parts(_standing, x, self._key, self.method, self.posterior)
+        figures = in_parts(_standing, x, self._rows, self._key, self.method, self.posterior)
         if chances:
             top = np.argsort(-(figures[0] + 2 * figures[1]), kind="stable")[:_POINTS]
             figures[2, top] = in_parts(
@@ -117,11 +120,8 @@ class PosteriorReport(Report):
 
     @functools.cached_property
     def _league(self) -> np.ndarray:
-        told = self._record.told
-        rows = np.dot([len(ranks) - 1 for _, ranks in told.answers], told.weights)
-        return call(
-            _diagnostics.league, self._key, self.method, self.posterior, rows / len(self.compared)
-        )
+        each = self._rows / len(self.compared)
+        return call(_diagnostics.league, self._key, self.method, self.posterior, each)
 
     def _recommended(self, point: np.ndarray, tried: list[np.ndarray]) -> np.ndarray:
         """Where options fail, one that is known to work must not be rounded off."""
@@ -159,8 +159,8 @@ def _rate(method: Method, posterior: Posterior, x: Array) -> Array:
     return jnp.stack([mean - charged(method.risk, method.rho, x), mean, posterior.noise(x), bans])
 
 
-def _standing(key: Array, method: Method, posterior: Posterior, x: Array) -> Array:
-    return jnp.stack([*_diagnostics.standing(key, method, posterior, x), jnp.zeros(len(x))])
+def _standing(rows: Array, key: Array, method: Method, posterior: Posterior, x: Array) -> Array:
+    return jnp.stack([*_diagnostics.standing(key, method, posterior, x, rows), jnp.zeros(len(x))])
 
 
 def _disagreement(panel: Panel, x: Array) -> Array:

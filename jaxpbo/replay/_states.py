@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.duels import Duels
-from jaxpbo.duels._duels import tallied, with_ties
+from jaxpbo.duels._duels import with_ties
 from jaxpbo.duels._options import MOST_DENSE_POINTS
-from jaxpbo.duels._tally import FAILED, Answer, extended, padded, tally
+from jaxpbo.duels._tally import FAILED, Answer, extended, padded
 from jaxpbo.inference._condition import laid_out
 from jaxpbo.inference._failures import Failures
 from jaxpbo.loop._method import Method
@@ -33,18 +33,6 @@ def filler_of(space: Any) -> np.ndarray:
 
 def is_merged(record: Record) -> bool:
     return sum(len(ranks) - 1 for _, ranks in record.told.answers) > FIRST_CAPACITY
-
-
-def duels_of(
-    method: Method, record: Record, first: int, keys: Any = None
-) -> tuple[Duels, np.ndarray]:
-    """With room for `first` rows at least; and the answer behind each row.
-
-    Only answers with equal `keys` may share rows.
-    """
-    keys = (keys or [None] * len(record.answers)) if is_merged(record) else None
-    rows = tally(record.answers, method.dim, record.weights, keys)
-    return tallied(rows, filler_of(method.domain), padded(len(rows.tie), first)), rows.source
 
 
 def for_solver(method: Method, duels: Duels) -> Duels:

@@ -17,6 +17,7 @@ from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.model import widths
 
 _FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
+_FLAT = 1e-11  # a slope that is only rounding, which a climb would follow as far as any other
 _NEGLIGIBLE = 0.02  # of what the climbs have gained
 _PROBE = 0.01  # lengthscales along the gradient, whose projection gives its feasible part
 _COARSE = 10  # an input with at most this many levels stays put in a climb
@@ -80,6 +81,7 @@ def climbs(
 
     def objective(u: Array, _: None) -> tuple[Array, Array, None]:
         value, gradient = jax.vmap(jax.value_and_grad(scaled))(u)
+        gradient *= abs(gradient) > _FLAT
         if box.constrained:
             length = (abs(gradient).max(axis=2, keepdims=True) + TINY) / _PROBE
             gradient = (project(u + gradient / length) - u) * length

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxpbo import domain as domains
 from jaxpbo._math import sobol
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, part, static
+from jaxpbo._tracing.pytree import assign, evolve, part, static
 from jaxpbo.acquisitions._base import (
     Acquisition,
     best,
@@ -56,6 +56,7 @@ class Search:
     restarts: int = static(default=8)
     steps: Any = None
     repeats: Any = None
+    _exact: bool = static(default=False, init=False)  # whether the starts are picked so, too
 
     def __post_init__(self) -> None:
         assign(
@@ -70,6 +71,11 @@ class Search:
                 f"candidates must be from restarts ({self.restarts}) to {sobol.PERIOD}, "
                 f"got {self.candidates}"
             )
+
+
+def exact(search: Search) -> Search:
+    """One that uses no float32, whose rounding depends on how much room the arrays have."""
+    return evolve(search, _exact=True)
 
 
 def best_query(
@@ -150,7 +156,9 @@ def finalists(
     )
     points = with_anchors(points, posterior.model.likelihood.noise, space)
     if own:
-        starts = acquisition.starts(rough(posterior), score, points, search.restarts)
+        starts = acquisition.starts(
+            posterior if search._exact else rough(posterior), score, points, search.restarts
+        )
     else:
         starts = screened(score, free, points, search.restarts)
     held = None

@@ -50,15 +50,19 @@ class Parameters:
         return size * math.prod(min(kind.scale.levels or 1000, 1000) for kind in free)
 
     def checked(self, option: Any) -> Option:
+        option = self.stored(option)
+        if self.region:
+            self.region.check(option)
+        return option
+
+    def stored(self, option: Any) -> Option:
+        """`checked`, but for the constraints, which a retired option may break."""
         checks.instance("an option", option, Mapping, f"a dict with the keys {self.names}")
         for name in option:
             checks.choice("parameter", name, self.names)
         if missing := [name for name in self.names if name not in option]:
             raise ValueError(f"an option lacks {', '.join(missing)}")
-        option = {name: kind.checked(name, option[name]) for name, kind in self.space.items()}
-        if self.region:
-            self.region.check(option)
-        return option
+        return {name: kind.checked(name, option[name]) for name, kind in self.space.items()}
 
     def dump(self, option: Option) -> Any:
         return option
@@ -130,7 +134,7 @@ class Listed:
     def decode(self, point: np.ndarray) -> Option:
         return dict(self.space.items[int(point[0])])
 
-    exact = decode
+    exact, stored = decode, checked
 
     def changed(self, option: Option, name: str, value: Any) -> Option:
         return self.checked(value)

@@ -263,7 +263,7 @@ class Study:
         """Replace the space, such as by wider bounds, a further category or more items.
 
         The next questions try what is new. Any `constraints` replace the old ones. It is refused
-        unless every option so far lies in the new space.
+        unless every option so far lies in the new space; a retired one may break the constraints.
         """
         with self._session.open(write=True) as (file, ledger):
             old, history = ledger.settings, History(ledger, file)
@@ -276,11 +276,16 @@ class Study:
             try:
                 settings = Settings.checked(space, **arguments).possible()
                 for option in stored:
-                    settings.codec.checked(old.codec.dump(option))
+                    check = (
+                        settings.codec.stored
+                        if option in history.retired
+                        else settings.codec.checked
+                    )
+                    check(old.codec.dump(option))
             except (TypeError, ValueError) as error:
                 raise ValueError(
                     f"the new space must hold all the study has so far: {error}. "
-                    "To drop an option, retire it"
+                    "To drop an option, retire it: only then may a new constraint exclude it"
                 ) from None
             added = [*history.untried(), *_widening.additions(old.codec, settings.codec)]
             settings = dataclasses.replace(settings, added=tuple(added) if history.shown else ())

@@ -5,9 +5,7 @@ import pytest
 from scipy import stats
 from studies import create, report
 
-import jaxpbo as pbo
 from jaxpbo.space import Catalogue, Float
-from jaxpbo.study import _engine
 
 pytestmark = pytest.mark.slow
 
@@ -37,7 +35,7 @@ def test_5000_distinct_comparisons_are_solved_in_the_items_and_all_are_fitted(tm
     assert len(study.ask().options) == 2
 
 
-def test_many_options_and_many_answers_use_the_variational_gp(tmp_path):
+def test_many_options_and_many_answers_are_solved_as_a_graph(tmp_path):
     rng, study = np.random.default_rng(0), create(tmp_path, {"x": Float(0, 1), "y": Float(0, 1)})
     pairs = rng.random((4200, 2, 2))
     felt = -8 * np.sum((pairs - [0.3, 0.8]) ** 2, axis=2) + 0.3 * rng.normal(size=(4200, 2))
@@ -46,12 +44,16 @@ def test_many_options_and_many_answers_use_the_variational_gp(tmp_path):
     np.savetxt(tmp_path / "a.csv", rows, "%.6f", ",", header=header, comments="")
     study.import_csv(tmp_path / "a.csv")
     best, results = report(study)
-    assert best.converged and len(results.posterior.factors.alpha) == 200
+    assert best.converged and len(results.posterior.factors.alpha) == 192
     np.testing.assert_allclose([best.params["x"], best.params["y"]], [0.3, 0.8], atol=0.05)
 
 
-def test_a_catalogue_too_large_to_solve_exactly_says_so(monkeypatch):
-    method = pbo.methods.get("default", Catalogue([{"name": name} for name in "abc"]))
-    assert _engine._scaled(method, 4096) is method
-    with pytest.warns(UserWarning, match="over 4,096 items were compared"):
-        assert isinstance(_engine._scaled(method, 4097).inference, pbo.inference.Variational)
+def test_a_champion_among_over_4096_items_is_first(tmp_path):
+    rows = [(f"i{i}", f"i{i + 1}") for i in range(4200)]
+    rows += [("champion", f"i{100 * i}") for i in range(40)]
+    study = create(tmp_path, Catalogue([*{name: 0 for row in rows for name in row}]))
+    study.import_csv([{"winner": a, "loser": b} for a, b in rows])
+    best = study.best()
+    assert best.converged and best.params == study.ranking()[0].params == {"name": "champion"}
+    study.retire(best)
+    assert best.params not in [*study.ask().options, *(s.params for s in study.suggest(3))]

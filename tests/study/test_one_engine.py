@@ -1,44 +1,91 @@
-"""A study is the pure loop plus a file."""
+"""A study is the pure loop plus a file: with one seed, it asks what its scan asks."""
 
-import chex
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import FIXTURES, KEY, uneven_duels
-from studies import SPACE, SWEETS, create, play, report, taste
+from helpers import FIXTURES, uneven_duels
+from studies import SPACE, SWEETS, create
 
 import jaxpbo as pbo
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.space._codec import codec_of
 
+SEED = 7
+BOX = {"heat": pbo.space.Float(60, 140), "time": pbo.space.Float(5, 600, log=True)}
+
+
+def ranks_of(options, rater=0):
+    """Of points. The answers are consistent but for ripples, and two close options tie."""
+    x = jnp.log1p(options[:, 0])
+    felt = jnp.round(4 * (jnp.sin(3 * x + rater / 2) + options[:, -1] / 7))
+    return jnp.sum(felt[None] > felt[:, None], axis=1)
+
+
+def asked(study, rounds, raters=None):
+    codec, questions = codec_of(study.space), []
+    for number in range(rounds):
+        rater = raters and raters[number]
+        question = study.ask(rater=None if rater is None else f"r{rater}")
+        questions.append(np.stack([*map(codec.encode, question.options)]))
+        study.tell(question.id, ranks=ranks_of(questions[-1], rater or 0).tolist())
+    return np.array(questions)
+
+
+def unordered(questions):
+    return np.array([sorted(question) for question in np.asarray(questions).tolist()])
+
 
 @pytest.mark.parametrize(
-    ("space", "utility"),
+    ("space", "q"),
     [
-        pytest.param(SPACE, taste, marks=pytest.mark.slow),
-        (SWEETS, lambda item: int(item["name"][-1])),
+        (SWEETS, 2),
+        pytest.param(SPACE, 2, marks=pytest.mark.slow),
+        pytest.param(BOX, 3, marks=pytest.mark.slow),
     ],
-    ids=["parameters", "catalogue"],
+    ids=["catalogue", "parameters", "three options"],
 )
-def test_a_study_and_the_pure_steps_agree(tmp_path, space, utility):
-    study, codec = create(tmp_path, space), codec_of(space)
-    play(study, utility, 18)
-    engine, method = study._session.now()[0].engines[0], pbo.methods.get("default", space, rho=0.0)
-    chex.assert_trees_all_close(engine.method, method)
-    # A study starts EP afresh and counts repeats, so compare where both have fully settled.
-    method = evolve(method, inference=pbo.inference.EP(1e-9))
-    engine._method, engine._fits = evolve(engine.method, inference=method.inference), {}
-    state = pbo.init(KEY, method, capacity=18, initial=0)
-    for number, answer in enumerate(study.answers):
-        if number == 15:  # a study fits to the answers up to the last multiple of five
-            _, state = pbo.ask(KEY, method, state)
-        state = pbo.tell(state, [codec.encode(option) for option in answer.options], answer.ranks)
+def test_a_person_is_asked_what_the_scan_asks(tmp_path, space, q):
+    method = pbo.methods.get("default", space, rho=0.0, q=q, cold=True)
+    trace = pbo.optimize(jax.random.key(SEED), method, lambda _, x: ranks_of(x), 18, initial=2)
+    study = create(tmp_path, space, seed=SEED, num_options=q)
+    np.testing.assert_allclose(asked(study, 20), trace.state.duels.options[:20])
+    assert any(len({*answer.ranks}) < q for answer in study.answers)
 
-    best, results = report(study)
-    x = state.duels.options.reshape(36, -1)
-    pure = pbo.condition(state.model, state.duels, method.inference)
-    np.testing.assert_allclose(results.posterior.mean(x), pure.mean(x), atol=1e-5)
-    np.testing.assert_allclose(results.posterior.covariance(x), pure.covariance(x), atol=1e-5)
-    assert best.params == codec.decode(pbo.recommend(KEY, method, state))
+
+@pytest.mark.slow
+@pytest.mark.parametrize("space", [SWEETS, BOX], ids=["catalogue", "parameters"])
+def test_a_panel_is_asked_what_the_scan_asks(tmp_path, space):
+    method, turns = pbo.methods.get("default", space, rho=0.0, cold=True), [0, 1, 2] * 6
+    trace = pbo.panel.optimize(jax.random.key(SEED), method, lambda _, *x: ranks_of(*x), turns, 3)
+    study = create(tmp_path, space, seed=SEED, initial=0)
+    np.testing.assert_allclose(asked(study, 18, turns), trace.queries)
+
+
+@pytest.mark.slow
+def test_a_laboratory_runs_and_asks_what_the_scan_does(tmp_path):
+    def outcomes(x):
+        heat, hours = (x[0] - 100) / 40, x[1] / 60
+        return jnp.stack([95 - 95 * jnp.exp(-hours * jnp.exp(heat)), hours * jnp.exp(2 * heat)])
+
+    def judge(_, y):
+        return jnp.argmax(y[:, 0] - 12 * y[:, 1])
+
+    ways = {"yield": "higher", "impurity": "lower"}
+    options = {"directions": [*ways.values()], "noisy": True, "num_members": 16, "cold": True}
+    method = pbo.methods.get("bope-monne", BOX, **options)
+    trace = pbo.bope.optimize(jax.random.key(SEED), method, outcomes, judge, 6, 2, 4)
+    study, questions = create(tmp_path, BOX, seed=SEED, outcomes=ways), []
+    for designs, answers in [(4, 2)] + [(1, 1)] * 6:
+        for sample in study.suggest(designs):
+            measured = outcomes(jnp.array([*sample.params.values()])).tolist()
+            study.observe(sample, dict(zip(ways, measured, strict=True)))
+        for _ in range(answers):
+            question = study.ask()
+            questions.append(np.array([[*option.values()] for option in question.options]))
+            study.tell(question.id, int(judge(None, questions[-1])))
+    np.testing.assert_allclose([[*s.params.values()] for s in study.samples], trace.designs)
+    np.testing.assert_allclose(unordered(questions), unordered(trace.state.duels.options[:8]))
 
 
 def imported(tmp_path, seed):
@@ -68,9 +115,9 @@ def test_34_wins_in_44_beat_a_single_win(tmp_path):
 
 def test_a_fit_that_fails_says_so(tmp_path):
     study, _ = imported(tmp_path, 0)
-    engine = study._session.now()[0].engines[0]
-    sound = engine.method
-    engine._method = evolve(sound, inference=pbo.inference.EP(1e-9, 1))
+    learner = study._session.settings.learner
+    sound = learner.method
+    learner.method = evolve(sound, inference=pbo.inference.EP(1e-9, 1))
     study.best()
-    engine._method = sound  # only the fit, which is remembered, has failed
+    learner.method = sound  # only the fit, which is remembered, has failed
     assert not study.best().converged

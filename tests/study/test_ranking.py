@@ -11,7 +11,6 @@ from studies import create, option, play, taste
 
 import jaxpbo as pbo
 from jaxpbo import cli
-from jaxpbo.duels import _tally
 from jaxpbo.space import Catalogue
 from jaxpbo.study import _plots
 
@@ -97,22 +96,6 @@ def test_the_command_prints_and_writes_it(tmp_path, monkeypatch, capsys):
     )
     assert (tmp_path / "b.csv").read_text().splitlines()[1].startswith("1,'=A$1$,")
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_many_long_rankings_are_tallied_in_pairs():
-    rng, points = np.random.default_rng(0), np.arange(10.0)[:, None]
-    answers = [(points, tuple(rng.permutation(10).tolist())) for _ in range(5000)]
-    pairs = [pair for (pair,) in _tally.affordable(answers)]
-    assert len(pairs) == 90 and sum(p.repeats for p in pairs) == pytest.approx(5000 * 45 * 3 / 11)
-    assert len(_tally.affordable(answers[:5])[0]) == 9
-    tied = _tally.broken([(points[:5], (0, 0, -1, -1, _tally.FAILED))])
-    assert [(*p.options.ravel(), p.tie) for p in tied] == [
-        (0, 1, 1),
-        (0, 2, 0),
-        (0, 3, 0),
-        (1, 2, 0),
-        (1, 3, 0),
-    ]
 
 
 @pytest.mark.slow

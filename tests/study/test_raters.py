@@ -1,13 +1,17 @@
 """A study with many raters."""
 
+import contextlib
+import sqlite3
+
 import numpy as np
 import pytest
+from helpers import FIXTURES
 from scipy import stats
 from studies import create
 
 import jaxpbo as pbo
+from jaxpbo.panel import _basis
 from jaxpbo.space import Catalogue, Float
-from jaxpbo.study import _panel
 
 NAMES = [f"i{i}" for i in range(10)]
 WORTH = np.linspace(-1.5, 1.5, 10)
@@ -97,14 +101,59 @@ def test_each_has_their_own_question_and_undo_and_a_newcomer_knows_the_panel(tmp
 
 
 @pytest.mark.slow
-def test_a_panel_that_is_too_large_is_pooled_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(_panel, "_MOST_WORK", 0)
+def test_a_panel_too_large_for_personal_tastes_still_knows_its_raters(tmp_path, monkeypatch):
+    monkeypatch.setattr(_basis, "MOST_WORK", 0)
     study = panel(tmp_path)
-    with pytest.warns(UserWarning, match="pooled"):
-        raters, found = study.raters, tau(study)
-    assert found > 0.6 and min(raters[:5], key=lambda r: r.consistency).consistency > max(
-        r.consistency for r in raters[6:]
+    raters = study.raters
+    assert tau(study) > 0.85 and tau(study, rater="opposed") < -0.75
+    assert min(r.consistency for r in raters[:6]) > 0.5 > max(r.consistency for r in raters[6:])
+    assert raters[7].lean > 1 and raters[5].agreement < -0.5
+    assert study.ranking()[0].disagreement > 0.3 and study.ask(rater="new").rater == "new"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "size"), [(2, 385), (23, 564)])
+def test_hundreds_of_items_keep_each_raters_noise_and_lean(tmp_path, count, size):
+    rng, worth = np.random.default_rng(0), np.random.default_rng(1).normal(size=size)
+    pairs, raters = np.argsort(rng.random((5000, size)))[:, :2], np.arange(5000) % count
+    felt = rng.normal(-np.diff(worth[pairs])[:, 0], np.where(raters == 0, 2.0, 0.6)) + 0.6 * (
+        raters == 1
     )
+    study = create(tmp_path, Catalogue(list(range(size))))
+    choice = np.where(felt > 0, "left", "right")
+    study.import_csv({"judge": raters, "left": pairs[:, 0], "right": pairs[:, 1], "choice": choice})
+    noisy, leaning, *_ = found = study.raters
+    assert noisy.consistency < min(r.consistency for r in found[1:]) - 0.1
+    assert leaning.lean > 0.4 and leaning.lean == max(r.lean for r in found)
+
+
+def test_raters_who_tie_are_not_guessers(tmp_path):
+    study = create(tmp_path, Catalogue([f"i{i}" for i in range(12)]))
+    study.import_csv(FIXTURES / "answers/raters_who_tie.csv")
+    *honest, guesser = study.raters
+    # An ordinal probit fit of the honest raters, by SciPy, gives a consistency of 0.26.
+    assert np.mean([r.consistency for r in honest]) == pytest.approx(0.26, abs=0.05)
+    assert min(r.consistency for r in honest) > 0.15 and guesser.consistency < 0.02
+    assert all(0.8 < r.infit < 1.1 and abs(r.lean) < 0.15 for r in honest) and guesser.infit > 1.25
+
+
+def test_letter_case_does_not_tell_raters_apart_and_that_is_said(tmp_path):
+    study, row = create(tmp_path, Catalogue(NAMES)), {"winner": "i0", "loser": "i1"}
+    study.compare(NAMES[:2], winner=0, rater="Ann")
+    with pytest.warns(UserWarning, match="'ANN' is taken to be 'Ann'"):
+        study.compare(NAMES[1:3], winner=0, rater="ANN")
+    with pytest.warns(UserWarning, match="'ann' is taken to be 'Ann'"):
+        study.import_csv([row | {"judge": "ann"}])
+    with pytest.warns(UserWarning, match="'Al' is taken to be 'AL'"):
+        study.import_csv([row | {"judge": "AL"}, row | {"judge": "Al"}])
+    assert [answer.rater for answer in study.answers] == ["Ann"] * 3 + ["AL"] * 2
+    with contextlib.closing(sqlite3.connect(study.path)) as file, file:  # as 1bbfc4b could store
+        file.execute("UPDATE questions SET rater = 'Al' WHERE id = 5")
+    study.export_csv(tmp_path / "a.csv")
+    copy = create(tmp_path, study.space, "copy.db")
+    copy.import_csv(tmp_path / "a.csv")
+    assert [answer.rater for answer in copy.answers][3:] == ["AL", "Al"]
+    assert copy.undo(rater="AL").id == 4
 
 
 @pytest.mark.slow

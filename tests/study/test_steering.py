@@ -177,6 +177,34 @@ def test_a_batch_of_items_and_one_that_is_too_large(tmp_path):
         study.suggest(5)
 
 
+@pytest.mark.slow
+def test_every_question_of_a_batch_keeps_to_it_even_if_there_is_only_one_to_ask(tmp_path):
+    study = create(tmp_path, SWEETS, num_options=3)
+    batch = {number(sample.params) for sample in study.suggest(3)}
+    assert {*map(number, shown(play(study, number, 3)))} == batch
+    assert {*map(number, shown(play(study, number, 1)))} != batch
+
+
+def test_a_new_constraint_may_exclude_what_is_retired(tmp_path):
+    space = {"a": pbo.space.Float(0, 1), "b": pbo.space.Float(0, 1)}
+    study, good, bad = create(tmp_path, space), {"a": 0.2, "b": 0.3}, {"a": 0.9, "b": 0.8}
+    study.compare([bad, good], winner=0)
+    with pytest.raises(ValueError, match="retire it"):
+        study.widen(space, constraints=["a + b <= 1"])
+    study.retire(bad)
+    study.widen(space, constraints=["a + b <= 1"])
+    study = pbo.Study.open(study.path)
+    assert study.retired == [bad] and study.answers[0].options == [bad, good]
+    assert all(sum(option.values()) <= 1 for option in study.ask().options)
+    study.export_csv(tmp_path / "a.csv")
+    for call in (
+        lambda: study.retire(bad, undo=True),
+        lambda: study.compare([bad, good], winner=0),
+    ):
+        with pytest.raises(ValueError, match=r"a \+ b <= 1"):
+            call()
+
+
 def test_with_reuse_a_question_needs_at_most_one_new_sample(tmp_path):
     study = create(tmp_path, reuse=True)
     questions = [*play(study, taste, 12), study.ask(include=option(11.0))]

@@ -21,6 +21,7 @@ from jaxpbo._math import sobol
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve, part
 from jaxpbo.duels._duels import FAILED
+from jaxpbo.duels._options import Distinct
 from jaxpbo.loop import _questions, _steps
 from jaxpbo.search._asked import Asked
 
@@ -85,7 +86,9 @@ def crash_rule(key: Array, method: pbo.Method, judge: Fragile) -> tuple[Array, A
         crash = (pairs < 2 * number).all(axis=1) & ((own == FAILED).sum(axis=1) == 1)
         real = (own >= 0).all(axis=1) & (pairs[:, 0] // 2 == pairs[:, 1] // 2)
         ranks = jnp.where(crash[:, None], own == FAILED, jnp.where(real[:, None], own, -1))
-        duels = pbo.Duels(points[pairs], ranks, jnp.int32(len(pairs)), _distinct=(points, pairs))
+        duels = pbo.Duels(
+            points[pairs], ranks, jnp.int32(len(pairs)), _distinct=Distinct(points, pairs)
+        )
         due = (number > 0) & (number % 5 == 0)
         state = evolve(state, duels=duels, _asked=Asked.of(past))
         state = evolve(state, _fitted=jnp.where(due, 0, len(pairs)).astype(jnp.int32))

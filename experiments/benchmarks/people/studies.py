@@ -13,7 +13,7 @@ import jaxpbo as pbo
 from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.cases import CASES, TOPS, TUNING_SEED, Case, Person
 from experiments.benchmarks.people.summary import estimate, ratio, table
-from jaxpbo.study import _engine
+from jaxpbo.replay import _states
 
 HONESTY_CASES, HONESTY_ANSWERS = (*TOPS, "peak-4", "catalogue", "names-only"), (10, 40, 80)
 ANCHOR_CASE, ANCHOR_ANSWERS = "peak-4", 40
@@ -99,7 +99,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--first-seed", type=int, default=0, help="tune from 1000 up")
     args = parser.parse_args(argv)
     ours.configure()
-    _engine.FIRST_CAPACITY = max(HONESTY_ANSWERS)  # less padding: the same results, sooner
+    _states.FIRST_CAPACITY = max(HONESTY_ANSWERS)  # less padding: the same results, sooner
     print(measures[args.measure](range(args.first_seed, args.first_seed + args.seeds)))
 
 

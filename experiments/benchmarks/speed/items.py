@@ -60,8 +60,9 @@ def measure(folder: Path, args: argparse.Namespace) -> None:
         np.save(folder / "a.npy", pairs)
         command = [args.peers, "-c", CHOIX, folder / "a.npy", str(args.items)]
         seconds, *mean = map(float, subprocess.check_output(command).split())
-        mind, history, _ = study._session.now()
-        ours = mind.results(history).posterior.mean(np.arange(args.items, dtype=float)[:, None])
+        ours = study._session.results().report.posterior.mean(
+            np.arange(args.items, dtype=float)[:, None]
+        )
         print(
             f"choix: {seconds:.2f} s; Kendall's tau with ours {stats.kendalltau(mean, ours)[0]:.3f}"
         )

@@ -57,7 +57,7 @@ def waits(folder: Path, args: argparse.Namespace) -> None:
         winner = int(np.argmax(hartmann(np.array(x)) + rng.normal(0, 0.1, 2)))
         start = time.perf_counter()  # a wait includes saving the answer before it
         study.tell(question.id, winner)
-    pbo.study._engine._background.shutdown()
+    pbo.replay._person._background.shutdown()
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", REOPEN, study.path], check=True)
     reopening, later = time.perf_counter() - start, 1e3 * np.array(seconds[6:])

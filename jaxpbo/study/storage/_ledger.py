@@ -84,12 +84,12 @@ class Ledger:
     def option(self, stored: str) -> Option:
         if stored not in self._options:
             with self._parsing():
-                self._options[stored] = self.codec.checked(json.loads(stored))
+                self._options[stored] = self.codec.stored(json.loads(stored))
         return dict(self._options[stored])
 
     def question(self, entry: Entry) -> Question:
         with self._parsing():
-            options = [*map(self._compared.checked, json.loads(entry.options))]
+            options = [*map(self._compared.stored, json.loads(entry.options))]
         return Question(entry.id, options, samples=self._ids(entry.id, options), rater=entry.rater)
 
     def answer(self, entry: Entry) -> Answer:

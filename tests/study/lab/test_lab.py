@@ -1,6 +1,7 @@
 """A study with measured outcomes."""
 
 import csv
+import itertools
 import json
 import shutil
 import subprocess
@@ -84,6 +85,58 @@ def test_bad_outcomes_are_refused(tmp_path):
             create(tmp_path, HEAT, outcomes=outcomes)
     with pytest.raises(ValueError, match="measures nothing"):
         create(tmp_path, HEAT).observe(1, {"y": 1})
+
+
+def judged(folder):
+    """Six samples, and every pair of them answered consistently. The fourth is best."""
+    study, runs = lab(folder), [(40, 9), (55, 7), (70, 8), (82, 6), (78, 12), (60, 20)]
+    shown = [{"yield": y, "impurity": impurity} for y, impurity in runs]
+    for heat, outcomes in zip(range(65, 140, 13), shown, strict=True):
+        study.observe({"heat": heat}, outcomes)
+    for pair in itertools.combinations(shown, 2):
+        study.compare(pair, int(np.argmax([o["yield"] - 2 * o["impurity"] for o in pair])))
+    return study
+
+
+def order(study):
+    return [e.params["heat"] for e in study.ranking()]
+
+
+@pytest.mark.parametrize("factor", [3, 100, 1e6])
+def test_an_extreme_run_overturns_nothing(tmp_path, factor):
+    study = judged(tmp_path)
+    assert order(study) == [104, 91, 117, 78, 65, 130]
+    study.observe({"heat": 106}, {"yield": 75, "impurity": 10 * factor})
+    assert [heat for heat in order(study) if heat != 106] == [104, 91, 117, 78, 65, 130]
+    best = study.best()
+    assert (best.params, best.wins, best.losses) == ({"heat": 104}, 5, 0) and best.chance > 0.3
+
+
+def test_a_design_that_mostly_fails_is_not_recommended_or_shown(tmp_path):
+    study = judged(tmp_path)
+    for _ in range(5):
+        study.observe(4, failed=True)
+    best, first = study.best(), study.ranking()[0]
+    assert best.params == {"heat": 91} and (first.params, first.chance) == ({"heat": 104}, 0)
+    assert 4 not in study.ask().samples
+
+
+def test_repeating_retiring_and_undoing_mean_what_they_do_in_any_study(tmp_path):
+    study = judged(tmp_path)
+    study.observe(4, {"yield": 84, "impurity": 6})
+    best = study.best()
+    assert (best.outcomes["yield"], best.wins, best.losses) == (83, 5, 0)
+    question = study.ask()
+    study.tell(question.id, winner=0)
+    gone = study.samples[question.samples[0] - 1]
+    for sample in (gone, study.samples[3]):
+        study.retire(sample)
+    chances = {e.params["heat"]: e.chance for e in study.ranking()}
+    assert chances[104] == chances[gone.params["heat"]] == 0 and sum(
+        chances.values()
+    ) == pytest.approx(1)
+    study.undo()
+    assert not study.pending and not {4, gone.id} & {*study.ask().samples}
 
 
 def test_a_sheet_can_be_read_again_as_it_fills(tmp_path):
