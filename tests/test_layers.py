@@ -64,8 +64,9 @@ def test_no_module_reaches_for_another_modules_private_members():
 
 
 def test_a_study_holds_no_statistics():
-    """It reaches the models only through `replay`, and computes nothing with JAX or SciPy's fits."""
-    core = "inference|acquisitions|likelihoods|kernels|posterior|search|loop|panel|bope|_math|noise|model"
+    """It reaches the models only through `replay`, and uses neither JAX nor SciPy's fits."""
+    core = "inference|acquisitions|likelihoods|kernels|posterior|search"
+    core += "|loop|panel|bope|_math|noise|model"
     for name, path in FILES.items():
         if name.startswith("jaxpbo.study"):
             assert not [m for m in IMPORTS[name] if re.match(rf"jaxpbo\.({core}|replay\._)", m)], (

@@ -39,7 +39,7 @@ _WARM_STEPS = 6  # evaluations of the outcomes' evidence for each new design
 def fit_outcomes(method: Method, state: State) -> tuple[State, OutcomePosterior]:
     new = state.size - state._fitted
     steps = jnp.where(state._fitted == 0, COLD_STEPS, jnp.clip(_WARM_STEPS * new, 1, COLD_STEPS))
-    # Exact measurements are interpolated. With noise, one extreme run would make all look like noise.
+    # One extreme run would make the differences among all the others look like noise.
     measured = _pairs.winsorised(state.measured) if method.outcome_model.noisy else state.measured
     posterior, logs = method.outcome_model.refit(
         state.designs, measured, domain.frame(method.bounds), state._logs, steps

@@ -32,10 +32,8 @@ class Linear(UtilityModel):
 
     def learn(self, key: Array, duels: Duels) -> "_Planes":
         pairs, count = _pairs.pairs(duels), duels.options.shape[-1]
-        sign, differences = (
-            _pairs.signs(self.directions, count),
-            pairs.ends[:, 0] - pairs.ends[:, 1],
-        )
+        sign = _pairs.signs(self.directions, count)
+        differences = pairs.ends[:, 0] - pairs.ends[:, 1]
 
         def weights(u: Array) -> Array:  # u is standard normal under the prior
             own = jnp.where(sign == 0, u[1:], sign * jnp.exp(_SHARE_SD * u[1:]))

@@ -29,7 +29,7 @@ class Method:
         search: how hard to maximise over the designs.
         on_designs: whether the utility is learned as a function of the designs, as plain PBO does.
         failures: whether in `optimize` a NaN outcome is a run that failed, and not a fault.
-        cold: decide as a study does: each fit of the outcomes starts afresh, and designs are rounded.
+        cold: decide as a study does: each fit starts afresh, and designs are rounded.
     """
 
     bounds: Any

@@ -102,8 +102,8 @@ def moments(points: Points) -> tuple[Array, Array]:
 def winsorised(points: Points) -> Points:
     """The outcomes, with extreme ones pulled in. Their order stays, and so do all the others.
 
-    In each column's outer thirds, no gap between two neighbours stays wider than `_WIDEST_GAP` times
-    the range that the values inside it span.
+    In each column's outer thirds, no gap between two neighbours stays wider than `_WIDEST_GAP`
+    times the range that the values inside it span.
     """
     count = points.used.sum()
 

@@ -36,10 +36,8 @@ def init(
     random pairs of undominated outcomes: by default 16 and 10 up to five inputs, else 32 and 20.
     """
     check_method(method)
-    count, capacity = (
-        checks.count("num_outcomes", num_outcomes),
-        checks.count("capacity", capacity, 2),
-    )
+    count = checks.count("num_outcomes", num_outcomes)
+    capacity = checks.count("capacity", capacity, 2)
     check_size(method, count, capacity)
     sizes = initial_sizes(method.bounds, initial_designs, initial)
     state = begin(checks.key("key", key), method, sizes, (count, capacity, capacity))

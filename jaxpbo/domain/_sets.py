@@ -78,7 +78,7 @@ class Items(Candidates):
         return self.categories
 
     def coordinates(self, x: Array) -> Array:
-        """Index i + 1/4 is an unnamed twin of item i: it has the same features, and another name."""
+        """Index i + 1/4 is a twin of item i: it has the same features, and another name."""
         return _rows(self.table, x[..., 0]).at[..., -1].add(4 * (x[..., 0] % 1))
 
     def likeness(self, u: Array, v: Array, j: Any) -> Array:

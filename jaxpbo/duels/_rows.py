@@ -79,7 +79,7 @@ def repeats(duels: Duels) -> Any:
 
 
 def blocks_of(duels: Duels, signs: Array, active: Array) -> tuple[list[Block], Array | None]:
-    """The answers that have several rows, still without their noise; and (r,) which rows those are."""
+    """The answers that have several rows, still without their noise; and (r,) those rows."""
     layouts = []
     for rows, better in duels._links:
         size, dtype = rows.shape[1] + 1, signs.dtype
@@ -98,7 +98,7 @@ def blocks_of(duels: Duels, signs: Array, active: Array) -> tuple[list[Block], A
 
 
 def members(duels: Duels, values: Any, xp: Any = jnp) -> list[Any]:
-    """Values (m, q) of the options: as they are, and then (a, k + 1) for each set of linked pairs."""
+    """Values (m, q) of the options: as they are, then (a, k + 1) for each set of linked pairs."""
     found = [values]
     for rows, _ in duels._links:
         rows = xp.minimum(xp.where(rows == NOWHERE, rows[:, :1], rows), len(values) - 1)
@@ -128,7 +128,7 @@ def share_noise(duels: Duels, rows: Rows, blocks: list[Block], noise: Array) -> 
 
 
 def pair_totals(duels: Duels, values: Array) -> Array:
-    """For duels of two options: each row's sum of the values (r, k) over all rows of the same pair."""
+    """For duels of two options: the sum of the values (r, k) over all rows of each row's pair."""
     bits = jax.lax.bitcast_convert_type(duels.options.astype(jnp.float32), jnp.uint32)
     mixed = bits + jnp.arange(1, 1 + bits.shape[2], dtype=jnp.uint32)[None, None]
     for _ in range(2):  # a hash of each number, and then of each option

@@ -14,7 +14,7 @@ Answer = tuple[np.ndarray, Sequence[int]]  # options (q, d) and their ranks
 
 
 class Links(NamedTuple):
-    """a answers of up to k rows each. Row i sets option i + 1 of its answer against a better one."""
+    """a answers of up to k rows each. Row i sets the option in place i + 1 against a better."""
 
     rows: Any  # (a, k) indices, or NOWHERE
     better: Any  # (a, k) that better option's place in the answer, from 0

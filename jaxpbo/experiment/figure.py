@@ -78,11 +78,9 @@ def _regrets(traces: dict[str, np.ndarray], optimum: float) -> dict[str, np.ndar
 
 
 def _band(axes: Axes, values: np.ndarray, index: int) -> Any:
-    rounds, mean, error = (
-        np.arange(1, values.shape[1] + 1),
-        values.mean(axis=0),
-        standard_error(values),
-    )
+    rounds = np.arange(1, values.shape[1] + 1)
+    mean = values.mean(axis=0)
+    error = standard_error(values)
     colour, dashes = colormaps["tab10"](index % 10), ("-", "--", "-.")[index // 10 % 3]
     axes.fill_between(rounds, mean - error, mean + error, color=colour, alpha=0.2, linewidth=0)
     return axes.plot(rounds, mean, dashes, color=colour, marker="o" if len(mean) == 1 else "")[0]

@@ -94,10 +94,8 @@ def _begun(
             memory.require(f"{job.label} on {task.label}", size, "lower its sizes")
         # Apart from the loop, so that problems which differ only in anchors or noise share that.
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), program.out_info)
-        metrics, known = (
-            jax.jit(task.measure, in_shardings=split),
-            fingerprint(task.measure, shapes),
-        )
+        metrics = jax.jit(task.measure, in_shardings=split)
+        known = fingerprint(task.measure, shapes)
         measure = prepared(metrics, [shapes], devices, known)()
 
         def measured(numbers: np.ndarray) -> Arrays:

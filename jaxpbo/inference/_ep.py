@@ -1,8 +1,8 @@
 """Expectation propagation (Minka, 2001; Rasmussen and Williams, 2006, section 3.6).
 
-A row's *cavity* N(m, v) is the marginal of z without its own site. Times the row's likelihood, it is
-the *tilted* distribution, of mass Z. The new site is that which gives the marginal the tilted mean and
-variance. docs/mathematics.md has the formulas, under "Expectation propagation".
+A row's *cavity* N(m, v) is the marginal of z without its own site. Times the row's likelihood, it
+is the *tilted* distribution, of mass Z. The new site is that which gives the marginal the tilted
+mean and variance. docs/mathematics.md has the formulas, under "Expectation propagation".
 """
 
 from typing import Any, NamedTuple
@@ -92,7 +92,7 @@ class EP(DenseSolver):
         return jnp.sum(jnp.where(rows.active, terms, 0)) - solution.half_log_det
 
     def tangent(self, system: System, solution: Solution) -> Array:
-        """At a fixed point the sites may be held (Seeger, 2005). The margin acts through Z alone."""
+        """At a fixed point the sites may be held (Seeger, 2005). The margin acts through Z."""
         total, system = super().tangent(system, solution), weighed(system, solution.meant)
         rows, fixed = system.rows, lax.stop_gradient(system)
         if rows.blocks:
@@ -110,8 +110,8 @@ class EP(DenseSolver):
 def cavity(system: Any, solution: Solution) -> Cavity:
     """The w answers of a row have equal sites, and one of them is taken out.
 
-    For w < 1 the marginal is first given the rest of that one site. That is exact for a duel, and in
-    a longer answer is done row by row.
+    For w < 1 the marginal is first given the rest of that one site. That is exact for a duel, and
+    in a longer answer is done row by row.
     """
     rows, weight = system.rows, system.rows.weight
     damping = Damping.of(rows.shared, solution.sites[0])
@@ -124,10 +124,8 @@ def cavity(system: Any, solution: Solution) -> Cavity:
         shrunk = 1 / (1 + (most - weight) * leverage)
         alpha, leverage = alpha / weight * shrunk, leverage * shrunk
         mean += (most - weight) * signal * alpha / free
-        variance, kept = (
-            weight * noise + signal * shrunk,
-            shrunk * ((most - 1) * free + kept) / most,
-        )
+        variance = weight * noise + signal * shrunk
+        kept = shrunk * ((most - 1) * free + kept) / most
     wider = variance / kept
     centre = mean - wider * alpha
     tilted = tilted_moments(
@@ -147,9 +145,9 @@ def _sites(system: System, found: Cavity) -> Array:
 def answer_log_chances(system: Any, solution: Solution, found: Cavity) -> tuple[Array, Array]:
     """For each row of a longer answer: the log chance of that answer if it was meant, and if not.
 
-    The first is the sites' integral against the shared noise, at the posterior's mean. A slip is any
-    answer of the same form with equal chance. Where ties make the sites' integral at equal utilities
-    lower than that, it takes its place.
+    The first is the sites' integral against the shared noise, at the posterior's mean. A slip is
+    any answer of the same form with equal chance. Where ties make the sites' integral at equal
+    utilities lower than that, it takes its place.
     """
     rows, (tau, nu) = system.rows, solution.sites
     level = jnp.broadcast_to(-system.shift, tau.shape)

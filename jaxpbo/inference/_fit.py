@@ -47,10 +47,8 @@ def fit(
     It only accepts improvements. A sampler's evidence is that of its EP. No gradient flows through.
     """
     duels = prepared(model, duels, inference)
-    max_steps, tolerance = (
-        checks.count("max_steps", max_steps),
-        checks.positive("tolerance", tolerance),
-    )
+    max_steps = checks.count("max_steps", max_steps)
+    tolerance = checks.positive("tolerance", tolerance)
     return _fit(model, duels, solver_of(inference), max_steps, tolerance)
 
 

@@ -172,10 +172,8 @@ class InGraph(OnOptions):
 
     def _by_prior(self, solution: Solution) -> Array:
         beliefs = solution.factor.own
-        (left, fitted), covariance = (
-            self._split(beliefs.variance),
-            dot(beliefs.root.T, beliefs.root),
-        )
+        left, fitted = self._split(beliefs.variance)
+        covariance = dot(beliefs.root.T, beliefs.root)
         moved = 2 * dot(beliefs.pressed, covariance) * left
         moved += dot(fitted, covariance) * fitted / self.own[:, None]
         return moved.sum() + jnp.sum(jnp.log(self.own) + beliefs.variance / self.own)

@@ -39,7 +39,7 @@ class OnOptions(System):
 
     @abstractmethod
     def _slots(self) -> tuple[Any, int]:
-        """For each of `_rows.members`, where its pairs' entries are, (a, q, q); and their number."""
+        """For each of `_rows.members`, the entries of its pairs, (a, q, q); and how many in all."""
 
     @abstractmethod
     def _prior_times(self, v: Array) -> Array:

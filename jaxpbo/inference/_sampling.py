@@ -232,18 +232,14 @@ def _slice(key: Array, target: _Target, v: Array) -> Array:
     rows = target.rows
     uniform = gaussian.open_uniform(key, (1 + len(v), v.shape[1]), v.dtype)
     other = dot(target.lower, ndtri(uniform[1:]))
-    a, b, bound, binding = (
-        v,
-        other,
-        rows.margin - target.shift,
-        jnp.broadcast_to(rows.active[:, None], v.shape),
-    )
+    a = v
+    b = other
+    bound = rows.margin - target.shift
+    binding = jnp.broadcast_to(rows.active[:, None], v.shape)
     if target.lapse is not None:
         # A win's chance is lapse + (1 - 2 lapse) [v > bound]. Draw which term holds in this step.
-        lapse, coin = (
-            target.lapse[:, None],
-            jax.random.uniform(jax.random.fold_in(key, 1), v.shape, v.dtype),
-        )
+        lapse = target.lapse[:, None]
+        coin = jax.random.uniform(jax.random.fold_in(key, 1), v.shape, v.dtype)
         binding &= (lapse == 0) | ((v > bound[:, None]) & (coin * (1 - lapse) > lapse))
     if rows.tie is not None:  # a tie is two constraints, one from each side
         a, b = jnp.concatenate([a, -a]), jnp.concatenate([b, -b])

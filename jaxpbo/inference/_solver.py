@@ -96,7 +96,7 @@ class Solver(ABC):
         return self.solve(system, start)
 
     def solve(self, system: Any, start: Array) -> tuple[Solution, Array]:
-        """Update all sites at once from a `cold` or `warm` start. Says whether they settled, too."""
+        """Update all sites at once from a `cold` or `warm` start. Says if they settled, too."""
 
         def propose(sites: Array) -> tuple[Array, Array, Solution]:
             solution = self.gaussian(system, sites)
@@ -114,7 +114,7 @@ def crowding(solution: Solution) -> Array:
 
 
 def effect_of(move: Array, solution: Solution) -> Array:
-    """How far a move of the sites shifts each marginal's variance and mean, relative to its size."""
+    """How far a move of the sites shifts each marginal's variance and mean, by its own size."""
     shift = (move[1] - move[0] * solution.mean) * jnp.sqrt(solution.variance)
     return jnp.stack([move[0] * solution.variance, shift])
 

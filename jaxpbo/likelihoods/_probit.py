@@ -121,8 +121,8 @@ def slips(likelihood: Likelihood) -> TypeGuard[Probit]:
 def fitting_margin(likelihood: Probit) -> Probit:
     """The likelihood whose tie margin is fitted as soon as a duel is a tie.
 
-    That margin is only for duels. A longer answer is often forced to be strict, or else is in coarse
-    grades, so its own ties say how coarse it is.
+    That margin is only for duels. A longer answer is often forced to be strict, or else is in
+    coarse grades, so its own ties say how coarse it is.
     """
     return evolve(likelihood, _fits_margin=True)
 
@@ -130,9 +130,10 @@ def fitting_margin(likelihood: Probit) -> Probit:
 def _margins(duels: Duels, rows: Rows, blocks: list[Block]) -> Array:
     """(r,) in sds of a duel's noise, where the margin is fitted.
 
-    Twins may tie every time, and one margin for all would then make every other answer look lopsided.
-    So a pair's margin is at least that which could explain its own ties. In a longer answer, options
-    that tie were felt as equal, and the more of them do, the further apart its grades were felt.
+    Twins may tie every time, and one margin for all would then make every other answer look
+    lopsided. So a pair's margin is at least that which could explain its own ties. In a longer
+    answer, options that tie were felt as equal, and the more of them do, the further apart its
+    grades were felt.
     """
     duel = rows.active if rows.long is None else rows.active & ~rows.long
     margin, dtype = rows.margin * duel, rows.margin.dtype

@@ -56,17 +56,13 @@ def propose(
     """The next question. `best` is the recommendation, if that has been found already."""
     if method.acquisition is None:
         return opening(method, state, include)
-    posterior, available, near = (
-        belief.posterior,
-        _available(method, state, include),
-        _from_peak(method),
-    )
+    posterior = belief.posterior
+    available = _available(method, state, include)
+    near = _from_peak(method)
     if best is None and (near or (method.first and posterior.limits)):
         best = choose(method, state, posterior)
-    rule, peak = (
-        within_limits(method.acquisition, posterior),
-        best if near and not available else None,
-    )
+    rule = within_limits(method.acquisition, posterior)
+    peak = best if near and not available else None
     if isinstance(method.inference, Refinement):
         draw_key = jax.random.fold_in(key, 2)
         refined = method.inference.refine(draw_key, belief.system, belief.solution, posterior)

@@ -1,4 +1,4 @@
-"""The one scan over rounds, for a person, a panel and measured outcomes; and the schedule of fits."""
+"""The one scan over rounds, for a person, a panel and measured outcomes; and when to fit."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -22,7 +22,8 @@ class Outputs(NamedTuple):
 class Rounds(ABC):
     """A round is a decision, and then what the world makes of it.
 
-    A state has `converged` and `dropped`. A `memo` is whatever else is worth keeping between rounds.
+    A state has `converged` and `dropped`. A `memo` is whatever else is worth keeping between
+    rounds.
     """
 
     @abstractmethod
@@ -45,8 +46,10 @@ class Rounds(ABC):
 
 
 def keys_of(key: Array, rounds: Any, width: int = 2) -> Array:
-    """(..., width) the keys of rounds (...), where -1 is the start. They are those of one long split,
-    so a longer run extends a shorter one, and a study can find those of any round."""
+    """(..., width) the keys of rounds (...), where -1 is the start.
+
+    A longer run thus extends a shorter one, and a study can find the keys of any round.
+    """
     index = (jnp.asarray(rounds)[..., None] + 1) * width
     index += jnp.arange(width).reshape((1,) * (index.ndim - 1) + (width,))
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, index.ravel())

@@ -83,7 +83,7 @@ def with_due(available: Samples, points: Array, due: Array) -> Samples:
 
 
 def pinned(method: Method, available: Samples | None, point: Array) -> Samples:
-    """The available for a question that must show this point. If that is new, nothing else may be."""
+    """The samples for a question that must show this point. If that is new, no other may be."""
     available = available or nothing(method)
     new = ~(available.made & ~differ(available.points, point)).any()
     available = with_due(available, point[None], jnp.ones(1, bool))

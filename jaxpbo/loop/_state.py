@@ -72,7 +72,7 @@ def restored(method: Method, duels: Duels, questions: Asked) -> State:
 
 
 def resumed(state: State, fitted: State, same_rows: bool) -> State:
-    """On the host: with the fit of a state that had its first answers, and perhaps its first rows."""
+    """On the host: with the fit of a state that had its first answers, or even its first rows."""
     model = with_values(state.model, fitted_values(fitted.model))
     more = [(0, 0), (0, 0), (0, state.duels.capacity - fitted.duels.capacity)]
     sites = np.pad(fitted._sites, more) if same_rows else state._sites

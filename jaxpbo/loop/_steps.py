@@ -136,11 +136,9 @@ def _recommend(method: Method, state: State) -> Array:
 def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
     method = cast(method, method.dtype)
     count, dim, dtype = method.num_options, method.dim, method.dtype
-    filler, zero, initial = (
-        middle(method),
-        jnp.zeros((), jnp.int32),
-        jnp.asarray(initial, jnp.int32),
-    )
+    filler = middle(method)
+    zero = jnp.zeros((), jnp.int32)
+    initial = jnp.asarray(initial, jnp.int32)
     ranks = jnp.full((capacity, count), -1, jnp.int32)
     return State(
         model=method.model,

@@ -87,7 +87,7 @@ def _on_one_taste(
 
 
 def shared_system(solver: EP, votes: Votes, model: Model, traits: Traits) -> Any:
-    """One person's system, in which each rater feels a times that one taste, with their own noise."""
+    """One person's system, in which each rater feels a times that taste, with their own noise."""
     gain = (traits.agreement * jnp.exp(traits.precision))[votes.rater]
     rows, lean = as_rated(model.likelihood.rows(votes.duels), votes, traits, gain)
     system = solver.system_of(model, votes.duels, rows, solver.gram(model, votes.duels))

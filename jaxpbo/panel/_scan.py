@@ -128,10 +128,8 @@ class _Panel(Rounds):
         options = shuffled(
             keys[0], _questions.propose(keys[0], asking, own, Belief(posterior), best)
         )
-        state, memo = (
-            evolve(state, converged=posterior.converged),
-            (panel, jnp.where(due, number, fitted)),
-        )
+        state = evolve(state, converged=posterior.converged)
+        memo = (panel, jnp.where(due, number, fitted))
         return state, memo, best, _steps.shown(method, options)
 
     def act(self, state: State, plan: Array, number: Array, keys: Array) -> State:

@@ -101,11 +101,9 @@ class PanelSystem:
         cls, votes: Votes, basis: Array, chunks: Chunks, outside: Any, model: Model, traits: Traits
     ) -> "PanelSystem":
         """What the basis cannot express of an answer counts as its noise."""
-        kernel, options, rows = (
-            model.kernel,
-            votes.duels.options,
-            model.likelihood.rows(votes.duels),
-        )
+        kernel = model.kernel
+        options = votes.duels.options
+        rows = model.likelihood.rows(votes.duels)
         root = whitener(kernels.matrix(kernel, basis, basis))
         cross = kernels.matrix(kernel, options.reshape(-1, basis.shape[1]), basis)
         features = dot(cross[::2] - cross[1::2], root.T)

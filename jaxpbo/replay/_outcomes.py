@@ -1,4 +1,4 @@
-"""Measurements and answers about them, run through the steps of `bope-monne` with noisy outcomes."""
+"""Measurements and answers about them, run through the steps of a noisy `bope-monne`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -46,7 +46,7 @@ class OutcomeLearner(Learner):
         return call(_pair, self.key, number, self.method, state, utility)
 
     def samples(self, record: Record, plan: Plan, total: int) -> np.ndarray:
-        """One at a time, each allowing for those that are running. `made` are all the earlier ones."""
+        """One at a time, each allowing for those that are running. `made` are all before them."""
         chosen, space = [*plan.due], self.method.bounds
         size = len(space.points) if isinstance(space, domain.Candidates) else np.prod(space.levels)
         least = min(self.method.dim + _BEYOND_INPUTS, size or np.inf)
@@ -64,14 +64,12 @@ class OutcomeLearner(Learner):
     def report(self, record: Record, rater: str | None = None) -> "OutcomeReport":
         if not record.measured:
             raise ValueError("no sample has been measured yet; suggest some, and observe them")
-        state, beliefs = (
-            self._state(record, record.runs),
-            (self._posterior(record), self._utility(record)),
-        )
+        state = self._state(record, record.runs)
+        beliefs = (self._posterior(record), self._utility(record))
         return OutcomeReport(self.key, self.method, state, *beliefs, record.measured)
 
     def _state(self, record: Record, runs: Sequence[Run], running: Any = ()) -> bope.State:
-        """Skipped and pending questions take rows that say nothing, so that they are not asked again."""
+        """Skipped and pending questions take rows that say nothing, and are not asked again."""
         count = len(self.method.utility_model.directions)
         rows = tally(record.answers, count)
         unsaid = [
@@ -79,10 +77,8 @@ class OutcomeLearner(Learner):
             *(y for y, ranks in record.answers if max(ranks) < 0 and len(y) == 2),
         ]
         options = np.concatenate([rows.options, np.reshape(unsaid, (-1, 2, count))])
-        ranks, size = (
-            np.stack([0 * rows.tie, ~rows.tie], 1).astype(np.int32),
-            padded(len(options), _FIRST_ROWS),
-        )
+        ranks = np.stack([0 * rows.tie, ~rows.tie], 1).astype(np.int32)
+        size = padded(len(options), _FIRST_ROWS)
         duels: Any = extended(options, size), extended(ranks, size, -1), np.int32(len(options))
         words = call(_words, self.key, self.method)
         return _state.restored(self.method, runs, running, record.retired, Duels(*duels), words)
@@ -131,7 +127,7 @@ class OutcomeReport(Report):
         return {"outcomes": in_parts(_expected, x, self._beliefs[3], size=64).T}
 
     def _rated(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
-        """`figures`; the bans; draws of the leads (n, s); and those of the best among other designs."""
+        """`figures`; the bans; draws of the leads (n, s); and of the best among other designs."""
         if len(x) > _MOST:
             raise ValueError(f"at most {_MOST:,} designs can be rated at once, got {len(x):,}")
         *found, tops = call(
@@ -188,8 +184,8 @@ def _expected(posterior: bope.OutcomePosterior, x: Array) -> Array:
 def _centres(state: bope.State, posterior: bope.OutcomePosterior, x: Array) -> Array:
     """(n, k) the best guess at each design's outcomes.
 
-    The person compared what was measured, so a measured design keeps its mean. What the GP takes for
-    noise may be real, and is taken out only as far as repeats bear it out.
+    The person compared what was measured, so a measured design keeps its mean. What the GP takes
+    for noise may be real, and is taken out only as far as repeats bear it out.
     """
     y, used = state.measured
 
@@ -216,10 +212,8 @@ def _leads(
     if isinstance(space, domain.Box):
         near = candidates(jax.random.bits(key, x[0].shape, "uint32"), space, x[0], 4 * _NEARBY)
         others = jnp.concatenate([others, near[:_NEARBY]])
-    y, centres = (
-        posterior.draws(key, jnp.concatenate([others, x]), _DRAWS),
-        _centres(state, posterior, x),
-    )
+    y = posterior.draws(key, jnp.concatenate([others, x]), _DRAWS)
+    centres = _centres(state, posterior, x)
     y = y.at[:, len(others) :].add((centres - posterior.mean(x))[None])
     values = jax.lax.map(utility.members, y).reshape(-1, y.shape[1]).T
     values = jnp.concatenate([values, jnp.tile(utility.members(centres), (_DRAWS, 1)).T])

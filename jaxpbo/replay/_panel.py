@@ -1,7 +1,7 @@
 """A panel's answers, run through the steps of its scan. With no raters it is one person.
 
-A question goes by the panel's latest fit and by all of its rater's own answers, so it costs the same
-in a panel of any size.
+A question goes by the panel's latest fit and by all of its rater's own answers, so it costs the
+same in a panel of any size.
 """
 
 import collections
@@ -40,10 +40,8 @@ class PanelLearner(PersonLearner):
         ):
             return super().beliefs(record, rater, asking)
         (panel, seats), method, own = self._panel(record, asking), self.method, record.of(rater)
-        posterior, none = (
-            panel.overall,
-            self.duels(record.only([]), _FIRST_OWN_ROWS)[0],
-        )
+        posterior = panel.overall
+        none = self.duels(record.only([]), _FIRST_OWN_ROWS)[0]
         if rater or (asking and None in record.raters):
             votes = self._votes(own.told, {rater: 0}, _FIRST_OWN_ROWS)
             if not panel.personal:
@@ -87,11 +85,9 @@ class PanelLearner(PersonLearner):
 
     def _fitted_panel(self, record: Record) -> _Fit:
         seats = {name: i for i, name in enumerate(dict.fromkeys(record.raters))}
-        method, votes, count = (
-            self.method,
-            self._votes(record, seats, _FIRST_ROWS),
-            max(len(seats), 1),
-        )
+        method = self.method
+        votes = self._votes(record, seats, _FIRST_ROWS)
+        count = max(len(seats), 1)
         basis, room = Basis.of(method.model, votes.duels, count), max(count + -count % 16, 32)
         if not basis.personal:
             votes = votes._replace(duels=_states.for_solver(method, votes.duels))
@@ -118,10 +114,10 @@ class PanelLearner(PersonLearner):
 
 
 def _infits(record: Record, seats: dict[str | None, int], worth: dict[bytes, float]) -> np.ndarray:
-    """Each rater's squared residuals over their expected sum, in every pair that they ordered or tied.
+    """Each rater's squared residuals over their expected sum, over the pairs that they judged.
 
-    A pair scores x = 1, 0 or -1 with a chance in proportion to exp(slope gap x + tie (x = 0)), as in
-    Davidson (1970). `slope` is the panel's, and `tie` each rater's own.
+    A pair scores x = 1, 0 or -1 with a chance in proportion to exp(slope gap x + tie (x = 0)), as
+    in Davidson (1970). `slope` is the panel's, and `tie` each rater's own.
     """
     from scipy import optimize, special  # slow to import
 

@@ -1,6 +1,5 @@
 """One person's answers, run through the steps of the method `default`."""
 
-import copy
 import functools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -33,7 +32,7 @@ class PersonLearner(Learner):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._rehearsed, self._asked = set[int](), 0
+        self._arguments, self._rehearsed, self._asked = arguments, set[int](), 0
 
     @functools.cached_property
     def method(self) -> Method:
@@ -42,8 +41,8 @@ class PersonLearner(Learner):
     @functools.cached_property
     def even(self) -> "PersonLearner":
         """Its twin with a flat map of noise, which is what anchors are tested against."""
-        twin = copy.copy(self)
-        twin.method, twin._fits = self._built[1], {}
+        twin = type(self)(*self._arguments)
+        twin.method = self._built[1]
         return twin
 
     @functools.cached_property
@@ -96,10 +95,8 @@ class PersonLearner(Learner):
         return options
 
     def samples(self, record: Record, plan: Plan, total: int) -> np.ndarray:
-        beliefs, given = (
-            self.beliefs(record, asking=True),
-            np.reshape(plan.due, (-1, self.method.dim)),
-        )
+        beliefs = self.beliefs(record, asking=True)
+        given = np.reshape(plan.due, (-1, self.method.dim))
         batch = extended(given, padded(total, _FIRST_ROWS), _states.filler_of(self.method.domain))
         # The recommendation is only needed if there is no sample to compare the first with.
         needless = len(given) or (len(plan.made) and beliefs.method.failures is None)
@@ -142,7 +139,7 @@ class PersonLearner(Learner):
 
 
 def _methods(recipe: Recipe) -> tuple[Method, Method, Array]:
-    """The method; its twin with the noise and priors of no anchors; and the point of unused rows."""
+    """The method; its twin with the noise and priors of no anchors; and the filler of rows."""
     method = twin = evolve(recipe.method(), start=None)  # the prior keeps it, and a plan pins it
     if "anchors" in recipe.arrays:
         arrays = {name: value for name, value in recipe.arrays.items() if name == "start"}

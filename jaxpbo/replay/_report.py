@@ -73,7 +73,7 @@ class PosteriorReport(Report):
     def leaders(self) -> Leaders:
         best, ahead, usual = call(_advice, self._key, self.method, self._state, self.posterior)
         tried = [*self._record.tried.values()]
-        x = self.method.domain.points
+        x: Any = self.compared
         if not self._listed:
             x = np.unique([*map(self._rounded, usual[: max(0, 16 - len(tried))]), *tried], axis=0)
         x = np.concatenate([self._recommended(best, tried)[None], x])
@@ -103,10 +103,8 @@ class PosteriorReport(Report):
         )
 
     def without_risk(self) -> "PosteriorReport":
-        plain = object.__new__(PosteriorReport)
-        vars(plain).update(vars(self), method=evolve(self.method, rho=0.0))
-        vars(plain).pop("_league", None)
-        return plain
+        beliefs = Beliefs(evolve(self.method, rho=0.0), self._state, self.posterior)
+        return PosteriorReport(self._key, beliefs, self._record, self._rounded)
 
     def against(self, even: "PosteriorReport") -> tuple[float, str]:
         """The log Bayes factor of this noise map over an even one, and that in a word."""

@@ -44,11 +44,9 @@ def of_slices(plots: Sequence[Plot]) -> Figure:
     """A panel for each parameter, while the others stay as they are in the best option."""
     figure, panels = _panels(len(plots), 2.4, sharey=True)
     for axes, plot in zip(panels, plots, strict=True):
-        mean, sd, labels = (
-            np.array(plot["utility"]),
-            np.array(plot["sd"]),
-            [*map(printable, plot["labels"])],
-        )
+        mean = np.array(plot["utility"])
+        sd = np.array(plot["sd"])
+        labels = [*map(printable, plot["labels"])]
         if "x" in plot:
             axes.fill_between(plot["x"], mean - sd, mean + sd, color=BLUE, alpha=0.18, linewidth=0)
             axes.plot(plot["x"], mean, color=BLUE)

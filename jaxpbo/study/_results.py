@@ -13,7 +13,7 @@ from jaxpbo.study.storage._settings import Settings
 
 
 class Results:
-    """Those of one `rater`, or else of all. With outcomes, `measured` are the samples that have them."""
+    """Those of one `rater`, or else of all. `measured` are any samples with outcomes."""
 
     def __init__(
         self,
@@ -24,11 +24,9 @@ class Results:
     ) -> None:
         self.settings, self.codec, self._learner = settings, settings.codec, settings.learner
         self.report: Any = self._learner.report(record, rater)
-        self._record, self._rater, self._counted = (
-            record,
-            rater,
-            record.of(rater) if rater else record,
-        )
+        self._record = record
+        self._rater = rater
+        self._counted = record.of(rater) if rater else record
         self._answers = [a for a in history.answered if rater in (None, a.rater)] if history else []
         self.measured = dict[bytes, Sample]()
         if history and settings.outcomes:

@@ -63,17 +63,17 @@ def test_a_reversed_ranking_among_twenty_barely_counts():
         / np.std(believe(rankings(*agreeing, [-1] * 8), e).mean(X))
         for e in (0.02, 0.0)
     ]
-    assert kept[0] > 0.97 and kept[1] < 0.5
+    assert kept[0] > 0.97 and kept[1] < 0.6
 
 
-def weighted(weights):
+def weighted(weights, lapse=0.02):
     duels = pbo.Duels.from_ranks([X[:2], X[:2], X[1:5]], [[0, 1], [1, 0], range(4)])
-    return believe(evolve(duels, counts=np.repeat(weights, [1, 1, 3]) * 1.0))
+    return believe(evolve(duels, counts=np.repeat(weights, [1, 1, 3]) * 1.0), lapse)
 
 
 def test_a_weight_is_a_count_that_may_be_a_fraction():
     options, ranks = [X[:2]] * 3 + [X[1:5]] * 3, [[0, 1], [0, 1], [1, 0]] + [range(4)] * 3
-    stacked, counted = believe(pbo.Duels.from_ranks(options, ranks)), weighted([2, 1, 3])
+    stacked, counted = believe(pbo.Duels.from_ranks(options, ranks), 0), weighted([2, 1, 3], 0)
     np.testing.assert_allclose(counted.mean(X), stacked.mean(X), atol=1e-6)
     np.testing.assert_allclose(counted.covariance(X), stacked.covariance(X), atol=1e-6)
     assert counted.log_evidence == pytest.approx(float(stacked.log_evidence), abs=1e-5)

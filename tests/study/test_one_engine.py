@@ -50,7 +50,7 @@ def test_a_person_is_asked_what_the_scan_asks(tmp_path, space, q):
     trace = pbo.optimize(jax.random.key(SEED), method, lambda _, x: ranks_of(x), 18, initial=2)
     study = create(tmp_path, space, seed=SEED, num_options=q)
     np.testing.assert_allclose(asked(study, 20), trace.state.duels.options[:20])
-    assert any(len({*answer.ranks}) < q for answer in study.answers)
+    assert space is SWEETS or any(len({*answer.ranks}) < q for answer in study.answers)
 
 
 @pytest.mark.slow

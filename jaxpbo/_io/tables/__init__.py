@@ -58,10 +58,8 @@ def read(source: Any, most_rows: int, saved: Saved, is_header: IsHeader) -> Tabl
     rows: Iterable[Row]
     name = path or "the table"
     if path is None:
-        rows, saved = (
-            _records.rows(name, _records.of_frame(source), most_rows),
-            saved._replace(header=True),
-        )
+        rows = _records.rows(name, _records.of_frame(source), most_rows)
+        saved = saved._replace(header=True)
     elif _is_workbook(path):
         rows = _workbook.rows(path, saved.sheet, notes)
     elif saved.sheet is not None:

@@ -113,10 +113,8 @@ def _check_post(request: Request, proxied: bool) -> Response | None:
     if proxied:
         hosts += headers.get("x-forwarded-host", "").replace(",", " ").split()
         hosts += re.findall(r'host="?([^";, ]+)', headers.get("forwarded", ""), re.IGNORECASE)
-    site, origins = (
-        headers.get("sec-fetch-site"),
-        [f"{s}://{h}" for h in hosts for s in ("http", "https")],
-    )
+    site = headers.get("sec-fetch-site")
+    origins = [f"{s}://{h}" for h in hosts for s in ("http", "https")]
     own = headers.get("origin", origins[0]) in origins or (proxied and site == "same-origin")
     if not own or site not in (None, "same-origin"):
         return refusal(403, "a post from another site is refused")

@@ -109,10 +109,8 @@ def _done(display: Display, action: str, body: dict[str, Any], rater: str | None
 
 def _ranged(data: bytes, wanted: str) -> Response:
     """The whole, or the one range of bytes that was asked for, as a phone does for a sound."""
-    headers, kind = (
-        {"Content-Security-Policy": _INERT, "Accept-Ranges": "bytes"},
-        _media.type_of(data),
-    )
+    headers = {"Content-Security-Policy": _INERT, "Accept-Ranges": "bytes"}
+    kind = _media.type_of(data)
     found = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", wanted.strip(), re.ASCII)
     if not found or not any(found.groups()):
         return Response(data, 200, headers, kind)

@@ -42,10 +42,8 @@ class Page:
             lifespan="off",
             ws="none",
         )
-        self._server, self._thread = (
-            uvicorn.Server(config),
-            threading.Thread(target=self.run, daemon=True),
-        )
+        self._server = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self.run, daemon=True)
 
     def run(self) -> None:
         with self._listener, contextlib.suppress(KeyboardInterrupt):

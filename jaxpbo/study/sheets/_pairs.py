@@ -173,10 +173,8 @@ def _tally(columns: Columns, row: Row, column: int | None) -> int:
 def _scores(columns: Columns, sides: list[Side], scores: list[int]) -> Iterator[Told]:
     columns.mark("scores", scores)
     columns.table.settle_decimal(scores)
-    count, lower = (
-        columns.counts(False),
-        columns.reverse("The higher score wins", "The lower score wins"),
-    )
+    count = columns.counts(False)
+    lower = columns.reverse("The higher score wins", "The lower score wins")
 
     def read(row: Row) -> list[Told]:
         a, b = (columns.table.number(row, j) * (-1 if lower else 1) for j in scores)

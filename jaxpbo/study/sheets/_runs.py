@@ -31,10 +31,8 @@ def rows(
     titles = [*map(outcomes.title, outcomes.names), "failed", "format"] if outcomes else []
     table: list[list[Any]] = [["sample", *names, *titles]]
     for sample in samples:
-        own, design = (
-            readings.get(sample.id, {}),
-            ["None" if sample.params[n] is None else sample.params[n] for n in names],
-        )
+        own = readings.get(sample.id, {})
+        design = ["None" if sample.params[n] is None else sample.params[n] for n in names]
         if outcomes is None:
             table.append([sample.id, *design])
             continue
