@@ -11,9 +11,11 @@ from jax import Array
 from jaxpbo import bope, domain
 from jaxpbo._math.arrays import TINY, dot
 from jaxpbo._tracing.programs import call
+from jaxpbo._tracing.pytree import evolve
 from jaxpbo.bope import _choices, _state
 from jaxpbo.duels import Duels
 from jaxpbo.duels._tally import extended, padded, tally
+from jaxpbo.inference import Variational
 from jaxpbo.loop._diagnostics import standardised
 from jaxpbo.loop._rounds import keys_of, shuffled
 from jaxpbo.replay._learner import RUNNERS_UP, Leaders, Learner, Plan, Report, in_parts
@@ -24,6 +26,8 @@ _FIRST_ROWS, _MOST = 32, 2048  # of answers and of designs; and the most that ar
 _BEYOND_INPUTS = 2  # designs that are measured before the model chooses any, besides one an input
 _DRAWS, _USUAL, _NEARBY = 64, 128, 64  # of the outcomes; designs for all, and for the best's place
 _NOISE = 0.125  # the usual variance of a felt utility, as the members have an sd of 1
+# The networks agree on the order, and on a shape that no answer shows. A GP's draws widen the sd.
+_SECOND_OPINION = bope.PreferenceGP(16, inference=Variational(0.05))
 
 
 class OutcomeLearner(Learner):
@@ -65,8 +69,9 @@ class OutcomeLearner(Learner):
         if not record.measured:
             raise ValueError("no sample has been measured yet; suggest some, and observe them")
         state = self._state(record, record.runs)
-        beliefs = (self._posterior(record), self._utility(record))
-        return OutcomeReport(self.key, self.method, state, *beliefs, record.measured)
+        utilities = self._utility(record), self._utility(record, _SECOND_OPINION)
+        beliefs = self.key, self.method, state, self._posterior(record), utilities
+        return OutcomeReport(beliefs, record.measured)
 
     def _state(self, record: Record, runs: Sequence[Run], running: Any = ()) -> bope.State:
         """Skipped and pending questions take rows that say nothing, and are not asked again."""
@@ -83,9 +88,10 @@ class OutcomeLearner(Learner):
         words = call(_words, self.key, self.method)
         return _state.restored(self.method, runs, running, record.retired, Duels(*duels), words)
 
-    def _utility(self, record: Record) -> bope.Utility:
+    def _utility(self, record: Record, model: Any = None) -> bope.Utility:
+        method = self.method if model is None else evolve(self.method, utility_model=model)
         state = self._state(Record.of_one(record.told.answers), record.runs)
-        return call(_utility, self.method, _state.bare(state))
+        return call(_utility, method, _state.bare(state))
 
     def _posterior(self, record: Record) -> bope.OutcomePosterior:
         return call(
@@ -96,10 +102,9 @@ class OutcomeLearner(Learner):
 class OutcomeReport(Report):
     """A design is worth what its outcomes are. The recommendation is one that was measured."""
 
-    def __init__(
-        self, key: Any, method: Any, state: Any, posterior: Any, utility: Any, measured: Any
-    ) -> None:
-        self._beliefs, self._utility = (key, method, state, posterior, utility), utility
+    def __init__(self, beliefs: tuple[Any, ...], measured: Sequence[Run]) -> None:
+        _, method, state, posterior, (utility, _) = self._beliefs = beliefs
+        self._utility = utility
         self._usable = [x for x, _ in _usable(method, state, measured)]
         self.compared = [*{x.tobytes(): x for x, _ in measured}.values()]
         self.converged = bool(posterior.converged & utility.converged)
@@ -130,13 +135,11 @@ class OutcomeReport(Report):
         """`figures`; the bans; draws of the leads (n, s); and of the best among other designs."""
         if len(x) > _MOST:
             raise ValueError(f"at most {_MOST:,} designs can be rated at once, got {len(x):,}")
-        *found, tops = call(
-            _leads, *self._beliefs, np.resize(x, (padded(len(x), _FIRST_ROWS), x.shape[1]))
-        )
-        lead, bans, leads = (own[: len(x)] for own in found)
+        room = np.resize(x, (padded(len(x), _FIRST_ROWS), x.shape[1]))
+        *found, tops = call(_leads, *self._beliefs, room)
+        lead, sd, bans, leads = (own[: len(x)] for own in found)
         winners = np.where((bans > bans.min())[:, None], -np.inf, leads).argmax(axis=0)
         chances = np.bincount(winners, minlength=len(x)) / len(tops) * (bans == 0)
-        sd = np.sqrt(np.mean((leads - lead[:, None]) ** 2, axis=1))
         return np.stack([lead, sd, chances]), bans, leads, tops
 
 
@@ -204,7 +207,7 @@ def _centres(state: bope.State, posterior: bope.OutcomePosterior, x: Array) -> A
 
 
 def _leads(
-    key: Array, method: Any, state: Any, posterior: Any, utility: Any, x: Array
+    key: Array, method: Any, state: Any, posterior: Any, utilities: Any, x: Array
 ) -> tuple[Array, ...]:
     """Each draw of the outcomes, under each member of the utility, is measured by its own sd."""
     space = method.bounds
@@ -215,8 +218,14 @@ def _leads(
     y = posterior.draws(key, jnp.concatenate([others, x]), _DRAWS)
     centres = _centres(state, posterior, x)
     y = y.at[:, len(others) :].add((centres - posterior.mean(x))[None])
-    values = jax.lax.map(utility.members, y).reshape(-1, y.shape[1]).T
-    values = jnp.concatenate([values, jnp.tile(utility.members(centres), (_DRAWS, 1)).T])
-    leads = standardised(jax.random.fold_in(key, 1), values, values[:_USUAL])
-    rest, drawn, centred = jnp.split(leads, [len(others), len(others) + len(x)])
-    return centred.mean(axis=1), _choices.bans(method, state, x), drawn, rest.max(axis=0)
+
+    def leads(utility: Any) -> list[Array]:
+        values = jax.lax.map(utility.members, y).reshape(-1, y.shape[1]).T
+        values = jnp.concatenate([values, jnp.tile(utility.members(centres), (_DRAWS, 1)).T])
+        found = standardised(jax.random.fold_in(key, 1), values, values[:_USUAL])
+        return jnp.split(found, [len(others), len(others) + len(x)])
+
+    (rest, drawn, centred), (_, second, _) = map(leads, utilities)
+    lead = centred.mean(axis=1)
+    variance = jnp.mean((jnp.concatenate([drawn, second], axis=1) - lead[:, None]) ** 2, axis=1)
+    return lead, jnp.sqrt(variance), _choices.bans(method, state, x), drawn, rest.max(axis=0)

@@ -29,7 +29,7 @@ SLOW = [
 @pytest.mark.parametrize("name", [*QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)])
 def test_a_cell_is_no_worse_than_its_rival_and_its_intervals_hold(name):
     cell = grid.CELLS[name]
-    runs = np.array([grid.run(cell, seed) for seed in range(30 if cell.size < 10 else 12)])
+    runs = np.array([grid.run(cell, seed) for seed in range(12 if cell.raters > 5 else 40)])
     tau, rival, held = grid.compared(runs)
     assert np.mean(tau - rival) > -2.5 * stats.sem(tau - rival)
     assert grid.HOLDS[0] <= held.mean() <= grid.HOLDS[1]

@@ -16,6 +16,7 @@ from experiments.benchmarks.people.summary import estimate, ratio, table
 from jaxpbo.replay import _states
 
 HONESTY_CASES, HONESTY_ANSWERS = (*TOPS, "peak-4", "catalogue", "names-only"), (10, 40, 80)
+COLD_CASES = "peak-2", "peak-4", "peak-10", "two-peaks-4", "mixed", "catalogue", "names-only"
 ANCHOR_CASE, ANCHOR_ANSWERS = "peak-4", 40
 STEADY, UNSTEADY, REACH = 0.1, 1.5, 0.3  # the difference's sd at an anchor and far off; how far
 
@@ -91,8 +92,18 @@ def anchors(seeds: range) -> str:
     return table(["Anchors", "Regret, study not told", "Regret, told", "Ratio"], rows)
 
 
+def cold(seeds: range) -> str:
+    """The scan that asks a study's questions, beside the usual one."""
+    rows = []
+    for case in (CASES[name] for name in COLD_CASES):
+        methods = (pbo.methods.get("default", case.space, cold=own) for own in (False, True))
+        usual, found = (ours.regrets(case, method, seeds)[:, 39] for method in methods)
+        rows.append([case.name, estimate(usual), estimate(found), ratio(found, usual)])
+    return table(["Case", "Regret at 40 answers", "With cold=True", "Ratio"], rows)
+
+
 def main(argv: list[str] | None = None) -> None:
-    measures = {"honesty": honesty, "anchors": anchors}
+    measures = {"honesty": honesty, "anchors": anchors, "cold": cold}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--seeds", type=int, default=96)

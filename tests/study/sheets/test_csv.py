@@ -67,7 +67,7 @@ def test_columns_can_be_chosen_and_what_is_ambiguous_can_be_settled(tmp_path):
         (CLEAN.replace("Toffee", "Crème egg"), "'Crème egg' appears twice"),
         (CLEAN.replace("price", "Sugar"), "column 'sugar' appears twice"),
         (CLEAN.replace("Crème", '"Crème'), "row 2: a quote"),
-        ("name\n" + "a\n" * 10_001, "limit of 10,000 rows"),
+        ("name\n" + "a\n" * 50_001, "limit of 50,000 rows"),
         ("\n,,\n", "is empty"),
         (CLEAN.partition("\n")[2], "needs a header"),
         (b"PK\3\4...", "workbook"),
