@@ -85,9 +85,7 @@ class EP(DenseSolver):
         if rows.meant is not None and slips(likelihood := system.model.likelihood):
             slip, usual = 1 - rows.meant, 2 * likelihood.lapse
             own = slip * answer_log_chances(system, solution, found)[1]
-            own -= rel_entr(rows.meant, 1 - usual) + slip * (slip > 0) * jnp.log(
-                jnp.maximum(slip, 1e-30) / jnp.maximum(usual, 1e-30)
-            )
+            own -= rel_entr(rows.meant, 1 - usual) + rel_entr(slip, usual)
             terms += rows.long * rows.repeats * own / totals(rows.blocks, jnp.ones_like(own))
         return jnp.sum(jnp.where(rows.active, terms, 0)) - solution.half_log_det
 
@@ -128,9 +126,8 @@ def cavity(system: Any, solution: Solution) -> Cavity:
         kept = shrunk * ((most - 1) * free + kept) / most
     wider = variance / kept
     centre = mean - wider * alpha
-    tilted = tilted_moments(
-        system.model.likelihood, rows, centre + system.shift, jnp.sqrt(1 + wider)
-    )
+    felt = centre + system.shift, jnp.sqrt(1 + wider)
+    tilted = tilted_moments(system.model.likelihood, rows, *felt)
     squares = jnp.log(kept) + alpha * centre + solution.sites[1] / weight * mean
     return Cavity(centre, wider, tilted, tilted.log_mass - squares / 2, leverage, damping)
 

@@ -28,7 +28,7 @@ _MOST_STEPS = 1000  # of belief propagation and of conjugate gradients
 _LEAST_OWN = 1e-6  # D, as a share of the prior variance
 
 
-class _Beliefs(NamedTuple):
+class _Marginals(NamedTuple):
     """Given the sites, f is its mean + Ψ (u less its mean) + an independent own part."""
 
     variance: Array  # (n,) of the own parts
@@ -94,15 +94,15 @@ class InGraph(OnOptions):
         log_det = jnp.log(self.own * total).sum() - jnp.log1p(-(links**2) / ends.prod(axis=0)).sum()
         log_det += 2 * jnp.log(jnp.diagonal(lower)).sum()
         between = -links / (ends[0] * total[second])
-        beliefs = _Beliefs(1 / total, between, columns.T, invert_lower(lower), log_det)
-        return Factor(damping, entries, beliefs)
+        marginals = _Marginals(1 / total, between, columns.T, invert_lower(lower), log_det)
+        return Factor(damping, entries, marginals)
 
     def complete(self, sites: Array, factor: Factor) -> Solution:
-        beliefs, loadings = factor.own, self._loadings(factor.own)
+        marginals, loadings = factor.own, self._loadings(factor.own)
         first, second = self._graph.edges
-        between = beliefs.between + jnp.sum(loadings[first] * loadings[second], axis=1)
-        entries = jnp.concatenate([between, beliefs.variance + jnp.sum(loadings**2, axis=1)])
-        found = self._solution(sites, factor, entries, beliefs.log_det)
+        between = marginals.between + jnp.sum(loadings[first] * loadings[second], axis=1)
+        entries = jnp.concatenate([between, marginals.variance + jnp.sum(loadings**2, axis=1)])
+        found = self._solution(sites, factor, entries, marginals.log_det)
         # The approximation must not leave a row wider than its own site and the prior allow.
         widest = self.scale + 2 * sum(block.noise.max() for block in self.rows.shared)
         variance = jnp.minimum(found.variance, widest / (1 + sites[0] * widest))
@@ -142,24 +142,24 @@ class InGraph(OnOptions):
         left = lax.stop_gradient(variance / self.own)[:, None] * self.features
         return left, self.features - left
 
-    def _loadings(self, beliefs: _Beliefs) -> Array:
-        return inner(self._split(beliefs.variance)[0], beliefs.root)
+    def _loadings(self, marginals: _Marginals) -> Array:
+        return inner(self._split(marginals.variance)[0], marginals.root)
 
     def _prior_times(self, v: Array) -> Array:
         return dot(self.features, dot(v, self.features)) + self.own * v
 
     def _weights(self, factor: Factor, shift: Array) -> tuple[Array, Array]:
         """The means of u and d. The approximate covariance is the preconditioner."""
-        beliefs = factor.own
-        fitted = self._split(beliefs.variance)[1]
+        marginals = factor.own
+        fitted = self._split(marginals.variance)[1]
 
         def precision_times(x: tuple[Array, Array]) -> tuple[Array, Array]:
             pressed = self._times(factor.precision, dot(self.features, x[0]) + x[1])
             return x[0] + dot(pressed, self.features), x[1] / self.own + pressed
 
         def covariance_times(x: tuple[Array, Array]) -> tuple[Array, Array]:
-            u = dot(dot(beliefs.root, x[0] - dot(x[1], fitted)), beliefs.root)
-            return u, beliefs.variance * x[1] - dot(fitted, u)
+            u = dot(dot(marginals.root, x[0] - dot(x[1], fitted)), marginals.root)
+            return u, marginals.variance * x[1] - dot(fitted, u)
 
         target, tolerance = (dot(shift, self.features), shift), epsilon(shift) ** 0.5
         return cg(precision_times, target, tol=tolerance, maxiter=_MOST_STEPS, M=covariance_times)[
@@ -171,12 +171,12 @@ class InGraph(OnOptions):
         return dot(self.features, u) + own
 
     def _by_prior(self, solution: Solution) -> Array:
-        beliefs = solution.factor.own
-        left, fitted = self._split(beliefs.variance)
-        covariance = dot(beliefs.root.T, beliefs.root)
-        moved = 2 * dot(beliefs.pressed, covariance) * left
+        marginals = solution.factor.own
+        left, fitted = self._split(marginals.variance)
+        covariance = dot(marginals.root.T, marginals.root)
+        moved = 2 * dot(marginals.pressed, covariance) * left
         moved += dot(fitted, covariance) * fitted / self.own[:, None]
-        return moved.sum() + jnp.sum(jnp.log(self.own) + beliefs.variance / self.own)
+        return moved.sum() + jnp.sum(jnp.log(self.own) + marginals.variance / self.own)
 
 
 @part

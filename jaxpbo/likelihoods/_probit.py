@@ -1,5 +1,6 @@
 """The probit likelihood, with ties and slips."""
 
+import functools
 from typing import Any, TypeGuard
 
 import jax
@@ -51,7 +52,7 @@ class Probit(Likelihood):
         assign(self, noise=as_noise(self.noise), tie_margin=margin, lapse=lapse, _slips=slips)
 
     def log_win(self, z: Array) -> Array:
-        return self._slipped(gaussian.above(-z), self.lapse).log_mass
+        return self._slipped(gaussian.above(-z), self.lapse, self.lapse).log_mass
 
     def duel(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
         scale = jax.lax.rsqrt(first + second)
@@ -94,13 +95,16 @@ class Probit(Likelihood):
             return super().entropy(mean, variance)
         return bumps.probit_entropy().mean(mean, variance)
 
-    def _slipped(self, meant: Truncated, lapse: Any, unknown: Any = 0.0) -> Truncated:
-        """`unknown` is the share of the felt difference's variance that is not noise."""
+    def _slipped(self, meant: Truncated, lapse: Any, floor: Any, unknown: Any = 0.0) -> Truncated:
+        """The moments once the chance is `floor` + (1 - 2 `lapse`) times that of the meant answer.
+
+        `unknown` is the share of the felt difference's variance that is not noise.
+        """
         if not self._slips:
             return meant
         log_meant = meant.log_mass + jnp.log1p(-2 * lapse)
-        log_lapse = jnp.where(lapse > 0, jnp.log(jnp.where(lapse > 0, lapse, 1)), -jnp.inf)
-        log_mass = jnp.logaddexp(log_meant, log_lapse)
+        log_floor = jnp.where(floor > 0, jnp.log(jnp.where(floor > 0, floor, 1)), -jnp.inf)
+        log_mass = jnp.logaddexp(log_meant, log_floor)
         share = jnp.exp(log_meant - log_mass)
         # The doubt whether it was meant widens the exact marginal, at worst beyond the cavity. No
         # site can do that, and sites that come close make EP swing. So a large doubt only tapers
@@ -122,7 +126,7 @@ def fitting_margin(likelihood: Probit) -> Probit:
     """The likelihood whose tie margin is fitted as soon as a duel is a tie.
 
     That margin is only for duels. A longer answer is often forced to be strict, or else is in
-    coarse grades, so its own ties say how coarse it is.
+    coarse grades, so its own ties say how coarse it is. A slip may then be a tie too.
     """
     return evolve(likelihood, _fits_margin=True)
 
@@ -158,21 +162,32 @@ def fits_margin(likelihood: Likelihood) -> TypeGuard[Probit]:
 
 def tilted_moments(likelihood: Probit, rows: Rows, mean: Array, sd: Array) -> Truncated:
     """The moments of (v - mean) / sd given each row's answer, for a felt v ~ N(mean, sd²)."""
-    lapse = _lapse(likelihood, rows)
-    win = likelihood._slipped(gaussian.above((rows.margin - mean) / sd), lapse, 1 - sd**-2)
-    if rows.tie is None:
-        return win
-    tie = gaussian.between(-mean / sd, jnp.where(rows.tie, rows.margin, 1) / sd)
-    return Truncated(*(jnp.where(rows.tie, a, b) for a, b in zip(tie, win, strict=True)))
+    meant = gaussian.above((rows.margin - mean) / sd)
+    if rows.tie is not None:
+        tie = gaussian.between(-mean / sd, jnp.where(rows.tie, rows.margin, 1) / sd)
+        meant = Truncated(*(jnp.where(rows.tie, a, b) for a, b in zip(tie, meant, strict=True)))
+    return likelihood._slipped(meant, *_slips(likelihood, rows, rows.margin), 1 - sd**-2)
 
 
 def margin_slope(likelihood: Probit, rows: Rows, mean: Array, sd: Array, log_mass: Array) -> Array:
-    """The derivative of `tilted_moments`' log mass by each row's margin."""
+    """The derivative of `tilted_moments`' log mass by each row's margin, where rows may tie."""
+    assert rows.tie is not None
     upper, lower = (norm.logpdf(end, mean, sd) - log_mass for end in (rows.margin, -rows.margin))
-    win = -(1 - 2 * _lapse(likelihood, rows)) * jnp.exp(upper)
-    return win if rows.tie is None else jnp.where(rows.tie, jnp.exp(upper) + jnp.exp(lower), win)
+    meant = jnp.where(rows.tie, jnp.exp(upper) + jnp.exp(lower), -jnp.exp(upper))
+    of_margin = functools.partial(_slips, likelihood, rows)
+    (lapse, floor), (_, slope) = jax.jvp(of_margin, (rows.margin,), (jnp.ones_like(mean),))
+    return (1 - 2 * lapse) * meant + slope * jnp.exp(jnp.where(floor > 0, -log_mass, 0))
 
 
-def _lapse(likelihood: Probit, rows: Rows) -> Any:
-    """A slip belongs to a whole answer, so no single row of a longer one has any."""
-    return likelihood.lapse if rows.long is None else likelihood.lapse * ~rows.long
+def _slips(likelihood: Probit, rows: Rows, margin: Array) -> tuple[Any, Any]:
+    """Each row's lapse, and the chance that a slip gives its answer.
+
+    A slip belongs to a whole answer, so no single row of a longer one has any.
+    """
+    lapse = likelihood.lapse * (1.0 if rows.long is None else ~rows.long)
+    if rows.tie is None:
+        return lapse, lapse
+    if not likelihood._fits_margin:
+        return lapse * ~rows.tie, lapse * ~rows.tie
+    wins = gaussian.cdf(-margin)  # as often as between equal options
+    return lapse, 2 * lapse * jnp.where(rows.tie, 1 - 2 * wins, wins)

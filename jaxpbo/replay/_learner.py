@@ -47,7 +47,7 @@ class Report(ABC):
     def leaders(self) -> Leaders: ...
 
     @abstractmethod
-    def felt(self, compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_noise(self, compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean utility of what questions show, and the variance of its noise, in one unit."""
 
     def details(self, x: np.ndarray) -> dict[str, Any]:
@@ -56,7 +56,7 @@ class Report(ABC):
 
     def surprises(self, compared: np.ndarray, winners: Any, losers: Any) -> np.ndarray:
         """The z at which Φ(z) was the chance of each win, given as indices."""
-        mean, noise = self.felt(compared)
+        mean, noise = self.mean_and_noise(compared)
         return (mean[winners] - mean[losers]) / np.sqrt(noise[winners] + noise[losers])
 
 

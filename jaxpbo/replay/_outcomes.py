@@ -125,7 +125,7 @@ class OutcomeReport(Report):
         shortfall = np.mean(np.maximum(tops, leads.max(axis=0)) - leads[first])
         return Leaders(x[kept], figures[:, kept], float(gain), float(shortfall))
 
-    def felt(self, compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_noise(self, compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return in_parts(_mean, compared, self._utility, size=64), np.full(len(compared), _NOISE)
 
     def details(self, x: np.ndarray) -> dict[str, Any]:

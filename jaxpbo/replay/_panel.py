@@ -14,14 +14,15 @@ import numpy as np
 from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.acquisitions._ordering import with_checks
-from jaxpbo.duels._tally import FAILED, extended
+from jaxpbo.duels._tally import extended
 from jaxpbo.panel import Panel, _panel, _raters
 from jaxpbo.panel._basis import Basis
 from jaxpbo.panel._votes import Votes
 from jaxpbo.replay import _states
+from jaxpbo.replay._infit import infits
 from jaxpbo.replay._person import PersonLearner
 from jaxpbo.replay._record import Record
-from jaxpbo.replay._report import Beliefs, PosteriorReport
+from jaxpbo.replay._report import PosteriorReport, Replayed
 
 _FIRST_ROWS, _FIRST_OWN_ROWS = 1024, 128
 _RECENT = 200  # pending questions that a new one keeps clear of
@@ -34,11 +35,10 @@ class _Fit(NamedTuple):
 
 
 class PanelLearner(PersonLearner):
-    def beliefs(self, record: Record, rater: str | None = None, asking: bool = False) -> Beliefs:
-        if not (rater or any(record.raters)) or (
-            asking and len(record.told.answers) < self.initial
-        ):
-            return super().beliefs(record, rater, asking)
+    def replayed(self, record: Record, rater: str | None = None, asking: bool = False) -> Replayed:
+        early = asking and len(record.told.answers) < self.initial
+        if early or not (rater or any(record.raters)):
+            return super().replayed(record, rater, asking)
         (panel, seats), method, own = self._panel(record, asking), self.method, record.of(rater)
         posterior = panel.overall
         none = self.duels(record.only([]), _FIRST_OWN_ROWS)[0]
@@ -46,14 +46,12 @@ class PanelLearner(PersonLearner):
             votes = self._votes(own.told, {rater: 0}, _FIRST_OWN_ROWS)
             if not panel.personal:
                 votes = votes._replace(duels=_states.for_solver(method, votes.duels))
-            others = panel.others(seats.get(rater, -1))
-            posterior = call(
-                _raters.personal, others, votes, method.inference, _raters.STEPS * asking
-            )
+            others, steps = panel.others(seats.get(rater, -1)), _raters.STEPS * asking
+            posterior = call(_raters.personal, others, votes, method.inference, steps)
         asked = _states.questions_of(own.answers, record.pending[-_RECENT:])
         state = _states.state_of(method, none, asked, len(record.answers) + len(record.pending))
         method = evolve(method, acquisition=with_checks(method.acquisition, len(own.told.answers)))
-        return Beliefs(*_states.limited(method, state, record), posterior)
+        return Replayed(*_states.limited(method, state, record), posterior)
 
     def report(self, record: Record, rater: str | None = None) -> PosteriorReport:
         report = super().report(record, rater)
@@ -66,15 +64,10 @@ class PanelLearner(PersonLearner):
         counts, figures = collections.Counter[Any](), {}
         for name, weight in zip(record.raters, record.weights, strict=True):
             counts[name] += round(weight)
-        if any(record.told.raters):
+        if any((told := record.told).raters):
             (panel, seats), points = self._panel(record, False), np.array([*record.tried.values()])
-            worth = dict(zip(record.tried, report.felt(points)[0].tolist(), strict=True))
-            traits = (
-                panel.consistency,
-                panel.agreement,
-                panel.lean,
-                _infits(record.told, seats, worth),
-            )
+            worth = dict(zip(record.tried, report.mean_and_noise(points)[0].tolist(), strict=True))
+            traits = panel.consistency, panel.agreement, panel.lean, infits(told, seats, worth)
             figures = {name: [float(own[i]) for own in traits] for name, i in seats.items()}
         return [(counts[name], *figures.get(name, [math.nan] * 4)) for name in names]
 
@@ -91,12 +84,10 @@ class PanelLearner(PersonLearner):
         basis, room = Basis.of(method.model, votes.duels, count), max(count + -count % 16, 32)
         if not basis.personal:
             votes = votes._replace(duels=_states.for_solver(method, votes.duels))
-        traits = _panel.usual_traits(
-            basis, room if room * basis.size**3 <= _SPARE_WORK else count, float
-        )
-        return _Fit(
-            call(_panel.learned, method.model, votes, basis, method.inference, traits), seats
-        )
+        count = room if room * basis.size**3 <= _SPARE_WORK else count
+        traits = _panel.usual_traits(basis, count, float)
+        panel = call(_panel.learned, method.model, votes, basis, method.inference, traits)
+        return _Fit(panel, seats)
 
     def _votes(self, record: Record, seats: dict[str | None, int], first: int) -> Votes:
         firsts = (
@@ -111,46 +102,3 @@ class PanelLearner(PersonLearner):
         ]
         columns = [keys[i][0] for i in source], sides
         return Votes(duels, *(extended(np.array(own, np.int32), duels.capacity) for own in columns))
-
-
-def _infits(record: Record, seats: dict[str | None, int], worth: dict[bytes, float]) -> np.ndarray:
-    """Each rater's squared residuals over their expected sum, over the pairs that they judged.
-
-    A pair scores x = 1, 0 or -1 with a chance in proportion to exp(slope gap x + tie (x = 0)), as
-    in Davidson (1970). `slope` is the panel's, and `tie` each rater's own.
-    """
-    from scipy import optimize, special  # slow to import
-
-    pairs = []
-    for (points, ranks), rater, weight in zip(
-        record.answers, record.raters, record.weights, strict=True
-    ):
-        known = [
-            (rank, worth[p.tobytes()])
-            for p, rank in zip(points, ranks, strict=True)
-            if rank != FAILED
-        ]
-        known.sort(key=lambda own: (own[0] < 0, own[0]))
-        reach = len(known) if len(known) <= 30 else 1  # of a longer answer, each with a far one
-        for i, (rank, value) in enumerate(known):
-            later = known[i + 1 :] if reach > 1 else known[i + len(known) // 3 :][:1]
-            pairs += [(value - v, rank != r, seats[rater], weight) for r, v in later if rank >= 0]
-    gap, won, seat, weight = np.reshape(np.array(pairs, float), (-1, 4)).T
-    gap, seat, size = gap / (np.std([*worth.values()]) + 1e-12), seat.astype(int), len(seats)
-
-    def chances(x: np.ndarray) -> np.ndarray:
-        return special.log_softmax([x[0] * gap, x[1:][seat], -x[0] * gap], axis=0)
-
-    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        win, tie, lose = np.exp(logs := chances(x))
-        slope = np.r_[
-            weight @ (gap * (win - lose - won)), np.bincount(seat, weight * (tie - 1 + won), size)
-        ]
-        return 0.005 * x @ x - weight @ np.where(won, logs[0], logs[1]), slope + 0.01 * x
-
-    win, _, lose = np.exp(
-        chances(optimize.minimize(loss, np.zeros(1 + size), jac=True, method="L-BFGS-B").x)
-    )
-    squares = (won - win + lose) ** 2, win + lose - (win - lose) ** 2
-    seen, due = (np.bincount(seat, weight * own, size) for own in squares)
-    return np.where(due > 0, seen / np.maximum(due, 1e-300), 1)

@@ -4,6 +4,7 @@ import functools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -20,7 +21,7 @@ from jaxpbo.loop._state import State, resumed
 from jaxpbo.replay import _states
 from jaxpbo.replay._learner import Learner, Plan, Recipe
 from jaxpbo.replay._record import Record
-from jaxpbo.replay._report import Beliefs, PosteriorReport
+from jaxpbo.replay._report import PosteriorReport, Replayed
 
 _FIRST_ROWS = 16  # of a batch; it doubles as needed
 
@@ -58,7 +59,7 @@ class PersonLearner(Learner):
         rows = tally(record.answers, self.method.dim, record.weights, keys)
         return tallied(rows, self._built[2], padded(len(rows.tie), first)), rows.source
 
-    def beliefs(self, record: Record, rater: str | None = None, asking: bool = False) -> Beliefs:
+    def replayed(self, record: Record, rater: str | None = None, asking: bool = False) -> Replayed:
         """A report goes by a fit to all the answers, and a question by the scan's latest."""
         told, method = record.told, self.method
         seen = self.last_fit(len(told.answers), self.initial) if asking else len(told.answers)
@@ -70,7 +71,7 @@ class PersonLearner(Learner):
             same = duels if seen == len(told.answers) else None
             fitted = self.remembered(f"person {asking}", first, lambda own: self._fitted(own, same))
             state = resumed(state, fitted, _states.is_merged(first) == _states.is_merged(told))
-        return Beliefs(*_states.limited(method, state, record))
+        return Replayed(*_states.limited(method, state, record))
 
     def last_fit(self, count: int, first: int) -> int | None:
         """How many of the answers the latest fit has seen, if the `first` is past."""
@@ -80,49 +81,46 @@ class PersonLearner(Learner):
         return last
 
     def question(self, record: Record, plan: Plan | None, rater: str | None) -> np.ndarray:
-        method, state, posterior = self.beliefs(record, rater, asking=True)
+        method, state, posterior = self.replayed(record, rater, asking=True)
         if plan is not None:
             state = evolve(state, _available=_states.samples_of(method, plan))
         # A skip teaches nothing. The opening questions need no model, and so little compiling.
         early = len(record.told.answers) + len(record.pending) < self.initial
         free = method.retired is None and method.failures is None and (plan is None or plan.new > 0)
-        options = call(
-            _opening if early and free else _question, self.key, method, state, posterior
-        )
+        step = _opening if early and free else _question
+        options = call(step, self.key, method, state, posterior)
         self._asked += 1
         if self._asked > 1 and posterior is None:  # so this is no script that asks once
             self._look_ahead(int(state.duels.size), plan is not None and plan.new == 1)
         return options
 
     def samples(self, record: Record, plan: Plan, total: int) -> np.ndarray:
-        beliefs = self.beliefs(record, asking=True)
+        replayed = self.replayed(record, asking=True)
         given = np.reshape(plan.due, (-1, self.method.dim))
         batch = extended(given, padded(total, _FIRST_ROWS), _states.filler_of(self.method.domain))
         # The recommendation is only needed if there is no sample to compare the first with.
-        needless = len(given) or (len(plan.made) and beliefs.method.failures is None)
-        best = batch[0] if needless else call(_hopes, beliefs)[0]
+        needless = len(given) or (len(plan.made) and replayed.method.failures is None)
+        best = batch[0] if needless else call(_optimism, replayed)[0]
         made = _states.samples_of(self.method, plan._replace(due=()))
-        return call(_batch, self.key, beliefs, best, made, batch, len(given), total)[:total]
+        return call(_batch, self.key, replayed, best, made, batch, len(given), total)[:total]
 
-    def hopes(self, record: Record, rater: str | None) -> tuple[np.ndarray, Any]:
+    def optimism(self, record: Record, rater: str | None) -> tuple[np.ndarray, Any]:
         """The recommendation, and in a catalogue a high estimate of each item."""
-        return call(_hopes, self.beliefs(record, rater, asking=True))
+        return call(_optimism, self.replayed(record, rater, asking=True))
 
     def report(self, record: Record, rater: str | None = None) -> PosteriorReport:
         own = record.of(rater) if rater else record
-        return PosteriorReport(self.key, self.beliefs(record, rater), own, self.rounded)
+        return PosteriorReport(self.key, self.replayed(record, rater), own, self.rounded)
 
     def _fitted(self, record: Record, duels: Any) -> State:
         if duels is None:
-            duels = self.duels(record, _states.FIRST_CAPACITY)[0]
-            duels = _states.for_solver(self.method, duels)
+            duels = _states.for_solver(self.method, self.duels(record, _states.FIRST_CAPACITY)[0])
         return call(_fit, self.method, _states.state_of(self.method, duels))
 
     def _look_ahead(self, rows: int, planned: bool) -> None:
         """While the person thinks, compile in a thread what later questions will need."""
-        for capacity in {
-            padded(n * rows, _states.FIRST_CAPACITY) for n in (1, 2)
-        } - self._rehearsed:
+        capacities = {padded(n * rows, _states.FIRST_CAPACITY) for n in (1, 2)}
+        for capacity in capacities - self._rehearsed:
             if capacity <= 2 * _states.FIRST_CAPACITY:
                 self._rehearsed.add(capacity)
                 _background.submit(self._rehearse, capacity, planned)
@@ -156,7 +154,7 @@ def _fit(method: Method, state: State) -> State:
 
 def _keyed(key: Array, method: Method, state: State) -> tuple[Array, State]:
     """The key that the scan would ask with, and the state with the scan's Sobol sequence."""
-    start, now = keys_of(key, np.array([-1, 0]) + np.array([0, 1]) * _questions.count(state))[:, 0]
+    start, now = keys_of(key, jnp.array([-1, _questions.count(state)]))[:, 0]
     return now, evolve(state, _scramble=_steps.scramble_of(start, method))
 
 
@@ -167,13 +165,12 @@ def _opening(key: Array, method: Method, state: State, _: None) -> Array:
 
 def _question(key: Array, method: Method, state: State, posterior: Any) -> Array:
     key, state = _keyed(key, method, state)
-    return shuffled(
-        key, _questions.propose(key, method, *Beliefs(method, state, posterior).updated())
-    )
+    state, belief = Replayed(method, state, posterior).updated()
+    return shuffled(key, _questions.propose(key, method, state, belief))
 
 
-def _hopes(beliefs: Beliefs) -> tuple[Array, Array | None]:
-    (method, state, _), posterior = beliefs, beliefs.updated()[1].posterior
+def _optimism(replayed: Replayed) -> tuple[Array, Array | None]:
+    (method, state, _), posterior = replayed, replayed.updated()[1].posterior
     best = _questions.choose(method, state, posterior)
     if not isinstance(method.domain, domain.Items):
         return best, None
@@ -181,6 +178,6 @@ def _hopes(beliefs: Beliefs) -> tuple[Array, Array | None]:
     return best, at.mean + 2 * at.variance**0.5
 
 
-def _batch(key: Array, beliefs: Beliefs, *batch: Any) -> Array:
-    key, posterior = _keyed(key, *beliefs[:2])[0], beliefs.updated()[1].posterior
-    return _batches.choose_batch(key, beliefs.method, posterior, *batch)
+def _batch(key: Array, replayed: Replayed, *batch: Any) -> Array:
+    key, posterior = _keyed(key, *replayed[:2])[0], replayed.updated()[1].posterior
+    return _batches.choose_batch(key, replayed.method, posterior, *batch)

@@ -28,7 +28,7 @@ _CURVE = 41  # points along one parameter
 _CLEAR = np.log(3)  # a Bayes factor that is worth a verdict
 
 
-class Beliefs(NamedTuple):
+class Replayed(NamedTuple):
     """What the core goes on from. With no `posterior`, that is the state's own."""
 
     method: Method
@@ -47,15 +47,15 @@ class PosteriorReport(Report):
     panel: Panel | None = None
 
     def __init__(
-        self, key: Any, beliefs: Beliefs, record: Record, rounded: Callable[..., Any]
+        self, key: Any, replayed: Replayed, record: Record, rounded: Callable[..., Any]
     ) -> None:
-        self.method, self.posterior = beliefs.method, call(_posterior, beliefs)
-        self._key, self._state, self._record, self._rounded = key, beliefs.state, record, rounded
+        self.method, self.posterior = replayed.method, call(_posterior, replayed)
+        self._key, self._state, self._record, self._rounded = key, replayed.state, record, rounded
         self._rows = float(
             np.dot([len(r) - 1 for _, r in record.told.answers], record.told.weights)
         )
         self._listed = isinstance(self.method.domain, domain.Items)
-        self.converged = bool(self.posterior.converged & beliefs.state.converged)
+        self.converged = bool(self.posterior.converged & replayed.state.converged)
         self.compared = self.method.domain.points if self._listed else [*record.tried.values()]
 
     def figures(self, x: np.ndarray, chances: bool = True) -> np.ndarray:
@@ -87,7 +87,7 @@ class PosteriorReport(Report):
         kept = [0, *others[:RUNNERS_UP]]
         return Leaders(x[kept], figures[:, kept], *ahead.tolist())
 
-    def felt(self, compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_noise(self, compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         _, mean, noise, _ = self.rate(compared)
         return mean, noise
 
@@ -103,8 +103,8 @@ class PosteriorReport(Report):
         )
 
     def without_risk(self) -> "PosteriorReport":
-        beliefs = Beliefs(evolve(self.method, rho=0.0), self._state, self.posterior)
-        return PosteriorReport(self._key, beliefs, self._record, self._rounded)
+        replayed = Replayed(evolve(self.method, rho=0.0), self._state, self.posterior)
+        return PosteriorReport(self._key, replayed, self._record, self._rounded)
 
     def against(self, even: "PosteriorReport") -> tuple[float, str]:
         """The log Bayes factor of this noise map over an even one, and that in a word."""
@@ -129,8 +129,8 @@ class PosteriorReport(Report):
         return tried[same.argmax()] if same.any() else self._rounded(point)
 
 
-def _posterior(beliefs: Beliefs) -> Posterior:
-    return beliefs.updated()[1].posterior
+def _posterior(replayed: Replayed) -> Posterior:
+    return replayed.updated()[1].posterior
 
 
 def _advice(key: Array, method: Method, state: State, posterior: Posterior) -> tuple[Array, ...]:

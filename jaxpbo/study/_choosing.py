@@ -64,7 +64,7 @@ def _trials(history: History, rater: str | None) -> Iterator[Option]:
     learner = history.settings.learner
     if not (isinstance(learner, PanelLearner) and (untried := history.untried())):
         return
-    codec, (point, hopes) = history.codec, learner.hopes(history.record, rater)
+    codec, (point, hopes) = history.codec, learner.optimism(history.record, rater)
     best, options = codec.decode(point), list[Option]()
     for addition in untried:
         with contextlib.suppress(ValueError):  # a later space may have lost it

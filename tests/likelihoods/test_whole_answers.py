@@ -111,6 +111,21 @@ def test_the_default_fits_the_margin_that_maximises_the_likelihood_and_none_with
     assert margins[0] / 0.2**0.5 == pytest.approx(best, rel=0.02) and margins[1] == 0
 
 
+def test_under_default_a_tie_may_be_a_slip_and_the_three_answers_have_all_the_chance():
+    usual = pbo.methods.get("default", [[0.0], [7.0]], noise=0.3).model.likelihood
+    model, pair = pbo.Model(KERNEL, evolve(usual, tie_margin=0.4)), np.tile(X[:2], (2, 1, 1))
+
+    def posterior(last, times):
+        duels = pbo.Duels.from_ranks(pair, [[0, 1], last], counts=times)
+        return pbo.condition(model, duels, EP(1e-8))
+
+    chances = [np.exp(posterior(last, [0, 1]).log_evidence) for last in ([0, 1], [0, 0], [1, 0])]
+    tie = 2 * special.ndtr(0.4 / np.sqrt([2.6, 0.6])) - 1
+    assert sum(chances) == pytest.approx(1) and chances[1] == pytest.approx(tie @ [0.96, 0.04])
+    gaps = [np.diff(posterior([0, 0], [60, n]).mean(X[:2]))[0] for n in (0, 1)]
+    assert gaps[1] / gaps[0] > 0.85
+
+
 @pytest.mark.slow
 def test_rankings_with_slips_run_in_float32_under_vmap():
     with jax.enable_x64(False):

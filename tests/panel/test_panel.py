@@ -35,7 +35,8 @@ def mixed():
     ranks = [[0, 0] if i % 6 == 0 else [*range(q)] for i, q in enumerate(sizes)]
     raters = np.repeat(rng.choice(3, len(sizes)), np.subtract(sizes, 1))
     votes = Votes(pbo.Duels.from_ranks(options, ranks), raters, np.ones(len(raters)))
-    model = pbo.methods.get("default", ITEMS, lapse=0.0, tie_margin=0.2).model
+    model = pbo.methods.get("default", ITEMS, lapse=0.0).model
+    model = evolve(model, likelihood=evolve(model.likelihood, tie_margin=0.2))
     return model, jax.tree.map(jnp.asarray, votes)
 
 
