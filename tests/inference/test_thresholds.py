@@ -67,10 +67,6 @@ def test_the_graph_gives_the_dense_fit_and_posterior(monkeypatch, space, kind, c
         assert posterior.converged and not info.failed
         found.append(leads(posterior, x))
     (mean, sd), (sparse_mean, sparse_sd) = found
-    print(
-        np.sqrt(np.mean(((sparse_mean - mean) / sd) ** 2)),
-        np.percentile(sparse_sd / sd, [0, 5, 50, 95, 100]),
-    )
     assert np.sqrt(np.mean(((sparse_mean - mean) / sd) ** 2)) < 0.15
     np.testing.assert_allclose(sparse_sd, sd, rtol=0.15)
 

@@ -79,7 +79,7 @@ def regrets(panel: Tastes, rater: Any, x: jax.Array, usual: jax.Array) -> jax.Ar
     return jnp.maximum(values.max() - own, 0) / (values.max() - values.mean())
 
 
-def choose_batch(listed: bool, seeds: range, kinds: list[str]) -> Iterator[list[str]]:
+def together(listed: bool, seeds: range, kinds: list[str]) -> Iterator[list[str]]:
     """The raters come one after another, and each has a last turn that gives their result."""
     method, turns = method_of(listed), np.repeat(np.arange(RATERS), EACH + 1)
     usual = method.domain.points if listed else np.random.default_rng(0).random((50_000, 3))
@@ -252,7 +252,7 @@ def main() -> None:
             "10 / 20",
             "20 / 40",
         ]
-        rows = list(choose_batch(args.measure == "items", seeds, args.kinds))
+        rows = list(together(args.measure == "items", seeds, args.kinds))
     print(table(header, rows))
 
 
