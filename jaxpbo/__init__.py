@@ -15,11 +15,13 @@ from jaxpbo import (
     problems,
     space,
 )
+from jaxpbo._saved import load, save
 from jaxpbo.domain import Candidates
 from jaxpbo.duels import Duels
 from jaxpbo.inference._condition import condition
 from jaxpbo.inference._fit import fit
 from jaxpbo.loop._diagnostics import chance_of_best, expected_gain, shortfall
+from jaxpbo.loop._many import ask_many
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._scan import Trace, optimize
 from jaxpbo.loop._seeds import optimize_seeds
@@ -44,6 +46,7 @@ __all__ = [
     "Trace",
     "acquisitions",
     "ask",
+    "ask_many",
     "bope",
     "chance_of_best",
     "condition",
@@ -54,6 +57,7 @@ __all__ = [
     "judges",
     "kernels",
     "likelihoods",
+    "load",
     "means",
     "methods",
     "noise",
@@ -63,6 +67,7 @@ __all__ = [
     "priors",
     "problems",
     "recommend",
+    "save",
     "shortfall",
     "space",
     "tell",

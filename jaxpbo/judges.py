@@ -1,6 +1,7 @@
-"""Simulated people. A judge is any function (key, options (q, d)) -> answer.
+"""Judges, simulated or in plain Python. A judge is any function (key, options (q, d)) -> answer.
 
-These answer with the winner's index. Their `utility` and `noise` need only take one point.
+The simulated ones answer with the winner's index. Their `utility` and `noise` need only take one
+point.
 """
 
 from collections.abc import Callable
@@ -8,16 +9,20 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.experimental import io_callback
 from jax.typing import ArrayLike
 
 from jaxpbo._math.arrays import each, stored
 from jaxpbo._math.gaussian import cdf
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import as_part, assign, part
+from jaxpbo.duels import Duels
+from jaxpbo.duels._duels import FAILED, host_ranks
 from jaxpbo.noise import as_noise
 
-__all__ = ["Logistic", "NoiseFree", "Probit", "calibrate"]
+__all__ = ["Logistic", "NoiseFree", "Probit", "Python", "calibrate"]
 
 _BEST = 4096  # points in the best 1% that a calibration pairs up
 
@@ -78,6 +83,46 @@ class Logistic(_Noisy):
     def __call__(self, key: Array, options: ArrayLike) -> Array:
         value, scale = self._look(options)
         return _winner(value / scale + jax.random.gumbel(key, value.shape, value.dtype))
+
+
+class Python:
+    """A judge in plain Python: `function(options)` gets a NumPy array (q, d), and gives an answer.
+
+    It is called once for each question, in order. `optimize` passes its exceptions on unchanged.
+    Under `jit`, in a panel and with measured outcomes it is a callback, and JAX wraps them. In a
+    panel it also gets the rater's index.
+
+    Attributes:
+        state: after the latest answer in `optimize` outside `jit`, to go on from; or None.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if not callable(function):
+            raise TypeError(f"function must be callable, got {function!r}")
+        self.function, self._answers = function, list[tuple[np.ndarray, np.ndarray]]()
+        self.state: Any = None
+
+    @property
+    def duels(self) -> Duels | None:
+        """Every question that it has answered, in any run; or None."""
+        if not self._answers:
+            return None
+        options, ranks = map(jnp.asarray, map(np.stack, zip(*self._answers, strict=True)))
+        size, fails = jnp.asarray(len(ranks), jnp.int32), bool((ranks == FAILED).any())
+        return Duels(options, ranks, size, _fails=fails)
+
+    def __call__(self, key: Array, options: ArrayLike, *rater: Any) -> Any:
+        options = checks.points("options", options)
+        if checks.concrete(options) is not None:
+            return self._ranks(options, *rater)
+        shape = jax.ShapeDtypeStruct(options.shape[:1], jnp.int32)
+        return io_callback(self._ranks, shape, options, *rater, ordered=True)
+
+    def _ranks(self, options: Any, *rater: Any) -> np.ndarray:
+        answer = self.function(np.array(options), *map(int, rater))
+        ranks = host_ranks(answer, len(options))
+        self._answers.append((np.array(options), ranks))
+        return ranks
 
 
 def calibrate(

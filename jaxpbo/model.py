@@ -13,10 +13,11 @@ from jaxpbo import domain
 from jaxpbo._math.arrays import each
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
-from jaxpbo._tracing.pytree import as_part, assign, cast, evolve, part
+from jaxpbo._tracing.pytree import as_part, assign, cast, evolve, part, static
 from jaxpbo.domain import Domain, Space, unit_cube
 from jaxpbo.kernels import Kernel, Peaked
 from jaxpbo.kernels._base import Sum, total
+from jaxpbo.kernels._earlier import own_kernel, with_own
 from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.kernels._tfp import from_kernel
 from jaxpbo.likelihoods import Likelihood
@@ -49,6 +50,7 @@ class Model:
     bounds: Any = None
     priors: Any = None
     mean: Any = None
+    _constrained: bool = static(default=False)  # whether `bounds` only frame a narrower domain
 
     def __post_init__(self) -> None:
         checks.instance("likelihood", self.likelihood, Likelihood, "one such as a Probit")
@@ -64,10 +66,15 @@ class Model:
             check_dimension(self, domain.dim(bounds), "bounds")
 
 
+def is_constrained(model: Model) -> bool:
+    return model._constrained
+
+
 def _parts(model: Model) -> dict[str, Any]:
     """Whatever may have fields to fit, by the prefix of their names."""
-    terms = enumerate(model.kernel.terms) if isinstance(model.kernel, Sum) else ()
-    kernels = {f"{i}.": term for i, term in terms} or {"": model.kernel}
+    kernel = own_kernel(model.kernel)
+    terms = enumerate(kernel.terms) if isinstance(kernel, Sum) else ()
+    kernels = {f"{i}.": term for i, term in terms} or {"": kernel}
     return kernels | {"mean.": model.mean, "noise.": model.likelihood.noise}
 
 
@@ -127,9 +134,9 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
         prefix = name.removesuffix(field := name.rpartition(".")[2])
         parts[prefix] = evolve(parts[prefix], **{field: value})
     *terms, mean, noise = parts.values()
-    kernel = terms[0] if "" in parts else evolve(model.kernel, terms=tuple(terms))
+    kernel = terms[0] if "" in parts else evolve(own_kernel(model.kernel), terms=tuple(terms))
     likelihood = evolve(model.likelihood, noise=noise, **margin)
-    return evolve(model, kernel=kernel, mean=mean, likelihood=likelihood)
+    return evolve(model, kernel=with_own(model.kernel, kernel), mean=mean, likelihood=likelihood)
 
 
 def prior_mean(model: Model, x: Array) -> Array | None:

@@ -9,6 +9,7 @@ BENCHMARKS = {
     "claims": ("people.studies", "whether a study's error bars hold, and what anchors cost"),
     "failures": ("people.failures", "options that fail: our second model beside CrashPBO's rule"),
     "samples": ("people.samples", "regret by samples made: reuse, batches, a start, a mixture"),
+    "pipeline": ("people.pipeline", "many questions at once, a context, and earlier people"),
     "grid": ("people.grid", "every kind of answer, by raters and sizes, beside simple rivals"),
     "rankings": ("people.rankings", "aiming at the order, intervals, and real files' rankings"),
     "panels": ("people.panels", "raters together and alone, guessers, and real panels"),

@@ -38,7 +38,7 @@ def compiled(
 
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
-            if not _transformed():
+            if not is_transformed():
                 return outermost()(*args, **kwargs)
             if _has_function(args) and isinstance(jax.lax.iota("int32", 1), jax.core.Tracer):
                 return _uncached(function, static_argnums, args)
@@ -65,7 +65,8 @@ def _has_function(tree: Any) -> bool:
     return any(isinstance(node, Function) for node in nodes)
 
 
-def _transformed() -> bool:
+def is_transformed() -> bool:
+    """Whether this runs under `jit`, `vmap` or the like."""
     from jax.extend.core import get_opaque_trace_state
 
     now = get_opaque_trace_state()

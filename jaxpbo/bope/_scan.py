@@ -20,7 +20,7 @@ from jaxpbo.bope._utility import Known
 from jaxpbo.duels import as_ranks
 from jaxpbo.loop._rounds import Rounds, keys_of, trace_judge
 from jaxpbo.loop._scan import SPARE, Judge
-from jaxpbo.loop._seeds import layout, map_seeds
+from jaxpbo.loop._seeds import check_judge, layout, map_seeds
 
 Outcomes = Callable[[Array], Any]
 
@@ -96,6 +96,7 @@ def optimize_seeds(
     batch_size, devices = layout(len(keys), batch_size, devices)
     sizes = rounds, initial, initial_designs, batch_size * len(devices)
     shared, plan = prepare(method, outcomes, judge, outcome_noise, *sizes)
+    check_judge(judge)
     return _map_seeds(run, keys, shared, plan, batch_size, devices)
 
 

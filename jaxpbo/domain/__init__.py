@@ -1,5 +1,6 @@
 """Where options may lie: a box or named parameters, with any constraints; or a finite set."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -44,6 +45,36 @@ def constrained(domain: Any, constraints: Any) -> Any:
     return Polytope.of(domain, codec_of(domain, constraints).constraints)
 
 
+def context_columns(context: Any, space: Any, names: Any = None) -> tuple[int, ...]:
+    """A user's context as columns of the space. `names` is the dict that it was made from."""
+    if context is None:
+        return ()
+    if isinstance(context, str) or not isinstance(context, Sequence | np.ndarray):
+        raise TypeError(f"context must be a list of columns or names, got {context!r}")
+    size, names = dim(space), list(names) if isinstance(names, Mapping) else []
+
+    def column(given: Any) -> int:
+        if isinstance(given, str) and names:
+            return names.index(checks.choice("parameter in context", given, names))
+        if checks.count("a column of context", given, 0) >= size:
+            raise ValueError(f"context has the column {given}, but they run from 0 to {size - 1}")
+        return int(given)
+
+    columns = tuple(map(column, context))
+    if columns and isinstance(space, Candidates):
+        raise ValueError("a context needs bounds or named parameters, and not a finite set")
+    if len(set(columns)) < len(columns) or len(columns) == size:
+        raise ValueError(
+            f"context must name each input once at most, and leave one to search; got {context}"
+        )
+    if isinstance(space, Polytope) and set(columns) & set(space.columns):
+        raise ValueError(
+            "a constraint in text cannot name a parameter of the context; bounds with a "
+            "function g(x) <= 0 can"
+        )
+    return columns
+
+
 def checked(domain: Any) -> Any:
     """What a user gave, as a `Method` keeps it: bounds stay an array."""
     found = of(domain)
@@ -69,12 +100,15 @@ def dim(domain: Any) -> int:
     return jax.tree.leaves(domain)[0].shape[-1]
 
 
-def check_points(name: str, x: Any, domain: Any) -> Any:
-    """Whether a model of the domain can rate all points (..., d). Concrete ones raise if not."""
+def check_points(name: str, x: Any, domain: Any, each: bool = False) -> Any:
+    """Whether a model of the domain can rate all points (..., d), or those of `each` question.
+
+    Concrete ones raise if not.
+    """
     if not isinstance(domain, Space):
         return True
     if any(checks.concrete(leaf) is None for leaf in jax.tree.leaves((x, domain))):
-        return domain.holds(x).all()
+        return domain.holds(x).all(axis=-1 if each else None)
     held = jax.tree.map(np.asarray, domain).holds(np.asarray(x))
     if not held.all():
         raise ValueError(

@@ -1,5 +1,6 @@
 """Domains with a range for each input. Their coordinates are also what the search moves."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ from jax import Array
 from jaxpbo._math import sobol
 from jaxpbo._math.arrays import broadcasting
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import part, static
+from jaxpbo._tracing.pytree import evolve, part, static
 from jaxpbo.domain._base import SAME_LABEL, Domain
 from jaxpbo.space import Choice, Float
 from jaxpbo.space._codec import Parameters
@@ -23,10 +24,28 @@ _SHIFTS = 16  # along one input, by which an option can move away from another
 
 @part
 class Box(Domain):
-    """Real numbers within bounds."""
+    """Real numbers within bounds. Once it is `given` a context, all its options have that."""
 
     bounds: Any
+    _: dataclasses.KW_ONLY
+    context: tuple[int, ...] = static(default=())  # columns
+    values: Any = None  # (k,) of those
     constrained: ClassVar[bool] = False
+
+    def given(self, context: tuple[int, ...], values: Array) -> "Box":
+        return evolve(self, context=context, values=values)
+
+    @broadcasting
+    def pinned(self, x: Array) -> Array:
+        """Points (..., d) with the context's values."""
+        if not self.context:
+            return x
+        return x.at[..., np.array(self.context)].set(self.values.astype(x.dtype))
+
+    def possible(self) -> Array:
+        """Whether any option has the context's values."""
+        free, x = self.given((), None), self.pinned(jnp.asarray(self.bounds[0]))  # type: ignore[arg-type]
+        return free.alike(x, free.rounded(free.coordinates(x)), 1e-4) & self.holds(x)
 
     @property
     def usual(self) -> Any:
@@ -43,12 +62,12 @@ class Box(Domain):
     @broadcasting
     def relaxed(self, unit: Array) -> Array:
         """The inverse of `coordinates`, which may give a point between two options."""
-        return self.bounds[0] * (1 - unit) + self.bounds[1] * unit  # both ends are exact
+        return self.pinned(self.bounds[0] * (1 - unit) + self.bounds[1] * unit)  # exact at the ends
 
     @broadcasting
     def rounded(self, unit: Array) -> Array:
         """The point nearest to some coordinates that keeps the bounds and any steps."""
-        return jnp.clip(self.relaxed(unit), *self.bounds)
+        return self.pinned(jnp.clip(self.relaxed(unit), *self.bounds))
 
     def nearest(self, unit: Array) -> Array:
         """The option nearest to some coordinates."""
@@ -134,13 +153,13 @@ class Mixed(Box):
     def relaxed(self, unit: Array) -> Array:
         unit = self._wrapped(unit)
         x = self.ends[0] * (1 - unit) + self.ends[1] * unit
-        return jnp.where(self.log, jnp.exp(jnp.where(self.log, x, 0)), x)
+        return self.pinned(jnp.where(self.log, jnp.exp(jnp.where(self.log, x, 0)), x))
 
     @broadcasting
     def rounded(self, unit: Array) -> Array:
         cell = jnp.clip(jnp.floor(self._wrapped(unit) * self.levels), 0, self.levels - 1)
         x = jnp.where(self.levels > 0, self.bounds[0] + cell * self.step, self.relaxed(unit))
-        return jnp.clip(x, *self.bounds)
+        return self.pinned(jnp.clip(x, *self.bounds))
 
     @broadcasting
     def place(self, unit: Array) -> Array:
@@ -148,6 +167,7 @@ class Mixed(Box):
         cells = jnp.maximum(self.levels, 1)
         unit = jnp.where(self.levels > 0, (jnp.floor(unit * cells) + 0.5) / cells, unit)
         base = jnp.where((self.levels > 0) & (self.levels < _SHIFTS), self.levels, _SHIFTS)
+        base = jnp.where(np.isin(range(len(base)), self.context), 1, base)
         turns = jnp.arange(len(unit), dtype=unit.dtype)[:, None] / (jnp.cumprod(base) / base)
         trials = self.nearest((unit[:, None] + jnp.floor(turns + 1e-3) % base / base) % 1)
         options = trials[:1, 0]
@@ -165,7 +185,7 @@ class Mixed(Box):
         for end in self.bounds:
             near = jnp.where(abs(x - end) < 1e-6 * width, end, near)
         near = jnp.where(np.array(self.wraps) & (near == self.bounds[1]), self.bounds[0], near)
-        return x if self.constrained else jnp.where(self.levels > 0, x, near)
+        return x if self.constrained else self.pinned(jnp.where(self.levels > 0, x, near))
 
     def _wrapped(self, unit: Array) -> Array:
         return jnp.where(np.array(self.wraps), unit % 1, unit) if any(self.wraps) else unit

@@ -61,6 +61,19 @@ class Nonlinear(Box):
         """Bounds over which uniform points would spread as far as the options do."""
         return self.relaxed(self.usual)
 
+    def given(self, context: tuple[int, ...], values: Array) -> "Nonlinear":
+        """Its sample is projected onto the slice, and those that miss it give way to the rest."""
+        space: Any = Box.given(self, context, values)
+        if not context:
+            return space
+        moved = space.projected(space.coordinates(space.relaxed(self.sample)))
+        inside, index = jax.vmap(space.inside)(moved), jnp.arange(len(moved))
+        others = jnp.argsort(~inside, stable=True)[index % jnp.maximum(inside.sum(), 1)]
+        return evolve(space, sample=moved[jnp.where(inside, index, others)])
+
+    def possible(self) -> Array:
+        return Box.possible(self) & self.inside(self.sample[0])
+
     def excess(self, unit: Array) -> Array:  # (d,) -> (m,)
         x = self.relaxed(unit)
         return jnp.concatenate([jnp.ravel(g(x)).astype(x.dtype) for g in self.functions])

@@ -97,6 +97,7 @@ class Polytope(Mixed):
         """An option that repeats an earlier one gives way to a safe one."""
         space, at = cast(self, unit.dtype), np.array(self.columns)
         free = Mixed(self.bounds, self.ends, self.log, self.step, self.levels, self.kinds)
+        free = free.given(self.context, self.values)
         drawn = space._drawn(cast(free, unit.dtype).place(unit), unit)
 
         def distinct(i: Array, options: Array) -> Array:

@@ -1,6 +1,8 @@
 """Questions and their answers, in arrays of a fixed capacity."""
 
 import dataclasses
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -153,6 +155,33 @@ def tallied(tally: _tally.Tally, filler: np.ndarray, capacity: int | None = None
     return Duels(host[0], host[1], host[3], counts=host[2], _links=tuple(links))
 
 
+def in_pairs(duels: Duels) -> Duels:
+    """The same answers in rows of two options, without those that failed."""
+    if duels.ranks.shape[1] == 2:
+        ranks = jnp.where((duels.ranks == FAILED).any(axis=1, keepdims=True), -1, duels.ranks)
+        return evolve(duels, ranks=ranks, _fails=False)
+    if checks.concrete(duels.options) is None or checks.concrete(duels.ranks) is None:
+        raise TypeError("questions of more than two options cannot be traced here")
+    options = np.asarray(duels.options)
+    answers = [*zip(options, np.asarray(duels.ranks).tolist(), strict=True)]
+    return tallied(_tally.tally(answers, options.shape[2]), options[0, 0])
+
+
+def joined(lists: Sequence[Duels]) -> Duels:
+    """All the rows of these duels of two options, one list after another."""
+    starts = np.cumsum([0, *(duels.capacity for duels in lists)])
+    links = tuple(
+        _tally.Links(jnp.where(rows == _tally.NOWHERE, rows, rows + int(start)), better)
+        for duels, start in zip(lists, starts, strict=False)
+        for rows, better in duels._links
+    )
+    counts = [jnp.ones(duels.capacity) if duels.counts is None else duels.counts for duels in lists]
+    options, ranks = (jnp.concatenate([getattr(d, n) for d in lists]) for n in ("options", "ranks"))
+    return Duels(
+        options, ranks, jnp.int32(starts[-1]), counts=jnp.concatenate(counts), _links=links
+    )
+
+
 def appended(duels: Duels, options: Array, ranks: Array, valid: Array) -> tuple[Duels, Array]:
     """The duels with one more answer, and 1 if that was invalid or found no room.
 
@@ -179,22 +208,51 @@ def last_winner(duels: Duels) -> tuple[Array, Array]:
 
 def as_ranks(answer: Any, options: int, fails: bool = False) -> tuple[Array, Array]:
     """An answer as (q,) ranks, and whether it is valid. A concrete invalid answer raises."""
+    ranks, valid = _as_ranks(answer, options, fails)
+    return jnp.asarray(ranks), jnp.asarray(valid)
+
+
+def host_ranks(answer: Any, options: int) -> np.ndarray:
+    """The ranks of a concrete answer, with no call to JAX, which a callback must not make."""
+    return _as_ranks(answer, options, True)[0]
+
+
+def _as_ranks(answer: Any, options: int, fails: bool) -> tuple[Any, Any]:
     answer = _integers("answer", answer)
+    xp: Any = np if isinstance(answer, np.ndarray) else jnp
     if answer.shape == (options,):
         _check_ranks("answer", answer, FAILED if fails else -1)
-        ranks = jnp.asarray(answer, jnp.int32)
+        if xp is np and answer.max() > options:
+            warnings.warn(
+                f"the answer {answer.tolist()} is read as ranks, where the lowest is best. If "
+                "these are scores, give the winner's index, or each option's place from 0",
+                stacklevel=4,
+            )
+        ranks = answer.astype(np.int32)
         if fails:  # the only one that worked is the best
-            ranks = jnp.where((ranks != FAILED) & ((ranks != FAILED).sum() == 1), 0, ranks)
-        return ranks, jnp.all(answer >= (FAILED if fails else -1))
+            ranks = xp.where((ranks != FAILED) & ((ranks != FAILED).sum() == 1), 0, ranks)
+        return ranks, xp.all(answer >= (FAILED if fails else -1))
     if answer.shape != ():
         raise ValueError(
             f"answer must be the winner's index or {options} ranks, got shape {answer.shape}"
         )
     valid = (answer >= 0) & (answer < options)
-    if isinstance(answer, np.ndarray) and not valid:
+    if xp is np and not valid:
         raise ValueError(f"answer must be an index from 0 to {options - 1}, got {answer}")
-    ranks = jnp.where(jnp.arange(options) == answer, 0, 1 if options == 2 else -1)
-    return ranks.astype(jnp.int32), jnp.asarray(valid)
+    ranks = xp.where(xp.arange(options) == answer, 0, 1 if options == 2 else -1)
+    return ranks.astype(np.int32), valid
+
+
+def as_many_ranks(answers: Any, count: int, options: int, fails: bool) -> tuple[Array, Array]:
+    """`as_ranks` of each answer: (count, q) and (count,). A list may mix indices and ranks."""
+    listed = isinstance(answers, list | tuple)
+    if (len(answers) if listed or np.ndim(answers) else None) != count:
+        raise ValueError(f"{count} questions need {count} answers, got {answers!r}")
+    if not listed and checks.concrete(answers) is None:
+        return jax.vmap(lambda answer: as_ranks(answer, options, fails))(answers)
+    found = [_as_ranks(own, options, fails) for own in (answers if listed else np.asarray(answers))]
+    ranks = jnp.asarray([ranks for ranks, _ in found], jnp.int32).reshape(count, options)
+    return ranks, jnp.asarray([valid for _, valid in found], bool)
 
 
 def _checked(options: Any, ranks: Any) -> tuple[Any, Any]:

@@ -16,6 +16,7 @@ from jaxpbo.duels import Duels
 from jaxpbo.duels._duels import only_winners
 from jaxpbo.inference._condition import Inference, prepared, solver_of
 from jaxpbo.inference._solver import Solver, cold, warm
+from jaxpbo.inference._trust import with_trust
 from jaxpbo.model import MARGIN, Model, fitted_values, frame, noise_variance, units, with_values
 from jaxpbo.priors import LogNormal, Normal, Prior
 
@@ -57,7 +58,9 @@ def _fit(
     model: Model, duels: Duels, solver: Solver, steps: Any, tolerance: Any
 ) -> tuple[Model, FitInfo]:
     model, solver, tolerance = cast((model, solver, tolerance), duels.options.dtype)
-    return refit(model, duels, solver, cold(duels), steps, tolerance)[:2]
+    model = with_trust(model, duels, solver, cold(duels))
+    model, info, sites = refit(model, duels, solver, cold(duels), steps, tolerance)
+    return with_trust(model, duels, solver, sites), info
 
 
 def refit(

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxpbo import domain
 from jaxpbo._math.arrays import inner
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, cast, evolve, part
+from jaxpbo._tracing.pytree import assign, cast, evolve, part, static
 from jaxpbo.domain._base import SAME_LABEL, circle
 from jaxpbo.kernels._base import Kernel
 from jaxpbo.kernels._stationary import RationalQuadratic
@@ -24,6 +24,7 @@ _BEND = 0.49  # of the factor on them all, which lets the bowl turn over
 _LABEL = 0.06  # of a category's own worth
 _TURN = 0.034  # of the cosine and the sine of an input that wraps: as much as a number has in all
 _GAP = 0.05  # of what a missing value may add to its item
+_DRIFT = 1.5  # the lengthscale of the ideal point in a context, over that of the rough part
 TYPICAL_PULL = 0.4
 _PULL_SD = 0.2  # of a start's pull, between two fits of it
 
@@ -45,6 +46,8 @@ class Peaked(Kernel):
         start: (d,) a good option, or None.
         pull: with a start, the share of the way from the middle to it at which the ideal point is
             expected: from 0 up to 1, and 0.4 by default. It also narrows the prior on that point.
+        context: columns that have no ideal value themselves. The others' ideal point moves with
+            them, the faster the shorter their lengthscale.
     """
 
     lengthscale: Any
@@ -53,6 +56,7 @@ class Peaked(Kernel):
     bounds: Any = None
     start: Any = None
     pull: Any = None
+    context: tuple[int, ...] = static(default=())
 
     def __post_init__(self) -> None:
         assign(
@@ -62,6 +66,7 @@ class Peaked(Kernel):
             roughness=checks.positive("roughness", self.roughness),
             bounds=None if self.bounds is None else domain.frame(self.bounds),
             start=None if self.start is None else checks.points("start", [self.start])[0],
+            context=tuple(checks.count("a column of context", j, 0) for j in self.context),
         )
         if self.start is not None:
             assign(
@@ -83,9 +88,14 @@ class Peaked(Kernel):
         kernel = cast(self, x.dtype)
         frame, weights = kernel._frame(x)
         u, v = frame.coordinates(x), frame.coordinates(y)
-        bowl = inner(kernel._features(frame, weights, u), kernel._features(frame, weights, v))
+        first, second = (kernel._features(frame, weights, w) for w in (u, v))
+        bowl, near = inner(first, second), 1.0
+        if self.context:
+            near = kernel._nearness(frame, u, v)
+            moving = slice(len(weights) + 2 * sum(frame.wraps))
+            bowl += (near - 1) * inner(first[:, moving], second[:, moving])
         for j in np.flatnonzero(frame.labels):
-            bowl += _LABEL * weights[j] ** 2 * frame.likeness(u, v, j)
+            bowl += _LABEL * weights[j] ** 2 * near * frame.likeness(u, v, j)
         if (gaps := frame.gaps(x)) is not None:
             bowl += jnp.where(x == y.T, _unknown(gaps, weights)[:, None], 0)
         rough = evolve(
@@ -123,19 +133,31 @@ class Peaked(Kernel):
             raise ValueError(
                 f"lengthscale has {jnp.size(self.lengthscale)} entries for {inputs} inputs"
             )
-        width = jnp.ones(inputs, x.dtype) if self.space else frame.bounds[1] - frame.bounds[0]
-        weights = (width / self.lengthscale) ** 2
+        weights = self._reach(frame) ** 2
+        if self.context:
+            weights = weights.at[np.array(self.context)].set(0)
         return frame, _WEIGHT * weights * lax.rsqrt(jnp.sum(weights**2))
 
+    def _reach(self, frame: domain.Domain) -> Array:
+        """Each range, in lengthscales."""
+        width = jnp.ones(len(frame.labels), frame.bounds.dtype)
+        return (width if self.space else frame.bounds[1] - frame.bounds[0]) / self.lengthscale
+
+    def _nearness(self, frame: domain.Domain, u: Array, v: Array) -> Array:
+        """The correlation of the ideal points in two contexts."""
+        given = np.isin(range(len(frame.labels)), self.context)
+        return 1 / (1 + frame.squares(u, v, jnp.where(given, _DRIFT / self._reach(frame), 1e9)) / 2)
+
     def _features(self, frame: domain.Domain, weights: Array, unit: Array) -> Array:
-        """(n, k) each number's slope and curve, any start's pull, and then the whole bowl."""
+        """(n, k) the slopes and waves, each curve, any start's pull, and then the whole bowl."""
         labels, wraps = np.array(frame.labels), np.array(frame.wraps)
         straight, t = weights * ~(labels | wraps), unit - 0.5
         bent = straight[None] * (t * t - 1 / 12)
         whole = bent.sum(axis=1, keepdims=True)
-        columns = [(_SLOPE**0.5 * straight)[None] * t, _CURVE**0.5 * bent]
+        columns = [(_SLOPE**0.5 * straight)[None] * t]
         if wraps.any():
             columns += [_TURN**0.5 * weights[None, wraps] * c for c in circle(unit[:, wraps])]
+        columns.append(_CURVE**0.5 * bent)
         if self.start is not None:
             start = frame.coordinates(self.start[None])
             close = jnp.where(

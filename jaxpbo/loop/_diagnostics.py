@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -19,7 +20,7 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, part
 from jaxpbo.acquisitions import KnowledgeGradient
 from jaxpbo.acquisitions._base import differ
-from jaxpbo.loop import _questions, _steps
+from jaxpbo.loop import _context, _questions, _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import State
 from jaxpbo.noise import charged
@@ -42,31 +43,39 @@ def chance_of_best(key: Array, method: Method, state: State, options: ArrayLike)
     _steps.check_state(method, state)
     x = checks.points("options", options, method.dim)
     domain.check_points("options", x, method.domain)
-    return _now(chances, checks.key("key", key), method, state, jnp.asarray(x, method.dtype))
+    given = checks.concrete(x)
+    if given is not None and np.ptp(given[:, list(method.context)], axis=0).any():
+        raise ValueError("options must all have the same context, since answers compare no two")
+    return _now(chances, checks.key("key", key), method, state, jnp.asarray(x, method.dtype), None)
 
 
-def expected_gain(key: Array, method: Method, state: State) -> Array:
+def expected_gain(key: Array, method: Method, state: State, *, context: Any = None) -> Array:
     """What the best next duel is expected to add to the recommendation, in sds of the utility."""
     _steps.check_state(method, state)
-    return _now(gain, checks.key("key", key), method, state, None)
+    context = _context.checked("context", method, context)
+    return _now(gain, checks.key("key", key), method, state, None, context)
 
 
-def shortfall(key: Array, method: Method, state: State) -> Array:
+def shortfall(key: Array, method: Method, state: State, *, context: Any = None) -> Array:
     """The expected lead of the true best over the recommendation, in sds of the utility.
 
     It is all that further answers could still win, and so says when to stop.
     """
     _steps.check_state(method, state)
-    return _now(lead_of_best, checks.key("key", key), method, state, None)
+    context = _context.checked("context", method, context)
+    return _now(lead_of_best, checks.key("key", key), method, state, None, context)
 
 
 @compiled(0)
-def _now(measure: Callable[..., Array], key: Array, method: Method, state: State, x: Any) -> Array:
-    method = cast(method, method.dtype)
+def _now(
+    measure: Callable[..., Array], key: Array, method: Method, state: State, x: Any, context: Any
+) -> Array:
+    method = _context.within(cast(method, method.dtype), context)
     state, posterior = _steps.believe(method, state)
-    return measure(
-        key, method, posterior, _questions.choose(method, state, posterior) if x is None else x
-    )
+    if x is not None:
+        return measure(key, method, posterior, x)
+    best = _questions.choose(method, state, posterior)
+    return measure(key, method, _context.seen_from(method, posterior), best)
 
 
 def chances(key: Array, method: Method, posterior: Posterior, x: Array) -> Array:

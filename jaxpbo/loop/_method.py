@@ -8,12 +8,12 @@ import numpy as np
 
 from jaxpbo import domain
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, part, static
+from jaxpbo._tracing.pytree import assign, evolve, part, static
 from jaxpbo.acquisitions._base import Acquisition, Custom
 from jaxpbo.domain._sets import require_options
 from jaxpbo.inference._condition import Inference, check_inference
 from jaxpbo.inference._failures import Failures
-from jaxpbo.model import Model, check_dimension
+from jaxpbo.model import Model, check_dimension, is_constrained
 from jaxpbo.noise import as_noise
 from jaxpbo.search._search import Search, exact
 
@@ -47,6 +47,8 @@ class Method:
         retired: (k, d) options that are never shown or recommended.
         cold: decide as a study does, which stores nothing that it learned. Each fit then starts
             from `model`, each inference from that fit, and options are rounded as they are shown.
+        context: columns that are given with each question, and never searched. By default those
+            of a `Peaked` kernel.
     """
 
     model: Model
@@ -67,6 +69,7 @@ class Method:
     failures: Any = None
     retired: Any = None
     cold: bool = static(default=False)
+    context: tuple[int, ...] = static(default=())
 
     def __post_init__(self) -> None:
         check_inference(self.model, self.inference)
@@ -75,6 +78,7 @@ class Method:
         self._settle_acquisition()
         self._settle_domain()
         self._settle_samples()
+        self._settle_context()
         assign(
             self,
             refit_every=None
@@ -103,6 +107,11 @@ class Method:
     def _settle_domain(self) -> None:
         if self.domain is None and self.model.bounds is None:
             raise ValueError("a Method needs a domain, or a model with bounds")
+        if self.domain is None and is_constrained(self.model):
+            raise ValueError(
+                "this model comes from a method with constraints, which its bounds do not hold. "
+                "Pass domain=method.domain, or use dataclasses.replace(method, ...)"
+            )
         assign(
             self, domain=domain.checked(self.model.bounds if self.domain is None else self.domain)
         )
@@ -111,6 +120,14 @@ class Method:
         check_dimension(self.model, self.dim, "the domain's points")
         if self.model.bounds is None:
             assign(self, model=dataclasses.replace(self.model, bounds=self.domain))
+        if getattr(self.domain, "constrained", False):
+            assign(self, model=evolve(self.model, _constrained=True))
+
+    def _settle_context(self) -> None:
+        given = self.context or getattr(self.model.kernel, "context", None)
+        assign(self, context=domain.context_columns(given, self.domain))
+        if self.context and (self.reuse or self.batch):
+            raise ValueError("a context cannot go with reuse or batch: a sample has only its own")
 
     def _settle_samples(self) -> None:
         if not isinstance(self.failures, Failures | None):

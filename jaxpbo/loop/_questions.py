@@ -13,10 +13,11 @@ from jaxpbo.acquisitions._single import Thompson
 from jaxpbo.duels import last_winner
 from jaxpbo.duels._duels import only_winners
 from jaxpbo.inference._refinement import Refinement
-from jaxpbo.loop import _samples
+from jaxpbo.loop import _context, _samples
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._state import Belief, State, asked
 from jaxpbo.posterior import Posterior
+from jaxpbo.posterior._planning import allowing_for
 from jaxpbo.search import best_point, best_query, finalists
 from jaxpbo.search._asked import wanted
 from jaxpbo.search._climb import highest
@@ -67,7 +68,10 @@ def propose(
         draw_key = jax.random.fold_in(key, 2)
         refined = method.inference.refine(draw_key, belief.system, belief.solution, posterior)
         posterior = evolve(refined, limits=posterior.limits)
+    posterior = _context.seen_from(method, posterior)
     first = _first(key, method, state, posterior, best)
+    if belief.pending is not None:
+        posterior = allowing_for(posterior, *belief.pending[:2])
     if first is not None and include is not None:
         first, available = include, None
     slots = available and _samples.slots_of(method, available, posterior)
@@ -87,11 +91,12 @@ def propose(
 
 def choose(method: Method, state: State, posterior: Posterior) -> Array:
     if method.recommendation == "winner" and posterior.limits is None:
-        return last_winner(state.duels)[0]
+        return _context.moved(method, last_winner(state.duels)[0])
+    posterior = _context.seen_from(method, posterior)
     top = best_point(posterior, method.domain, method.search, method.risk, method.rho)
     if method.recommendation == "mean":
         return top
-    return _unless_banned(last_winner(state.duels)[0], posterior, top)
+    return _unless_banned(_context.moved(method, last_winner(state.duels)[0]), posterior, top)
 
 
 def _available(
@@ -117,7 +122,7 @@ def _from_peak(method: Method) -> bool:
 
 
 def _may_skip(state: State) -> bool:
-    return state._asked is not None or not only_winners(state.duels)
+    return state._asked is not None or state._pending is not None or not only_winners(state.duels)
 
 
 def _avoids(method: Method, state: State, available: Samples | None) -> bool:
@@ -171,7 +176,7 @@ def _first(
     point, exists = last_winner(state.duels)
     if method.first == "incumbent":
         point = posterior.compared[best(posterior.compared_mean)]
-    point = jnp.where(exists, point, opening(method, state)[0])
+    point = jnp.where(exists, _context.moved(method, point), opening(method, state)[0])
     return point if top is None else _unless_banned(point, posterior, top)
 
 

@@ -1,12 +1,15 @@
 """The one scan over rounds, for a person, a panel and measured outcomes; and when to fit."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.duels._duels import with_ties
 
@@ -44,6 +47,27 @@ class Rounds(ABC):
 
         return lax.scan(round_, (state, memo), (numbers, keys))
 
+    def step(self, state: Any, memo: Any, numbers: Array, keys: Array, last: int, keep: Any) -> Any:
+        """`scan` on the host, for rounds that are a pytree but for a `judge` in plain Python.
+
+        Only the decision is compiled. `keep` is given the state before each.
+        """
+        outputs, deciding = [], evolve(self, judge=None)
+        for number, own in zip(np.asarray(numbers), keys, strict=True):
+            keep(state)
+            before, memo, best, plan = _decide(deciding, state, memo, number, own)
+            state = self.act(before, plan, number, own) if number < last else before
+            outputs.append(
+                jax.device_get((best, before.converged, state.dropped == before.dropped))
+            )
+        keep(state)
+        return (state, memo), Outputs(*map(np.stack, zip(*outputs, strict=True)))
+
+
+@compiled()
+def _decide(rounds: Rounds, *arguments: Any) -> Any:
+    return rounds.decide(*arguments)
+
 
 def keys_of(key: Array, rounds: Any, width: int = 2) -> Array:
     """(..., width) the keys of rounds (...), where -1 is the start.
@@ -67,9 +91,24 @@ def shuffled(key: Array, options: Array) -> Array:
     return jax.random.permutation(jax.random.fold_in(key, 5), options)
 
 
+def traceable(judge: Any) -> Callable[..., Array]:
+    """The judge, with a clear error if it turns out to need concrete numbers."""
+
+    def answer(*question: Any) -> Array:
+        try:
+            return jnp.asarray(judge(*question))
+        except jax.errors.JAXTypeError as error:
+            raise TypeError(
+                "the judge is compiled into the run, so it cannot use NumPy, `if` or `float` on "
+                "its options. For a function in plain Python, pass jaxpbo.judges.Python(function)"
+            ) from error
+
+    return answer
+
+
 def trace_judge(judge: Any, key: Array, state: Any) -> tuple[Any, Any]:
     """The judge, traced once; and the state, with no code for ties if it only names a winner."""
     duels = state.duels
-    traced = jax.jit(lambda key, options: jnp.asarray(judge(key, options)), inline=True)
+    traced = jax.jit(traceable(judge), inline=True)
     by_index = jax.eval_shape(traced, key, duels.options[0]).ndim == 0
     return traced, evolve(state, duels=with_ties(duels, not by_index))

@@ -1,30 +1,33 @@
 """A whole run as one compiled scan."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxpbo import kernels
+from jaxpbo import judges
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.compiler import compiled
+from jaxpbo._tracing.compiler import compiled, is_transformed
 from jaxpbo._tracing.pytree import as_part, cast, evolve, part
-from jaxpbo.domain import Candidates
-from jaxpbo.duels import _rows, as_ranks
+from jaxpbo.domain import Candidates, Items
 from jaxpbo.inference._condition import check_memory
-from jaxpbo.loop import _questions, _steps
+from jaxpbo.loop import _context, _steps
+from jaxpbo.loop._many import check_many
 from jaxpbo.loop._method import Method, check_method
-from jaxpbo.loop._rounds import Rounds, keys_of, shuffled, trace_judge
+from jaxpbo.loop._pending import Pending
+from jaxpbo.loop._person import PersonRounds
+from jaxpbo.loop._rounds import keys_of, trace_judge
 from jaxpbo.loop._state import State
 
 Judge = Callable[[Array, Array], Any]
 
 SPARE = 32  # free rows in the final state, to go on by hand
+_GROWTH = 64  # rows by which a state grows when a run goes on, so that few sizes are compiled
+_USUAL_INITIAL = 8
 
 
 @part
@@ -34,9 +37,9 @@ class Trace:
     Attributes:
         queries: (rounds, q, d) the questions.
         ranks: (rounds, q) their answers.
-        recommendations: (rounds, d) the best option after each answer.
+        recommendations: (rounds, d) the best option after each answer, in that question's context.
         converged: (rounds,) whether the answer was valid and the inference on it converged.
-        state: the final state, with room for 32 more answers.
+        state: the final state, with room for at least 32 more answers.
     """
 
     queries: Array
@@ -46,23 +49,57 @@ class Trace:
     state: State
 
 
+class Start(NamedTuple):
+    """What one run has for itself."""
+
+    key: Array
+    state: State | None  # to go on from
+    contexts: Array | None  # (questions, k)
+
+
+class Plan(NamedTuple):
+    """All that fixes a run's shapes."""
+
+    initial: int
+    at_once: int
+    ends: tuple[int, ...]  # the questions that have been asked at the end of each stage
+    capacities: tuple[int, ...]  # of each stage, and then of the final state
+
+
 def optimize(
     key: Array,
     method: Method,
     judge: Judge,
     rounds: int = 100,
-    initial: int = 8,
+    initial: int = _USUAL_INITIAL,
     *,
     stages: int | None = None,
+    state: State | None = None,
+    at_once: int = 1,
+    contexts: Any = None,
 ) -> Trace:
     """Ask `initial` Sobol questions, then `rounds` of the method's own.
 
-    `judge(key, options (q, d))` gives an answer, as `tell` takes it. The arrays grow to their full
-    size in `stages` steps. Each stage is compiled, and saves the earlier rounds some arithmetic.
-    The default is 1 up to 480 duels, and one more each time their number doubles.
+    `judge(key, options (q, d))` gives an answer, as `tell` takes it.
+
+    Args:
+        stages: in how many steps the arrays grow to their full size. Each stage is compiled, and
+            saves the earlier rounds some arithmetic. The default is 1 up to 480 duels, and one more
+            each time their number doubles.
+        state: to go on from, for `rounds` more questions. Room is made as needed. Leave `initial`
+            out, since the state knows if it has any Sobol questions left.
+        at_once: how many questions are chosen together, by `ask_many`, before any is answered.
+        contexts: if the method has a context, a row of its values for each question that this run
+            asks, the initial ones first.
     """
-    judge, plan = prepare(method, judge, rounds, initial, stages)
-    return run(checks.key("key", key), method, judge, plan)
+    if state is not None:
+        _steps.check_state(method, state)
+    own, plan = prepare(method, judge, rounds, initial, stages, None, state, at_once)
+    contexts = _context.checked("contexts", method, contexts, plan.ends[-1:])
+    start = Start(checks.key("key", key), state, contexts)
+    if isinstance(judge, judges.Python) and not is_transformed():
+        return _stages(start, method, judge, plan)
+    return run(start, method, own, plan)
 
 
 def prepare(
@@ -72,97 +109,78 @@ def prepare(
     initial: int,
     stages: int | None,
     runs: int | None = None,
-) -> tuple[Judge, tuple[int, ...]]:
-    """The judge as a pytree, and the plan: the initial duels, then each stage's capacity.
-
-    `runs` is how many seeds run at once, if there are many.
-    """
+    state: State | None = None,
+    at_once: int = 1,
+) -> tuple[Judge, Plan]:
+    """The judge as a pytree, and the plan. `runs` is how many seeds run at once, if many do."""
     check_method(method)
     rounds, initial = checks.count("rounds", rounds), checks.count("initial", initial, 0)
-    total = initial + rounds
+    if (at_once := checks.count("at_once", at_once)) > 1:
+        check_many("at_once", method)
+    held = room = 0
+    if state is not None:
+        if initial not in (0, _USUAL_INITIAL):
+            raise ValueError("a state has its own initial questions, so leave initial out")
+        size, room, initial = checks.concrete(state.duels.size), state.duels.capacity, 0
+        held = room if size is None else int(size.max())
+    total = held + initial + rounds
     if stages is None:  # over many seeds, compiling another stage pays off sooner
         stages = 1 + max(0, math.ceil(math.log2(total / (240 if runs else 480))))
     stages = min(checks.count("stages", stages), rounds)
     listed = len(method.domain.points) if isinstance(method.domain, Candidates) else None
     check_memory(method.inference, total, method.num_options, method.dtype, runs or 1, listed)
-    ends = {max(initial + 1, round(total * ((k + 1) / stages) ** 0.8)) for k in range(stages)}
-    return as_part("judge", judge), (initial, *sorted(ends))
+    sizes = {round(total * ((k + 1) / stages) ** 0.8) for k in range(stages)}
+    if state is None:
+        ends = sorted({max(initial + 1, size) for size in sizes})
+        capacities = [*ends, total + SPARE]
+    else:
+        ends = sorted(size - held for size in sizes if size > max(held, room) or size == total)
+        needed = (held + end for end in (*ends, rounds + SPARE))
+        capacities = [room if size <= room else size + -size % _GROWTH for size in needed]
+    return as_part("judge", judge), Plan(initial, at_once, tuple(ends), tuple(capacities))
 
 
-@compiled(3)
-def run(key: Array, method: Method, judge: Judge, plan: tuple[int, ...]) -> Trace:
-    method, initial, total = cast(method, method.dtype), plan[0], plan[-1]
-    keys = keys_of(key, jnp.arange(-1, total + 1))
-    judge, state = trace_judge(judge, key, _steps.begin(keys[0, 0], method, plan[1], initial))
-    state = evolve(state, duels=evolve(state.duels, _listed=isinstance(method.domain, Candidates)))
-    parts = []
-    for start, end in itertools.pairwise((0, *plan[1:])):
-        state = state.with_capacity(end)
+def _stages(start: Start, method: Method, judge: Any, plan: Plan) -> Trace:
+    """A run. With a bare `judges.Python` it steps on the host, and keeps its state in the judge."""
+    method, total, fresh = cast(method, method.dtype), plan.ends[-1], start.state is None
+    stepped, state = isinstance(judge, judges.Python), start.state
+    held = 0 if state is None else state.duels.size
+    keys = keys_of(start.key, held + jnp.arange(-1, total + 1))
+    state = state or _steps.begin(keys[0, 0], method, plan.capacities[0], plan.initial)
+    outside = state._pending
+
+    def opened(state: State) -> State:
+        """With the questions that were out before the run, and ready for any answer."""
+        return evolve(state, duels=evolve(state.duels, _ties=True, _listed=False), _pending=outside)
+
+    def keep(state: State) -> None:
+        judge.state = opened(state)
+
+    traced, narrowed = (judge, state) if stepped else trace_judge(judge, start.key, state)
+    state = narrowed if fresh else state  # whose earlier answers may be ties, or of other options
+    listed = isinstance(method.domain, Candidates if fresh else Items)
+    own = Pending.none(state.duels.options[0], plan.at_once) if plan.at_once > 1 else None
+    state, parts = evolve(state, duels=evolve(state.duels, _listed=listed), _pending=own), []
+    for (first, end), capacity in zip(
+        itertools.pairwise((0, *plan.ends)), plan.capacities, strict=False
+    ):
+        state = state.with_capacity(capacity)
         gram = jax.tree.map(jnp.zeros_like, jax.eval_shape(_steps.gram, method, state))
-        numbers = jnp.arange(start, end + (end == total))
-        rounds, own = _Person(method, judge, initial, start), keys[1 + start :][: len(numbers)]
-        (state, _), outputs = rounds.scan(state, gram, numbers, own, total)
+        numbers = jnp.arange(first, end + (end == total))
+        shape = plan.initial if fresh else None, first, total
+        rounds = PersonRounds(method, start.contexts, traced, *shape)
+        steps = state, gram, numbers, keys[1 + first :][: len(numbers)], total
+        (state, _), outputs = rounds.step(*steps, keep) if stepped else rounds.scan(*steps)
         parts.append(outputs)
-    best, converged, valid = (jnp.concatenate(own)[initial:] for own in zip(*parts, strict=True))
-    duels = evolve(state.duels, _ties=True, _listed=False)
-    return Trace(
-        queries=duels.options[initial:],
-        ranks=duels.ranks[initial:],
-        recommendations=best[1:],
-        converged=converged[1:] & valid[:-1],
-        state=evolve(state, duels=duels).with_capacity(total + SPARE),
+    best, converged, valid = (
+        jnp.concatenate(own)[plan.initial :] for own in zip(*parts, strict=True)
     )
+    queries, ranks = (
+        lax.dynamic_slice_in_dim(rows, held + plan.initial, total - plan.initial)
+        for rows in (state.duels.options, state.duels.ranks)
+    )
+    state = opened(state).with_capacity(plan.capacities[-1])
+    return Trace(queries, ranks, best[1:], converged[1:] & valid[:-1], state)
 
 
-@dataclasses.dataclass
-class _Person(Rounds):
-    """The rounds of one stage, from `start` on. Their memo is the kernel matrix."""
-
-    method: Method
-    judge: Judge
-    initial: int
-    start: int
-
-    def decide(self, state: State, memo: Any, number: Array, keys: Array) -> tuple[Any, ...]:
-        method = self.method
-        known, refitted = _steps.refit_if_due(method, state)
-        gram = _renewed(method, known, memo, refitted | (number == self.start))
-
-        def informed() -> tuple[State, Array, Array]:
-            state, belief = _steps.infer(method, known, gram)
-            best = _questions.choose(method, state, belief.posterior)
-            options, state = _steps.next_question(keys[0], method, state, belief, best)
-            return state, options, best
-
-        def opening() -> tuple[State, Array, Array]:
-            options = _questions.opening(method, known)
-            return known, options, options[0]
-
-        early = self.start < self.initial
-        state, options, best = (
-            lax.cond(number < self.initial, opening, informed) if early else informed()
-        )
-        options = shuffled(keys[0], options) if method.cold else options
-        return state, gram, best, _steps.shown(method, options)
-
-    def act(self, state: State, plan: Array, number: Array, keys: Array) -> State:
-        answer = as_ranks(self.judge(keys[1], plan), len(plan), self.method.failures is not None)
-        return _steps.record(state, plan, *answer)
-
-
-def _renewed(method: Method, state: State, gram: Array | None, stale: Array) -> Array | None:
-    """The kernel matrix of the options. Between fits only the latest question's part is new."""
-    if gram is None:
-        return None
-    duels = state.duels
-
-    def extended(gram: Array) -> Array:
-        latest = duels.size - 1
-        new = kernels.matrix(state.model.kernel, duels.options[latest], _rows.points(duels))
-        for j, row in enumerate(new):
-            at = j * duels.capacity + latest
-            gram = lax.dynamic_update_index_in_dim(gram, row, at, 0)
-            gram = lax.dynamic_update_index_in_dim(gram, row, at, 1)
-        return gram
-
-    return lax.cond(stale, lambda _: _steps.gram(method, state), extended, gram)
+run = compiled(3)(_stages)

@@ -10,6 +10,7 @@ from jax import Array
 from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels import Duels
 from jaxpbo.loop._method import Method
+from jaxpbo.loop._pending import Pending
 from jaxpbo.model import Model, fitted_values, with_values
 from jaxpbo.posterior import Posterior
 from jaxpbo.search._asked import Asked
@@ -41,6 +42,7 @@ class State:
     _available: Samples | None = None  # and so the samples that the next question must use
     _trials: Duels | None = None  # and which options worked
     samples: Array | None = dataclasses.field(default=None, kw_only=True)
+    _pending: Pending | None = dataclasses.field(default=None, kw_only=True)
 
     def with_capacity(self, capacity: int) -> "State":
         """The same state with room for `capacity` answers in all."""
@@ -55,10 +57,12 @@ class Belief(NamedTuple):
     posterior: Posterior
     system: Any = None
     solution: Any = None
+    pending: Pending | None = None  # questions whose answers the next one must allow for
 
 
 def asked(state: State) -> Asked:
-    return state._asked or Asked.of(state.duels)
+    known = state._asked or Asked.of(state.duels)
+    return known if state._pending is None else state._pending.beside(known)
 
 
 def restored(method: Method, duels: Duels, questions: Asked) -> State:

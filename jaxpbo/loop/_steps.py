@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -12,20 +13,25 @@ from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.duels import Duels, _options, appended, as_ranks
-from jaxpbo.duels._duels import may_fail
+from jaxpbo.duels._duels import as_many_ranks, may_fail
 from jaxpbo.inference._condition import check_memory, smaller, solver_of
 from jaxpbo.inference._fit import refit
 from jaxpbo.inference._solver import warm, weighed
+from jaxpbo.inference._trust import with_trust
+from jaxpbo.kernels._earlier import Earlier
+from jaxpbo.loop import _context
 from jaxpbo.loop._batches import renew_batch
 from jaxpbo.loop._method import Method, check_method
+from jaxpbo.loop._pending import Pending
 from jaxpbo.loop._questions import choose, is_opening, opening, propose
 from jaxpbo.loop._rounds import next_fit
 from jaxpbo.loop._samples import limits_of
 from jaxpbo.loop._state import Belief, State
-from jaxpbo.model import fitted_values, with_values
+from jaxpbo.model import fitted_values, frame, with_values
 from jaxpbo.posterior import Posterior
 
 _FIT_TOLERANCE = 0.03  # in the logarithm of a hyperparameter
+_TRUST_EACH, _TRUST_EVERY = 64, 4  # trust is learned after each answer, and later after every few
 
 
 def init(key: Array, method: Method, capacity: int, initial: int = 8) -> State:
@@ -37,15 +43,20 @@ def init(key: Array, method: Method, capacity: int, initial: int = 8) -> State:
     return begin(checks.key("key", key), method, capacity, initial)
 
 
-def ask(key: Array, method: Method, state: State, include: Any = None) -> tuple[Array, State]:
+def ask(
+    key: Array, method: Method, state: State, include: Any = None, *, context: Any = None
+) -> tuple[Array, State]:
     """The next question, (q, d), and the state with its solver and hyperparameters up to date.
 
-    `include` (d,) pins its first option.
+    `include` (d,) pins its first option. `context` (k,) has the values of the method's context,
+    which every option takes. The model is the state's, and not the method's. Asking again before
+    an answer gives nearly the same question: `ask_many` gives different ones.
     """
     check_state(method, state)
     if include is not None:
         include = jnp.asarray(domain.option("include", include, method.domain), method.dtype)
-    return _ask(checks.key("key", key), method, state, include)
+    context = _context.checked("context", method, context)
+    return _ask(checks.key("key", key), method, state, include, context)
 
 
 def tell(state: State, options: ArrayLike, answer: Any) -> State:
@@ -53,32 +64,53 @@ def tell(state: State, options: ArrayLike, answer: Any) -> State:
 
     An answer is the winner's index or q ranks: 0 is best, equal ranks tie, -1 is unranked and
     below the rest, and all -1 is a skip. If the method has `failures`, -2 is an option that did not
-    work. A full state or an invalid answer raises; where that only
-    shows at run time, it is counted in `state.dropped`.
+    work. Questions (n, q, d) take n answers. A full state or an invalid answer raises; where that
+    only shows at run time, it is counted in `state.dropped`.
     """
     checks.instance("state", state, State, "a state from jaxpbo.init")
+    check_one_run(state)
     capacity, count, dim = state.duels.options.shape
-    options = checks.points("options", options, dim, count)
-    ranks, valid = as_ranks(answer, count, may_fail(state.duels))
-    valid &= domain.check_points("options", options, state.model.bounds)
-    size = checks.concrete(state.duels.size)
-    if size is not None and size >= capacity:
+    options, fails = checks.floats("options", options), may_fail(state.duels)
+    if (many := np.ndim(options) == 3) and np.shape(options)[1:] == (count, dim):
+        ranks, valid = as_many_ranks(answer, len(options), count, fails)
+    elif many:
+        raise ValueError(f"options must have shape (n, {count}, {dim}), got {np.shape(options)}")
+    else:
+        options = checks.points("options", options, dim, count)
+        ranks, valid = as_ranks(answer, count, fails)
+    valid &= domain.check_points("options", options, state.model.bounds, many)
+    size, more = checks.concrete(state.duels.size), len(options) if many else 1
+    if size is not None and size + more > capacity:
+        room = f", with room for {capacity - size} of these {more} answers" * many
         raise ValueError(
-            f"the state is full: its capacity is {capacity}. Make room with state.with_capacity(n)"
+            f"the state is full: its capacity is {capacity}{room}. "
+            "Make room with state.with_capacity(n)"
         )
-    return record(state, options, ranks, valid)
+    return (_record_many if many else record)(state, options, ranks, valid)
 
 
-def recommend(key: Array, method: Method, state: State) -> Array:
-    """The best option given the answers so far, (d,). No present recommendation uses the key."""
+def recommend(key: Array, method: Method, state: State, *, context: Any = None) -> Array:
+    """The best option given the answers so far, (d,), in any `context` (k,).
+
+    No present recommendation uses the key.
+    """
     checks.key("key", key)
     check_state(method, state)
-    return _recommend(method, state)
+    return _recommend(method, state, _context.checked("context", method, context))
+
+
+def check_one_run(state: State) -> None:
+    if state.duels.options.ndim != 3:
+        raise ValueError(
+            "state holds many runs: use jax.vmap or optimize_seeds, or take one with "
+            "jax.tree.map(lambda leaf: leaf[0], state)"
+        )
 
 
 def check_state(method: Method, state: State) -> None:
     check_method(method)
     checks.instance("state", state, State, "a state from jaxpbo.init")
+    check_one_run(state)
     options = state._asked.options if state._asked else state.duels.options
     held = options.shape[1:], options.dtype
     posed = (method.num_options, method.dim), method.dtype
@@ -95,8 +127,11 @@ def check_state(method: Method, state: State) -> None:
 
 
 @compiled()
-def _ask(key: Array, method: Method, state: State, include: Array | None) -> tuple[Array, State]:
-    method = cast(method, method.dtype)
+def _ask(
+    key: Array, method: Method, state: State, include: Array | None, context: Array | None
+) -> tuple[Array, State]:
+    method = _context.within(cast(method, method.dtype), context)
+    include = None if include is None else _context.moved(method, include)
 
     def informed() -> tuple[Array, State]:
         updated, belief = update(method, state)
@@ -105,6 +140,7 @@ def _ask(key: Array, method: Method, state: State, include: Array | None) -> tup
 
     early = is_opening(state)
     options, after = lax.cond(early, lambda: (opening(method, state, include), state), informed)
+    after = evolve(after, converged=after.converged & _context.is_possible(method))
     return shown(method, options), after
 
 
@@ -127,8 +163,8 @@ def next_question(
 
 
 @compiled()
-def _recommend(method: Method, state: State) -> Array:
-    method = cast(method, method.dtype)
+def _recommend(method: Method, state: State, context: Array | None) -> Array:
+    method = _context.within(cast(method, method.dtype), context)
     return choose(method, *believe(method, state))
 
 
@@ -155,6 +191,7 @@ def begin(key: Array, method: Method, capacity: int, initial: Any) -> State:
         _scramble=scramble_of(key, method),
         _sites=jnp.zeros((3, count - 1, capacity), dtype),
         samples=None if method.batch is None else jnp.tile(filler, (method.batch, 1)),
+        _pending=Pending.none(jnp.tile(filler, (count, 1))),
     )
 
 
@@ -170,7 +207,16 @@ def scramble_of(key: Array, method: Method) -> Array:
 @compiled()
 def record(state: State, options: Array, ranks: Array, valid: Array) -> State:
     duels, lost = appended(state.duels, options, ranks, valid)
-    return evolve(state, duels=duels, dropped=state.dropped + lost)
+    options = options.astype(duels.options.dtype)
+    pending = state._pending and state._pending.without(options, frame(state.model, options))
+    return evolve(state, duels=duels, dropped=state.dropped + lost, _pending=pending)
+
+
+@compiled()
+def _record_many(state: State, options: Array, ranks: Array, valid: Array) -> State:
+    return lax.scan(lambda state, own: (record(state, *own), None), state, (options, ranks, valid))[
+        0
+    ]
 
 
 def update(method: Method, state: State) -> tuple[State, Belief]:
@@ -195,8 +241,23 @@ def believe(method: Method, state: State) -> tuple[State, Posterior]:
     return state, belief.posterior
 
 
-def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
-    state = evolve(state, converged=jnp.ones((), bool))
+def refit_if_due(method: Method, state: State, allowed: Any = True) -> tuple[State, Array]:
+    """Also whether the model changed. The trust in earlier people is learned more often."""
+    state, changed = _fitted_if_due(method, evolve(state, converged=jnp.ones((), bool)), allowed)
+    if not isinstance(state.model.kernel, Earlier):
+        return state, changed
+    size = state.duels.size
+    due = allowed & (changed | (size <= _TRUST_EACH) | (size % _TRUST_EVERY == 0))
+    solver, sites = solver_of(method.inference), state._sites.reshape(3, -1)
+    kernel = lax.cond(
+        due,
+        lambda: with_trust(state.model, _solved(method, state), solver, sites).kernel,
+        lambda: state.model.kernel,
+    )
+    return evolve(state, model=evolve(state.model, kernel=kernel)), changed | due
+
+
+def _fitted_if_due(method: Method, state: State, allowed: Any) -> tuple[State, Array]:
     if method.refit_every is None or not state.model.priors:
         return state, jnp.zeros((), bool)
 
@@ -208,7 +269,7 @@ def refit_if_due(method: Method, state: State) -> tuple[State, Array]:
         return fitted_values(model), sites.reshape(state._sites.shape), ~info.failed
 
     later = next_fit(state._fitted, method.refit_every, method.refit_growth)
-    due = state.duels.size >= jnp.where(state._fitted < 0, state._initial, later)
+    due = allowed & (state.duels.size >= jnp.where(state._fitted < 0, state._initial, later))
     values, sites, fine = lax.cond(
         due, fitted, lambda: (fitted_values(state.model), state._sites, state.converged)
     )

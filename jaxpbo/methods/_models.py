@@ -52,8 +52,13 @@ def likelihood(logistic: bool, level: Any, given: Options, fits_ties: bool) -> A
     )
 
 
-def model(likelihood: Any, box: Any, given: Options, doubted: bool, start: Any) -> Model:
-    """If the anchors are `doubted`, their map's `trust` is fitted. Only `Peaked` uses `start`."""
+def model(
+    likelihood: Any, box: Any, given: Options, doubted: bool, start: Any, context: tuple[int, ...]
+) -> Model:
+    """If the anchors are `doubted`, their map's `trust` is fitted.
+
+    Only `Peaked` uses `start` and `context`. To any other kernel a context is one more input.
+    """
     if doubted:
         likelihood = evolve(
             likelihood, noise=evolve(likelihood.noise, trust=_TRUST.distribution.median)
@@ -79,6 +84,7 @@ def model(likelihood: Any, box: Any, given: Options, doubted: bool, start: Any) 
     ]
     if kind is kernels.Peaked:
         fields += [given.take("roughness", usual["roughness"].distribution.median), box, start]
+        fields += [None, context]
         if start is not None:  # so the answers say how good a guess it was
             chosen["pull"] = _PULL
     if doubted:

@@ -15,6 +15,7 @@ from jaxpbo.loop._method import Method
 from jaxpbo.methods import _models
 from jaxpbo.methods._options import Options
 from jaxpbo.noise import SMOOTHING
+from jaxpbo.panel._earlier import with_earlier
 from jaxpbo.priors import TYPICAL_NOISE
 from jaxpbo.search import Search
 
@@ -125,6 +126,7 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     recipe = _recipes(anchored=anchors is not None)[name]
     anchors = noise.as_points(anchors, bounds)
     space = domain.checked(domain.constrained(bounds, given.take("constraints")))
+    context = domain.context_columns(given.take("context"), space, bounds)
     # A sampler's `start` is its EP.
     start = None if isinstance(given.take("start"), inference.EP) else given.remove("start")
     if start is not None:
@@ -164,8 +166,8 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     # A risk-neutral method's `rho` is only for its recommendation.
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
     likelihood = _models.likelihood(logistic, level, given, fits_ties=name == "default")
-    return Method(
-        _models.model(likelihood, box, given, doubted, start),
+    method = Method(
+        _models.model(likelihood, box, given, doubted, start, context),
         given.apply(given.part("inference", recipe.inference, _INFERENCES)),
         acquisition,
         space,
@@ -173,7 +175,11 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
         search=given.apply(given.take("search", Search())),
         risk=risk,
         start=start,
+        context=context,
         retired=noise.as_points(given.take("retired"), bounds),
         **given.pick("reuse", "batch", "failures", "cold"),
         **given.pick("refit_every", "refit_growth", "fit_steps", "rho", "recommendation"),
     )
+    if (earlier := given.take("earlier")) is None:
+        return method
+    return evolve(method, model=with_earlier(method.model, earlier, method.dim, method.dtype))

@@ -17,6 +17,7 @@ from jaxpbo._tracing.pytree import cast, evolve, part
 from jaxpbo.duels import Duels
 from jaxpbo.inference import EP
 from jaxpbo.inference._condition import check_inference, laid_out, smaller
+from jaxpbo.kernels._earlier import Earlier
 from jaxpbo.model import Model, check_dimension, with_mean
 from jaxpbo.panel import _basis, _fit, _raters
 from jaxpbo.panel._basis import Basis
@@ -165,11 +166,7 @@ def learned(
     shares = (answered | ~answered.any()).astype(traits.lean.dtype)
     shares /= shares.sum()
     if basis.personal:
-        points = basis.points(model, votes)
-        chunks = Chunks.of(votes.rater, len(shares))
-        system_of = functools.partial(PanelSystem.of, votes, points, chunks, None)
-        traits = _fit.with_camps(traits, votes, system_of(model, traits))
-        found = _fit.fitted(system_of, model, traits, votes, solver, steps)
+        found, points = _fitted_on(basis, model, votes, solver, traits, steps)
         overall, tastes = _mean_taste(found, points, shares)
     else:
         if isinstance(model.bounds, domain.Items):
@@ -183,6 +180,29 @@ def learned(
     consistency = taste / (taste + 1 + traits.lean**2) * jax.nn.sigmoid(found.honesty + _HONEST)
     figures = found.model, a, traits.lean, consistency, overall, found.converged
     return Panel(*figures, traits, tastes, shares, votes, solver)
+
+
+def newcomers_prior(
+    model: Model, votes: Votes, basis: Basis, solver: EP, traits: Traits
+) -> Earlier:
+    """The kernel of someone who may follow any of the raters, with nothing known of them yet."""
+    found, points = _fitted_on(
+        basis, model, votes, solver, jax.tree.map(jnp.asarray, traits), STEPS
+    )
+    weights, root = found.solution.factor, found.system.root
+    bowl = _raters.mean_weights(found.model, points, root)
+    tastes = weights.mean + found.traits.bowl[:, None] * bowl[None]
+    both = model.kernel, found.model.kernel
+    return Earlier(*both, points, root, tastes, weights.covariance, bowl).weighed(0)
+
+
+def _fitted_on(
+    basis: Basis, model: Model, votes: Votes, solver: EP, traits: Traits, steps: Any
+) -> tuple[_fit.Fitted, Array]:
+    points, chunks = basis.points(model, votes), Chunks.of(votes.rater, len(traits.lean))
+    system_of = functools.partial(PanelSystem.of, votes, points, chunks, None)
+    traits = _fit.with_camps(traits, votes, system_of(model, traits))
+    return _fit.fitted(system_of, model, traits, votes, solver, steps), points
 
 
 def _mean_taste(found: _fit.Fitted, basis: Array, shares: Array) -> tuple[Posterior, _Tastes]:

@@ -15,9 +15,10 @@ from jaxpbo._tracing.pytree import as_part, cast, evolve, part
 from jaxpbo.acquisitions._ordering import with_checks
 from jaxpbo.duels import as_ranks
 from jaxpbo.inference import EP
+from jaxpbo.kernels._earlier import Earlier
 from jaxpbo.loop import _questions, _seeds, _steps
 from jaxpbo.loop._method import Method, check_method
-from jaxpbo.loop._rounds import Rounds, keys_of, next_fit, shuffled
+from jaxpbo.loop._rounds import Rounds, keys_of, next_fit, shuffled, traceable
 from jaxpbo.loop._samples import limits_of
 from jaxpbo.loop._state import Belief, State
 from jaxpbo.panel import _panel, _raters
@@ -67,6 +68,7 @@ def optimize_seeds(
 ) -> Trace:
     """`optimize` for each key, shared out as `jaxpbo.optimize_seeds` does."""
     keys = checks.key("keys", keys, ndim=1)
+    _seeds.check_judge(judge)
     *shared, count = _prepared(method, judge, raters, num_raters)
     return _map_seeds(
         _run, keys, tuple(shared), count, *_seeds.layout(len(keys), batch_size, devices)
@@ -82,6 +84,8 @@ def _prepared(
         raise ValueError(
             "a panel needs a method such as default: EP, two free options and no batch"
         )
+    if method.context or isinstance(method.model.kernel, Earlier):
+        raise ValueError("a panel cannot go with a context, nor with earlier: add those as raters")
     count = checks.count("num_raters", count)
     return method, as_part("judge", judge), _panel.checked_raters(raters, count), count
 
@@ -90,7 +94,7 @@ def _prepared(
 def _run(key: Array, method: Method, judge: Judge, raters: Array, count: int) -> Trace:
     method, total = cast(method, method.dtype), len(raters)
     keys, rounds = keys_of(key, jnp.arange(-1, total + 1)), _Panel(method, judge, raters, count)
-    state = _steps.begin(keys[0, 0], method, total, 0)
+    state = evolve(_steps.begin(keys[0, 0], method, total, 0), _pending=None)
     memo = jax.tree.map(jnp.zeros_like, jax.eval_shape(rounds.fit, state)), jnp.zeros((), jnp.int32)
     numbers = jnp.arange(total + 1, dtype=jnp.int32)
     (state, (panel, _)), found = rounds.scan(state, memo, numbers, keys[1:], total)
@@ -133,7 +137,7 @@ class _Panel(Rounds):
         return state, memo, best, _steps.shown(method, options)
 
     def act(self, state: State, plan: Array, number: Array, keys: Array) -> State:
-        answer = self.judge(keys[1], plan, self.raters[number])
+        answer = traceable(self.judge)(keys[1], plan, self.raters[number])
         return _steps.record(state, plan, *as_ranks(answer, 2, self.method.failures is not None))
 
     def _votes(self, state: State) -> Votes:

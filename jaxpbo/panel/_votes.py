@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.duels import Duels
+from jaxpbo.duels._duels import FAILED
 from jaxpbo.duels._rows import Rows
 
 
@@ -19,7 +20,7 @@ class Votes(NamedTuple):
 
     @property
     def told(self) -> Array:
-        return (self.duels.ranks >= 0).all(axis=1)
+        return (self.duels.ranks >= 0).any(axis=1) & (self.duels.ranks != FAILED).all(axis=1)
 
     def of(self, rater: Any) -> "Votes":
         """Those of one rater, as a panel of one."""

@@ -279,14 +279,14 @@ def _drawn_path(feature_key: Array, key: Array, posterior: Posterior, size: int)
     points, weights, alpha, root, spread, draws, *_ = posterior.factors
     prior_key, pick_key, normal_key = jax.random.split(key, 3)
     prior = prior_path(feature_key, prior_key, posterior._prior, points, size)
-    normal = jax.random.normal(normal_key, (2, len(alpha)), alpha.dtype)
+    normal = jax.random.normal(normal_key, (2, len(root)), alpha.dtype)
     if draws is not None:
         alpha = jax.random.choice(pick_key, draws)
     elif spread is not None:
-        alpha += dot(normal[1], spread)
+        alpha += dot(normal[1, : len(spread)], spread)
     # V whitens the rows with their noise, so the noise has whatever covariance the prior leaves.
     signal = _rows.measure(weights, posterior._cross(points).T)
-    left = jnp.eye(len(alpha), dtype=alpha.dtype) - dot(dot(root, signal), root.T)
+    left = jnp.eye(len(root), dtype=alpha.dtype) - dot(dot(root, signal), root.T)
     noise = dot(jittered_cholesky(left, jnp.ones((), alpha.dtype)), normal[0])
     seen = dot(root, _rows.measure(weights, prior(points))) + noise
     update = _rows.spread(weights, alpha - dot(seen, root))

@@ -33,6 +33,12 @@ class Asked(NamedTuple):
         return cls(duels.options, answered.astype(jnp.int32), skipped, latest, duels.size)
 
 
+def matching(domain: Domain, questions: Array, others: Array, reach: float) -> Array:
+    """(k, n) whether each of k questions shows the options of each of n others, in any order."""
+    near = domain.alike(questions[:, None, :, None], others[:, None], reach)
+    return (near.any(axis=2) & near.any(axis=3)).all(axis=2)
+
+
 def wanted(
     questions: Array,
     domain: Domain,
@@ -48,9 +54,8 @@ def wanted(
     was asked too often. Without `skips`, none can have been skipped.
     """
 
-    def matches(reach: float) -> Array:  # (k, n), with the options in any order
-        near = domain.alike(questions[:, None, :, None], asked.options[:, None], reach)
-        return (near.any(axis=2) & near.any(axis=3)).all(axis=2)
+    def matches(reach: float) -> Array:
+        return matching(domain, questions, asked.options, reach)
 
     twins = domain.alike(questions[:, :, None], questions[:, None], RESOLUTION).sum(axis=(1, 2))
     # In a plain box the papers' rules may pit an option against itself.

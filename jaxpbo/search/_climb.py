@@ -13,6 +13,7 @@ from jaxpbo._math.ascent import ascend
 from jaxpbo.acquisitions._base import Score, scores
 from jaxpbo.domain import Box, Mixed
 from jaxpbo.kernels import Peaked
+from jaxpbo.kernels._earlier import own_kernel
 from jaxpbo.kernels._stationary import Stationary
 from jaxpbo.model import widths
 
@@ -59,6 +60,7 @@ def climbs(
     _, size, dim = starts.shape
     negligible = (lambda gained: _NEGLIGIBLE * gained) if near and steps is None else None
     steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
+    kernel = own_kernel(kernel)
     width = widths(kernel, box)
     reach = jnp.maximum(
         width / (kernel.lengthscale if isinstance(kernel, Stationary | Peaked) else width / 3), 1
