@@ -1,23 +1,61 @@
 """Refusing a size that cannot fit, before any time is spent on it."""
 
+import functools
 import os
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 
 _DENSE_COPIES = 6  # kernel matrices alive at once in a fit, with room to spare
 
 
-def available() -> float:
-    """The machine's memory in bytes; unlimited where the system does not say."""
+@functools.cache
+def available(root: Path = Path("/")) -> float:
+    """In bytes: the least of the machine's memory, a container's limit and a Slurm job's.
+
+    It is unlimited where the system does not say.
+    """
+    return min(_installed(), *_control_groups(root), *_slurm(), float("inf"))
+
+
+def _installed() -> float:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         return float("inf")
 
 
+def _control_groups(root: Path) -> Iterator[int]:
+    """The limits of this process's cgroup and of those around it, in version 1 or 2."""
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = [*line.split(":", 2), "", ""][:3]
+        if not controllers or "memory" in controllers.split(","):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            own = PurePosixPath(group.lstrip("/"))
+            for folder in (own, *own.parents):
+                if (limit := _text(root / "sys/fs/cgroup" / controllers / folder / name)).isdigit():
+                    yield int(limit)
+
+
+def _slurm() -> Iterator[int]:
+    """Some clusters enforce a job's memory with no cgroup. Their 0 means all of the node's."""
+    names = "SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE"
+    node, each, cpus = (int(v) if (v := os.environ.get(n, "")).isdigit() else 0 for n in names)
+    if megabytes := node or each * cpus:
+        yield megabytes * 2**20
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except (OSError, UnicodeError):
+        return ""
+
+
 def require(what: str, size: float, advice: str) -> None:
     if size > available():
         raise ValueError(
-            f"{what} would need about {size / 1e9:,.0f} GB of memory, and this machine has "
-            f"{available() / 1e9:,.0f} GB; {advice}"
+            f"{what} would need about {size / 1e9:,.1f} GB of memory, and this process may use "
+            f"{available() / 1e9:,.1f} GB; {advice}"
         )
 
 

@@ -97,8 +97,8 @@ class Polytope(Mixed):
         """An option that repeats an earlier one gives way to a safe one."""
         space, at = cast(self, unit.dtype), np.array(self.columns)
         free = Mixed(self.bounds, self.ends, self.log, self.step, self.levels, self.kinds)
-        free = free.given(self.context, self.values)
-        drawn = space._drawn(cast(free, unit.dtype).place(unit), unit)
+        placed = cast(free.given(self.context, self.values), unit.dtype).place(unit)
+        drawn = space._drawn(placed, unit)
 
         def distinct(i: Array, options: Array) -> Array:
             own = jnp.tile(options[i], (len(space.safe), 1)).at[:, at].set(space.safe)

@@ -52,7 +52,7 @@ class Earlier(Kernel):
     def trust(self) -> Array:
         """(..., R) the expected agreement with each earlier person, where only one is followed."""
         each = self.chances[..., 1:].reshape(*self.chances.shape[:-1], -1, len(AGREEMENTS))
-        return dot(each, AGREEMENTS.astype(each.dtype))
+        return dot(each, jnp.asarray(AGREEMENTS, each.dtype))
 
     def weighed(self, log_evidence: Any) -> "Earlier":
         """With the chances that this evidence for each relation gives. A NaN rules one out."""

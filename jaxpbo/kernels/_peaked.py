@@ -89,9 +89,8 @@ class Peaked(Kernel):
         frame, weights = kernel._frame(x)
         u, v = frame.coordinates(x), frame.coordinates(y)
         first, second = (kernel._features(frame, weights, w) for w in (u, v))
-        bowl, near = inner(first, second), 1.0
+        bowl, near = inner(first, second), kernel._nearness(frame, u, v) if self.context else 1.0
         if self.context:
-            near = kernel._nearness(frame, u, v)
             moving = slice(len(weights) + 2 * sum(frame.wraps))
             bowl += (near - 1) * inner(first[:, moving], second[:, moving])
         for j in np.flatnonzero(frame.labels):

@@ -46,7 +46,7 @@ def checked(name: str, method: Method, given: Any, *shapes: tuple[int, ...]) -> 
 
 
 @compiled()
-def _possible(method: Method, contexts: Array) -> Array:
+def _possible(method: Method, contexts: Any) -> Array:
     method, contexts = cast((method, contexts), method.dtype)
     return lax.map(lambda context: is_possible(within(method, context)), contexts)
 

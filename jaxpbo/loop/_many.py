@@ -11,6 +11,7 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.loop import _context, _questions, _steps
 from jaxpbo.loop._method import Method
+from jaxpbo.loop._pending import Pending
 from jaxpbo.loop._state import Belief, State
 
 
@@ -60,7 +61,7 @@ def choose_many(
 ) -> tuple[Array, State]:
     """Each in turn is the best question, were the earlier ones planned."""
 
-    def one(pending: Any, step: Any) -> tuple[Any, tuple[Array, Array]]:
+    def one(pending: Any, step: Any) -> tuple[Any, Any]:
         own, now = _context.within(method, step[1]), evolve(state, _pending=pending)
         options = lax.cond(
             _questions.is_opening(now),

@@ -55,9 +55,10 @@ class PersonRounds(Rounds):
             options = _questions.opening(now, known)
             return known, options, options[0]
 
-        early = many is None and self.start < (self.initial or 0)
+        initial = self.initial or 0
+        early = many is None and self.start < initial
         state, options, best = (
-            lax.cond(number < self.initial, opening, informed) if early else informed()
+            lax.cond(number < initial, opening, informed) if early else informed()
         )
         if method.context:  # a round's `converged` is that of the decision after it
             possible = _context.is_possible(self._within(number - 1))

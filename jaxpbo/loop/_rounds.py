@@ -61,7 +61,7 @@ class Rounds(ABC):
                 jax.device_get((best, before.converged, state.dropped == before.dropped))
             )
         keep(state)
-        return (state, memo), Outputs(*map(np.stack, zip(*outputs, strict=True)))
+        return (state, memo), Outputs._make(map(np.stack, zip(*outputs, strict=True)))
 
 
 @compiled()

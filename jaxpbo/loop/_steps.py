@@ -214,9 +214,8 @@ def record(state: State, options: Array, ranks: Array, valid: Array) -> State:
 
 @compiled()
 def _record_many(state: State, options: Array, ranks: Array, valid: Array) -> State:
-    return lax.scan(lambda state, own: (record(state, *own), None), state, (options, ranks, valid))[
-        0
-    ]
+    answers = options, ranks, valid
+    return lax.scan(lambda state, own: (record(state, *own), None), state, answers)[0]
 
 
 def update(method: Method, state: State) -> tuple[State, Belief]:

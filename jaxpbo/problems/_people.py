@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpbo._math import sobol
-from jaxpbo._math.arrays import broadcasting
+from jaxpbo._math.arrays import broadcasting, dot
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import cast, evolve, part
 from jaxpbo.problems._problem import Problem
@@ -31,7 +31,8 @@ class _Bowl(NamedTuple):
     @broadcasting
     def __call__(self, x: Any) -> Any:
         t = x - self.ideal
-        return (t * (t @ self.curvature)).sum(-1) + t @ self.slope
+        times: Any = np.matmul if isinstance(t, np.ndarray) else dot
+        return (t * times(t, self.curvature)).sum(-1) + times(t, self.slope)
 
     def scaled(self) -> "_Bowl":
         """With a mean of 1 over the cube."""

@@ -15,6 +15,7 @@ from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.acquisitions._ordering import with_checks
 from jaxpbo.duels._tally import extended
+from jaxpbo.loop._pending import Pending
 from jaxpbo.panel import Panel, _panel, _raters
 from jaxpbo.panel._basis import Basis
 from jaxpbo.panel._votes import Votes
@@ -26,6 +27,7 @@ from jaxpbo.replay._report import PosteriorReport, Replayed
 
 _FIRST_ROWS, _FIRST_OWN_ROWS = 1024, 128
 _RECENT = 200  # pending questions that a new one keeps clear of
+_PLANNED = 16  # and those whose answers it allows for
 _SPARE_WORK = 1e8  # up to which there is room for more raters, so that they compile nothing
 
 
@@ -36,8 +38,7 @@ class _Fit(NamedTuple):
 
 class PanelLearner(PersonLearner):
     def replayed(self, record: Record, rater: str | None = None, asking: bool = False) -> Replayed:
-        early = asking and len(record.told.answers) < self.initial
-        if early or not (rater or any(record.raters)):
+        if self._is_alone(record, rater, asking):
             return super().replayed(record, rater, asking)
         (panel, seats), method, own = self._panel(record, asking), self.method, record.of(rater)
         posterior = panel.overall
@@ -52,6 +53,23 @@ class PanelLearner(PersonLearner):
         state = _states.state_of(method, none, asked, len(record.answers) + len(record.pending))
         method = evolve(method, acquisition=with_checks(method.acquisition, len(own.told.answers)))
         return Replayed(*_states.limited(method, state, record), posterior)
+
+    def pending(self, record: Record, rater: str | None) -> Pending | None:
+        """Another's answer counts by the share of variance that the two tastes have in common.
+
+        There is always room for some, so that raters who arrive together compile nothing new.
+        """
+        if self._is_alone(record, rater, True):
+            return super().pending(record, rater)
+        panel, seats = self._panel(record, True)
+        usual = np.median(panel.agreement[: max(len(seats), 1)])
+        own, *others = (
+            panel.agreement[seats[name]] if name in seats else usual
+            for name in (rater, *record.awaited)
+        )
+        mine = [name == rater for name in record.awaited]
+        weights = np.where(mine, 1, (own * np.array(others)) ** 2)
+        return _states.pending_of(self.method, record.pending, weights, _PLANNED)
 
     def report(self, record: Record, rater: str | None = None) -> PosteriorReport:
         report = super().report(record, rater)
@@ -70,6 +88,10 @@ class PanelLearner(PersonLearner):
             traits = panel.consistency, panel.agreement, panel.lean, infits(told, seats, worth)
             figures = {name: [float(own[i]) for own in traits] for name, i in seats.items()}
         return [(counts[name], *figures.get(name, [math.nan] * 4)) for name in names]
+
+    def _is_alone(self, record: Record, rater: str | None, asking: bool) -> bool:
+        early = asking and len(record.told.answers) < self.initial
+        return early or not (rater or any(record.raters))
 
     def _panel(self, record: Record, asking: bool) -> _Fit:
         size = len(record.told.answers)

@@ -16,6 +16,7 @@ from jaxpbo.duels._duels import tallied
 from jaxpbo.duels._tally import extended, padded, tally
 from jaxpbo.loop import _batches, _questions, _steps
 from jaxpbo.loop._method import Method
+from jaxpbo.loop._pending import MOST_PENDING, Pending
 from jaxpbo.loop._rounds import keys_of, next_fit, shuffled
 from jaxpbo.loop._state import State, resumed
 from jaxpbo.replay import _states
@@ -87,12 +88,21 @@ class PersonLearner(Learner):
         # A skip teaches nothing. The opening questions need no model, and so little compiling.
         early = len(record.told.answers) + len(record.pending) < self.initial
         free = method.retired is None and method.failures is None and (plan is None or plan.new > 0)
-        step = _opening if early and free else _question
-        options = call(step, self.key, method, state, posterior)
+        if early and free:
+            options = call(_opening, self.key, method, state)
+        else:
+            pending = self.pending(record, rater)
+            options = call(_question, self.key, method, state, posterior, pending)
         self._asked += 1
         if self._asked > 1 and posterior is None:  # so this is no script that asks once
             self._look_ahead(int(state.duels.size), plan is not None and plan.new == 1)
         return options
+
+    def pending(self, record: Record, rater: str | None) -> Pending | None:
+        """The questions that are out, whose answers the next one allows for."""
+        if not record.pending:
+            return None
+        return _states.pending_of(self.method, record.pending, 1.0, MOST_PENDING)
 
     def samples(self, record: Record, plan: Plan, total: int) -> np.ndarray:
         replayed = self.replayed(record, asking=True)
@@ -132,7 +142,7 @@ class PersonLearner(Learner):
         state = _states.state_of(method, duels)
         made = _states.samples_of(method, Plan([], [], 1)) if planned else None
         asking = evolve(method, refit_every=None), evolve(state, _available=made)
-        prepare(_question, self.key, *asking, None)
+        prepare(_question, self.key, *asking, None, None)
         prepare(_fit, method, state)
 
 
@@ -158,15 +168,15 @@ def _keyed(key: Array, method: Method, state: State) -> tuple[Array, State]:
     return now, evolve(state, _scramble=_steps.scramble_of(start, method))
 
 
-def _opening(key: Array, method: Method, state: State, _: None) -> Array:
+def _opening(key: Array, method: Method, state: State) -> Array:
     key, state = _keyed(key, method, state)
     return shuffled(key, _questions.opening(method, state))
 
 
-def _question(key: Array, method: Method, state: State, posterior: Any) -> Array:
+def _question(key: Array, method: Method, state: State, posterior: Any, pending: Any) -> Array:
     key, state = _keyed(key, method, state)
     state, belief = Replayed(method, state, posterior).updated()
-    return shuffled(key, _questions.propose(key, method, state, belief))
+    return shuffled(key, _questions.propose(key, method, state, belief._replace(pending=pending)))
 
 
 def _optimism(replayed: Replayed) -> tuple[Array, Array | None]:

@@ -27,6 +27,7 @@ class Record:
     retired: Sequence[np.ndarray] = ()
     runs: Sequence[Run] = ()  # in a study with outcomes, with a row for each repeat
     measured: Sequence[Run] = ()  # and each sample that has them all, with its mean outcomes
+    awaited: Sequence[str | None] = ()  # the rater of each pending question
 
     @classmethod
     def of_one(cls, answers: Sequence[Answer]) -> "Record":

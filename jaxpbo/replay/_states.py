@@ -15,6 +15,7 @@ from jaxpbo.duels._tally import FAILED, Answer, extended, padded
 from jaxpbo.inference._condition import laid_out
 from jaxpbo.inference._failures import Failures
 from jaxpbo.loop._method import Method
+from jaxpbo.loop._pending import Pending
 from jaxpbo.loop._state import State, restored
 from jaxpbo.replay._learner import Plan
 from jaxpbo.replay._record import Record
@@ -52,6 +53,16 @@ def state_of(method: Method, duels: Duels, asked: Sequence[Answer] = (), size: i
 def questions_of(answers: Sequence[Answer], pending: Sequence[np.ndarray]) -> list[Answer]:
     """A pending one has the ranks of a skip."""
     return [*answers, *((points, (-1,) * len(points)) for points in pending)]
+
+
+def pending_of(method: Method, questions: Sequence[np.ndarray], weights: Any, room: int) -> Pending:
+    """The weightiest of the questions, and among equals the latest."""
+    fits = [len(points) == method.num_options for points in questions]
+    weights = np.where(fits, weights, 0.0)
+    kept = [i for i in np.argsort(weights, kind="stable")[-room:] if weights[i] > 0]
+    options = np.tile(filler_of(method.domain), (room, method.num_options, 1))
+    options[: len(kept)] = np.reshape([questions[i] for i in kept], (-1, *options.shape[1:]))
+    return Pending(options, extended(weights[kept], room), *np.full(2, len(kept), np.int32))
 
 
 def limited(method: Method, state: State, record: Record) -> tuple[Method, State]:

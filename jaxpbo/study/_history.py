@@ -39,7 +39,8 @@ class History:
         means = [
             (encode(s.params), np.array([*(s.outcomes or {}).values()])) for s in self.measured
         ]
-        return Record(*answers, self.waiting, [*map(encode, self.retired)], self._runs(), means)
+        retired, awaited = [*map(encode, self.retired)], [q.rater for q in self.pending]
+        return Record(*answers, self.waiting, retired, self._runs(), means, awaited)
 
     @functools.cached_property
     def measured(self) -> list[Sample]:
