@@ -29,6 +29,12 @@ def long(columns: Columns) -> Layout:
     return "a row for each option of a ranking", _long(columns, question, rank)
 
 
+_OVERLAP = (
+    "A row of five or more options counts as several answers, so the intervals are a little too "
+    "narrow: about 88% hold."
+)
+
+
 def best_and_worst(columns: Columns) -> Layout:
     if columns.look("best") is None or columns.look("worst") is None or not columns.by_name:
         return None
@@ -184,6 +190,8 @@ def _best_and_worst(columns: Columns, best: int, worst: int, sides: list[Side]) 
             (row, s) for s in sides if name((row, s)).strip() not in ("", name(top), name(bottom))
         ]
         times = columns.count(row, count)
+        if len(middle) > 2 and _OVERLAP not in table.notes:
+            table.notes.append(_OVERLAP)
         told = [
             Told(row, [top, *middle, bottom], [0, *[-1] * (len(middle) + 1)], times, sorted=True)
         ]

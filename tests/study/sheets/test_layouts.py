@@ -94,6 +94,11 @@ def test_random_answers_come_back_from_every_container(tmp_path, layout):
         ("A\tB\nB\t2\tNA\nA\tNA\t3\n", ["2 B>A", "3 A>B"], "Rows beat columns"),
         ("trial,best,worst,option1,option2\n1,A,D,B,C\n", ["A>(B C D)", "B>D", "C>D"], "'trial'"),
         ("item1,item2,item3,best,worst\nA,B,C,3,1\n", ["C>(A B)", "B>A"], "places, from 1"),
+        (
+            "best,worst,option1,option2,option3\nA,E,B,C,D\n",
+            ["A>(B C D E)", "B>E", "C>E", "D>E"],
+            "a little too narrow",
+        ),
         ("first,second,third\nA,B,C\nC,A,\n", ["A>B>C", "C>A"], None),
         ("voter,ranking\nv,A > B = C\n", ["A>B=C by v"], None),
         ("id,A,B,C\n7,2,1,3\n8,1,,2\n", ["B>A>C", "A>C"], "1 is best"),
