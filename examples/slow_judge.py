@@ -29,7 +29,7 @@ def flaws(option: np.ndarray) -> float:
 
 def judge(options: np.ndarray) -> int:
     """Takes its time, and gives the index of the better option."""
-    time.sleep(0.05 + 0.1 * options[0, 0])
+    time.sleep(0.05 + 0.1 * float(options[0, 0]))
     return int(flaws(options[1]) < flaws(options[0]))
 
 

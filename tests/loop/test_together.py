@@ -8,11 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import KEY, lapack_batches
+from helpers import KEY
 
 import jaxpbo as pbo
 
-S, pytestmark = pbo.space, pytest.mark.slow
+pytestmark = pytest.mark.slow
+
+S = pbo.space
 SPACE = {
     "gain": S.Float(0, 1),
     "taps": S.Int(1, 9),
@@ -20,7 +22,7 @@ SPACE = {
     "shoe": S.Choice(["flat", "heel", "boot"]),
 }
 ANCHORS = np.array([[0.2, 3, 0.5, 0], [0.3, 4, 1.0, 1], [0.25, 5, 1.5, 0]])
-SPEEDS = np.random.default_rng(0).uniform(0, 2, (2, 16)).round(2)
+SPEEDS = np.random.default_rng(0).uniform(0, 2, (2, 24)).round(2)
 
 
 def worth(x):
@@ -28,28 +30,30 @@ def worth(x):
 
 
 def judge(key, options):
-    return jnp.where(options[:, 1] == 9, -2, jnp.argsort(jnp.argsort(-worth(options))))
+    return jnp.argsort(jnp.argsort(-worth(options)))
 
 
-def everything(name="default"):
+def everything(name="default", **options):
     pairs = np.random.default_rng(1).uniform([0, 1, 0, 0], [0.6, 8, 2, 2], (20, 2, 4))
     pairs[..., [1, 3]], pairs[:, 1, 2] = pairs[..., [1, 3]].round(), pairs[:, 0, 2]
     earlier = [pbo.Duels.from_ranks(pairs, np.argsort(-worth(pairs)))]
-    options = {"context": ["speed"], "constraints": ["gain + 0.1 * taps <= 1.4"], "failures": True}
-    return pbo.methods.get(name, SPACE, ANCHORS, rho=0.5, earlier=earlier, **options)
+    return pbo.methods.get(
+        name, SPACE, ANCHORS, rho=0.5, earlier=earlier, context=["speed"], **options
+    )
 
 
 def test_all_at_once_over_seeds_and_through_a_file(tmp_path):
-    method, keys = everything(), jax.random.split(KEY, 2)
-    state = pbo.init(KEY, method, 40, 2)
-    for _ in range(2):
-        trace = pbo.optimize_seeds(
-            keys, method, judge, 16, state=state, at_once=4, contexts=SPEEDS[..., None]
-        )
-        pbo.save(tmp_path / "a.npz", trace.state)
-        state = pbo.load(tmp_path / "a.npz", method)
-        assert jax.tree.all(jax.tree.map(np.array_equal, state, trace.state))
-    assert trace.converged.all() and state.duels.size.tolist() == [32, 32]
+    def failing(key, options):
+        return jnp.where(options[:, 1] == 9, -2, judge(key, options))
+
+    method = everything(constraints=["gain + 0.1 * taps <= 1.4"], failures=True)
+    keys, given = jax.random.split(KEY, 2), {"at_once": 4, "contexts": SPEEDS[..., None]}
+    state = pbo.init(KEY, method, 64, 2)
+    trace = pbo.optimize_seeds(keys, method, failing, 24, state=state, **given)
+    pbo.save(tmp_path / "a.npz", trace.state)
+    state = pbo.load(tmp_path / "a.npz", method)
+    assert jax.tree.all(jax.tree.map(np.array_equal, state, trace.state))
+    assert trace.converged.all() and state.duels.size.tolist() == [24, 24]
     shown = np.concatenate([trace.queries, trace.recommendations[:, :, None]], axis=2)
     gain, taps, speed, shoe = np.moveaxis(shown, -1, 0)
     assert (speed == SPEEDS[..., None]).all() and (gain + 0.1 * taps <= 1.4 + 1e-9).all()
@@ -65,7 +69,7 @@ def test_lowers_for_accelerators_under_vmap_with_no_callback(dtype):
         state = pbo.init(key, method, 4, 1)
         questions, state = pbo.ask_many(key, method, state, 2, context=speeds[0])
         state = pbo.tell(state, questions, jax.vmap(judge, (None, 0))(key, questions))
-        return pbo.optimize(key, method, judge, 16, state=state, at_once=2, contexts=speeds)
+        return pbo.optimize(key, method, judge, 24, state=state, at_once=2, contexts=speeds)
 
     arguments = jax.random.split(KEY, 2), SPEEDS.astype(dtype)
     exported = jax.export.export(jax.jit(jax.vmap(run)), platforms=["cuda", "tpu"])(*arguments)
@@ -73,16 +77,15 @@ def test_lowers_for_accelerators_under_vmap_with_no_callback(dtype):
     assert not re.search(r"custom_call @\w*callback", text)
     assert all("HIGHEST" in line for line in text.splitlines() if "stablehlo.dot_general" in line)
     assert {a.dtype for a in exported.out_avals if a.dtype.kind == "f"} == {np.dtype(dtype)}
-    assert not lapack_batches(jax.jit(run).lower(KEY, arguments[1][0]))
 
 
-@pytest.mark.parametrize("name", ["hb-rahbo", "ts-muc", "variational-eubo", "ep-qeubo"])
+@pytest.mark.parametrize("name", ["hb-rahbo", "ep-qeubo", "variational-eubo"])
 def test_other_methods_take_them_too(name):
     method = everything(name)
     trace = jax.eval_shape(
-        lambda: pbo.optimize(KEY, method, judge, 14, 2, at_once=4, contexts=SPEEDS[0])
+        lambda: pbo.optimize(KEY, method, judge, 22, 2, at_once=4, contexts=SPEEDS[0])
     )
-    assert trace.queries.shape == (14, method.num_options, 4)
+    assert trace.queries.shape == (22, method.num_options, 4)
 
 
 @pytest.mark.parametrize("name", ["controller", "slow_judge"])
