@@ -152,8 +152,11 @@ class Logs:
     def model(self, x: Array) -> Model:
         return with_values(self._model, self.values(x))
 
-    def log_prior(self, x: Array) -> Any:
-        """The density of the logarithms, whose mode does not depend on how a scale is written."""
+    def log_prior(self, x: Array, **weights: Array) -> Any:
+        """The density of the logarithms, whose mode does not depend on how a scale is written.
+
+        A field's term may have a weight.
+        """
 
         def density(distribution: Any, x: Array) -> Array:
             signed = isinstance(distribution, Normal)
@@ -162,7 +165,7 @@ class Logs:
 
         logs = self._unravel(x)[0]
         terms = {
-            n: density(p.distribution, logs[n])
+            n: weights.get(n, 1) * density(p.distribution, logs[n])
             for n, p in self._priors.items()
             if p.distribution is not None
         }

@@ -65,10 +65,8 @@ def fitted(
         prior = (
             jnp.sum(answered * _log_priors(x[1])) - ((x[1].centre - CENTRE) / _CENTRE_SD) ** 2 / 2
         )
-        return solver.tangent(system, solution) + logs.log_prior(x[0]) + prior, (
-            solution,
-            converged,
-        )
+        prior += logs.log_prior(x[0], lengthscale=1 / _relevance(x[1], answered))
+        return solver.tangent(system, solution) + prior, (solution, converged)
 
     def step(number: Array, carry: Any) -> Any:
         x, lengths, before, start, _ = carry
@@ -143,6 +141,16 @@ def _against_guesses(system: Any, solution: Solution) -> Array:
         whole = jnp.logaddexp(whole, jnp.log(2 * system.model.likelihood.lapse))
         odds = jnp.where(rows.long, whole / totals(rows.blocks, jnp.ones_like(odds)), odds)
     return jnp.where(rows.active, rows.repeats * odds, 0)
+
+
+def _relevance(traits: Traits, answered: Array) -> Array:
+    """The share of the panel's answers that tell a rater which inputs matter to them.
+
+    Those are their own, and the others' as far as tastes are shared.
+    """
+    count = jnp.maximum(answered.sum(), 1).astype(traits.lean.dtype)
+    shared = jnp.sum(answered * lax.stop_gradient(traits.agreement) ** 2) / count
+    return (1 + (count - 1) * shared) / count
 
 
 def _adapted(length: Array, sign: Array, before: Array) -> Array:
