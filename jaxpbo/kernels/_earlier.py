@@ -18,7 +18,7 @@ from jaxpbo.kernels._base import Kernel, diagonal, matrix, total
 
 # The values of a, and their prior chances. What is left is that of a taste like nobody's.
 AGREEMENTS = np.array([0.95, 0.8, -0.8])
-CHANCES = np.array([0.25, 0.2, 0.05])
+CHANCES = np.array([0.06, 0.15, 0.03])
 
 
 @part
