@@ -60,7 +60,8 @@ def stored(x: Array) -> Array:
     """x, computed once and kept in memory.
 
     XLA copies a chain of cheap operations into each of its users, to be compiled and run again,
-    and on a CPU it ignores `optimization_barrier`. It never copies a division.
+    and on a CPU it ignores `optimization_barrier`. It never copies a division. The copies may round
+    differently, so store what a maximum is taken of: its gradient looks for the equal element.
     """
     return x / jnp.where(x == x, 1, x)
 

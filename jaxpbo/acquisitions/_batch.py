@@ -9,7 +9,7 @@ from jax.scipy.special import logsumexp
 
 from jaxpbo import kernels
 from jaxpbo._math import sobol
-from jaxpbo._math.arrays import broadcasting, dot, epsilon, safe_sqrt, small_cholesky
+from jaxpbo._math.arrays import broadcasting, dot, epsilon, safe_sqrt, small_cholesky, stored
 from jaxpbo._math.gaussian import cdf, expected_gain
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, part, static
@@ -53,7 +53,7 @@ class QEUBO(_Batch):
 
     def bind(self, posterior: Posterior, key: Array | None) -> Score:
         draw = self._sampler(posterior, key)
-        return lambda query: draw(query).max(axis=0).mean()
+        return lambda query: stored(draw(query)).max(axis=0).mean()
 
     def starts(self, posterior: Posterior, score: Score, points: Array, count: int) -> Array:
         """Extend the best pairs greedily, taking the running maximum as normal (Clark, 1961)."""
@@ -113,7 +113,7 @@ def log_best_gain(gains: Array) -> Array:
     """log max(0, max over axis 0), smoothed."""
     x = gains / _SOFT_GAIN
     # (x + √(x² + 1)) / 2 is the positive part with a 1 / |x| tail; its log is asinh(x) - log 2.
-    logs = jnp.arcsinh(x) + math.log(_SOFT_GAIN / 2)
+    logs = stored(jnp.arcsinh(x) + math.log(_SOFT_GAIN / 2))
     top = logs.max(axis=0)
     below = (top - logs) / _SOFT_MAX
     return top + _SOFT_MAX * jnp.log(jnp.sum(1 / (1 + below + below**2 / 2), axis=0))

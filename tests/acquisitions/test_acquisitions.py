@@ -158,6 +158,16 @@ def test_gradient_by_the_anchors(dtype):
     np.testing.assert_allclose(gradient, expected, atol=1e-4 if dtype is np.float32 else 1e-7)
 
 
+@pytest.mark.parametrize("rule", [a.QEUBO(3), a.QLogEI(3)], ids=["QEUBO", "QLogEI"])
+def test_a_compiled_maximum_of_draws_keeps_its_whole_gradient(rule):
+    rng, method = np.random.default_rng(0), pbo.methods.get("default", np.outer([0, 1.0], [1, 1]))
+    duels = pbo.Duels.from_pairs(*rng.random((2, 5, 2)))
+    score = rule.bind(pbo.condition(method.model, duels, method.inference), KEY)
+    query = rng.random((3, 2))
+    expected = finite_difference(jax.jit(score), query, 1e-7)
+    np.testing.assert_allclose(jax.jit(jax.grad(score))(query), expected, atol=1e-5)
+
+
 maximise = jax.jit(best_query)
 
 
