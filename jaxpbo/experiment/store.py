@@ -181,4 +181,4 @@ def _agree(ours: Any, theirs: Any) -> bool:
 def _close(ours: Any, theirs: Any) -> bool:
     if ours is None or theirs is None or np.shape(ours) != np.shape(theirs):
         return ours is theirs
-    return np.allclose(ours, theirs, rtol=0, atol=1e-5 * np.abs(ours).max())
+    return np.allclose(ours, theirs, rtol=0, atol=1e-5 * np.abs(ours).max(initial=0))
