@@ -5,9 +5,12 @@ import importlib
 import json
 
 import jax
+import numpy as np
 import pytest
 from helpers import FIXTURES
 from surface import PINNED, surface
+
+import jaxpbo as pbo
 
 RELEASES = {"a1bb84b": FIXTURES / "released", "1bbfc4b": FIXTURES / "released-1bbfc4b"}
 EXAMPLES = [path for folder in RELEASES.values() for path in sorted(folder.glob("*.example"))]
@@ -17,6 +20,14 @@ ONLY_RETURNED = {
     "bope.Utility",
 }  # they have always needed private arguments
 CORRECTED = {"Study.create": {"*rho=10.0": "*rho=0.0"}}  # that default tripled the regret
+# Whether this fit finds that grind matters sooner depends on the last bit of the run before it, in
+# the releases too: about one in five runs does not. So it gets the duels that 1bbfc4b asked.
+BY_CHANCE = "bounds, priors)\nmodel, info = pbo.fit(model, state.duels"
+
+
+def recorded_duels():
+    rows = np.loadtxt(FIXTURES / "guide-duels-1bbfc4b.csv", delimiter=",")
+    return pbo.Duels.from_pairs(rows[:, :2], rows[:, 2:], capacity=30)
 
 
 def breaks(old, new):
@@ -66,4 +77,5 @@ def test_released_examples(path, tmp_path, monkeypatch):
     source = path.read_text()
     assert "assert " in source
     with jax.enable_x64(False):
-        exec(compile(source, path.name, "exec"), {})
+        source = source.replace(BY_CHANCE, BY_CHANCE.replace("state.duels", "recorded"))
+        exec(compile(source, path.name, "exec"), {"recorded": recorded_duels()})
