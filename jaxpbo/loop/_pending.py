@@ -42,5 +42,6 @@ class Pending(NamedTuple):
         """The answered questions, and then these."""
         out = self.weights > 0
         own = self.options, jnp.zeros(len(out), jnp.int32), out, jnp.zeros_like(out)
-        lists = (jnp.concatenate(both) for both in zip(asked[:4], own, strict=True))
-        return Asked._make([*lists, asked.size + self.size])
+        lists = [jnp.concatenate(both) for both in zip(asked[:4], own, strict=True)]
+        lists.append(asked.size + self.size)
+        return Asked(*lists)

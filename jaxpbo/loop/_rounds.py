@@ -57,11 +57,10 @@ class Rounds(ABC):
             keep(state)
             before, memo, best, plan = _decide(deciding, state, memo, number, own)
             state = self.act(before, plan, number, own) if number < last else before
-            outputs.append(
-                jax.device_get((best, before.converged, state.dropped == before.dropped))
-            )
+            found = Outputs(best, before.converged, state.dropped == before.dropped)
+            outputs.append(jax.device_get(found))
         keep(state)
-        return (state, memo), Outputs._make(map(np.stack, zip(*outputs, strict=True)))
+        return (state, memo), jax.tree.map(lambda *rounds: np.stack(rounds), *outputs)
 
 
 @compiled()

@@ -36,6 +36,7 @@ def study(monkeypatch, capsys, tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_a_script_and_then_a_dialogue(study, monkeypatch):
     assert "time, dose, bean" in study("create", "s.db", "space.toml")
     assert pbo.Study.open("s.db").space == SPACE

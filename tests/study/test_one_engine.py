@@ -114,6 +114,7 @@ def test_34_wins_in_44_beat_a_single_win(tmp_path):
     assert best.converged and best.params["name"] == "i7"
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_says_so(tmp_path):
     study, _ = imported(tmp_path, 0)
     learner = study._session.settings.learner

@@ -44,6 +44,7 @@ def tau(study, **who):
     return stats.kendalltau([e.utility for e in study.predict(NAMES, **who)], WORTH)[0]
 
 
+@pytest.mark.slow
 def test_an_unusual_taste_is_not_guessing(tmp_path):
     study = panel(tmp_path)
     raters = {rater.name: rater for rater in study.raters}

@@ -185,6 +185,7 @@ def test_every_question_of_a_batch_keeps_to_it_even_if_there_is_only_one_to_ask(
     assert {*map(number, shown(play(study, number, 1)))} != batch
 
 
+@pytest.mark.slow
 def test_a_new_constraint_may_exclude_what_is_retired(tmp_path):
     space = {"a": pbo.space.Float(0, 1), "b": pbo.space.Float(0, 1)}
     study, good, bad = create(tmp_path, space), {"a": 0.2, "b": 0.3}, {"a": 0.9, "b": 0.8}
@@ -205,6 +206,7 @@ def test_a_new_constraint_may_exclude_what_is_retired(tmp_path):
             call()
 
 
+@pytest.mark.slow
 def test_with_reuse_a_question_needs_at_most_one_new_sample(tmp_path):
     study = create(tmp_path, reuse=True)
     questions = [*play(study, taste, 12), study.ask(include=option(11.0))]

@@ -144,6 +144,7 @@ def test_ties_pull_together_and_skips_change_only_the_question(tmp_path):
     assert abs(gap(study, a, b)) < before / 4
 
 
+@pytest.mark.slow
 def test_a_slip_near_an_anchor_is_outweighed_and_listed(tmp_path):
     items = [item["name"] for item in SWEETS.items]
     study = create(tmp_path, SWEETS, anchors=[items[0], items[9]], rho=1.0)
@@ -161,6 +162,7 @@ def test_a_slip_near_an_anchor_is_outweighed_and_listed(tmp_path):
 @pytest.mark.parametrize(
     ("near", "far", "verdict"), [(0.1, 1, "supported"), (1, 0.1, "contradicted")]
 )
+@pytest.mark.slow
 def test_evidence_for_the_anchors(tmp_path, near, far, verdict):
     study, rng = create(tmp_path, SWEETS, anchors=["sweet 3", "sweet 6"]), np.random.default_rng(0)
     sd, lines = np.where(np.isin(range(10), [3, 6]), near, far), ["winner,loser"]
