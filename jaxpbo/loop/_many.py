@@ -11,7 +11,6 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve
 from jaxpbo.loop import _context, _questions, _steps
 from jaxpbo.loop._method import Method
-from jaxpbo.loop._pending import Pending
 from jaxpbo.loop._state import Belief, State
 
 
