@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxpbo as pbo
-from experiments.benchmarks.people import tastes
+from experiments.benchmarks.people import interacting, tastes
 from experiments.benchmarks.people.spaces import FEATURED, MIXED, NAMED, cube, inputs
 
 INITIAL = 2  # Sobol questions, which count as answers
@@ -37,6 +37,7 @@ class Case:
     noise: float  # the sd of the felt difference, in sds of the utility
     lapse: float
     aside: bool = False
+    options: int = 2  # in a question
 
     @property
     def checkpoints(self) -> list[int]:
@@ -45,6 +46,8 @@ class Case:
     def person(self, seed: int) -> Person:
         if self.family == "mixed":
             taste = tastes.mixed(seed)
+        elif self.family in interacting.FAMILIES:
+            taste = tastes.Taste(*interacting.person(self.family, inputs(self.space), seed))
         elif self.family in _WIDTHS:
             taste = tastes.reshaped(_WIDTHS[self.family], inputs(self.space), seed)
         elif isinstance(self.space, pbo.space.Catalogue):
@@ -76,6 +79,20 @@ _TABLE = [
     Case("mixed", "mixed", MIXED, 80, **SLOPPY),
     Case("catalogue", "catalogue", FEATURED, 80, **SLOPPY),
     Case("names-only", "names-only", NAMED, 80, **SLOPPY, aside=True),
+    Case("low-rank-64", "low-rank", cube(64), 150, **SLOPPY),
+    Case("low-rank-256", "low-rank", cube(256), 150, **SLOPPY),
+    Case("low-rank-512", "low-rank", cube(512), 150, **SLOPPY, aside=True),
+    Case("fading-64", "fading", cube(64), 150, **SLOPPY),
+    Case("network-128", "network", cube(128), 150, **SLOPPY, aside=True),
+    Case("valley-4", "valley", cube(4), 80, **SLOPPY),
+    Case("valley-8", "valley", cube(8), 80, **SLOPPY),
+    Case("banana-6", "banana", cube(6), 80, **SLOPPY, aside=True),
+    Case("weakest-link-6", "weakest-link", cube(6), 80, **SLOPPY, aside=True),
+    Case("peak-4-of-4", "peak", cube(4), 20, **SLOPPY, options=4),
+    Case("peak-10-of-3", "peak", cube(10), 20, **SLOPPY, options=3),
+    Case("peak-10-of-4", "peak", cube(10), 20, **SLOPPY, options=4),
+    Case("peak-10-of-8", "peak", cube(10), 20, **SLOPPY, options=8),
+    Case("valley-8-of-4", "valley", cube(8), 20, **SLOPPY, aside=True, options=4),
 ]
 CASES = {case.name: case for case in _TABLE}
 # Only for a study's error bars, which depend on how sharp the peak is.

@@ -67,9 +67,12 @@ PEERS: dict[str, Callable] = {"climber": climber, "botorch": botorch, "glisp": g
 
 
 def most_seeds(peer: str, case: Case, effort: int) -> float:
-    """Only BoTorch can search items without features, and it is too slow beyond 10 inputs."""
-    dim = spaces.inputs(case.space)
-    if dim > 10 if peer == "botorch" else dim == 0:
+    """Only BoTorch can search items without features, and it is too slow beyond 10 inputs.
+
+    GLISp is so beyond 50, and every peer asks about pairs.
+    """
+    dim, most = spaces.inputs(case.space), {"botorch": 10, "glisp": 50}.get(peer, math.inf)
+    if case.options > 2 or dim > most or (dim == 0 and peer != "botorch"):
         return 0
     return effort * _SEEDS.get(case.name, 2 if dim < 10 else 1) if peer in OUTSIDE else math.inf
 

@@ -16,9 +16,12 @@ from experiments.benchmarks.people.cases import CASES, TUNING_SEED, Case
 def run_ours(name: str, cases: Sequence[Case], seeds: range, out: Path) -> None:
     done = records.read(out, name)
     for case in cases:
+        if case.options > 2 and name != report.NEW:
+            continue
         if missing := [seed for seed in seeds if (case.name, seed) not in done]:
             print(f"{name} on {case.name}: {len(missing)} to run", file=sys.stderr)
-            method = pbo.methods.get(name, case.space)
+            more = {"q": case.options} if case.options > 2 else {}
+            method = pbo.methods.get(name, case.space, **more)
             for seed in missing:
                 start, (regret,) = time.process_time(), ours.regrets(case, method, [seed])
                 kept = {n: regret[n - 1] for n in case.checkpoints}
