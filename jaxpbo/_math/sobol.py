@@ -33,8 +33,10 @@ def fixed(size: int, dim: int) -> np.ndarray:
 @functools.cache
 def _directions(dim: int) -> np.ndarray:
     """(_BITS, dim) direction numbers, lowest bit first. In Gray order, point 2^k - 1 is the kth."""
-    points = _engine(dim, False).random_base2(_BITS)[2 ** np.arange(1, _BITS + 1) - 1]
-    return _reverse((points * 2**32).astype(np.uint32))
+    engine, points = _engine(dim, False), []
+    for bit in range(1, _BITS + 1):
+        points.append(engine.fast_forward(2**bit - 1 - engine.num_generated).random(1)[0])
+    return _reverse((np.array(points) * 2**32).astype(np.uint32))
 
 
 def _reverse(x: Any) -> Any:

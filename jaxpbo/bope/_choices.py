@@ -28,7 +28,8 @@ from jaxpbo.domain._boxes import RESOLUTION
 from jaxpbo.duels._duels import FAILED, Duels
 from jaxpbo.inference._failures import Failures
 from jaxpbo.posterior._limits import Limits, margin
-from jaxpbo.search._climb import candidates, climb, climbs, highest
+from jaxpbo.search._climb import climb, climbs, highest
+from jaxpbo.search._starts import candidates
 
 TWINS = 0.02  # of each range, within which a design is as good as one that is running
 _STEEP = 20.0  # since the log of an improvement is far higher beyond an edge than short of it

@@ -44,6 +44,8 @@ class Method:
 
     def __post_init__(self) -> None:
         assign(self, bounds=domain.checked(self.bounds))
+        if isinstance(self.bounds, domain.Mixed) and self.bounds.latents:
+            raise ValueError("measured outcomes cannot go with a Latent: they have too few runs")
         for name in ("on_designs", "failures", "cold"):
             assign(self, **{name: checks.flag(name, getattr(self, name))})
         for name, kind, wanted in (

@@ -11,9 +11,11 @@ from typing import Any
 from jaxpbo._io.text import printable
 from jaxpbo.space import Catalogue, Choice
 from jaxpbo.space._codec import is_continuous
+from jaxpbo.space._latent import Vector
 from jaxpbo.study._records import Answer, Best, Estimate, Option, Question, Sample, share
 
 _LETTERS = "ABCDEFGHIJ"
+_COMMA = r",(?![-+\d\s.,eE]*\])"  # between parameters, and not within a list of numbers
 _VERDICTS = {
     "supported": "The answers bear the anchors out",
     "contradicted": "The answers speak against the anchors",
@@ -51,7 +53,7 @@ def option(text: str, space: Any, samples: Sequence[Sample] = ()) -> Any:
             return json.loads(text)
         except ValueError as error:
             raise ValueError(f"the option {text!r} is not valid JSON: {error}") from None
-    pairs = [[side.strip() for side in pair.split("=", 1)] for pair in text.split(",")]
+    pairs = [[side.strip() for side in pair.split("=", 1)] for pair in re.split(_COMMA, text)]
     if {*map(len, pairs)} != {2} or len({name for name, _ in pairs}) < len(pairs):
         raise ValueError(
             f"an option is name=value for each parameter, with commas between; got {text!r}"
@@ -189,6 +191,8 @@ def _best(best: Best, continuous: bool) -> str:
             f"{_VERDICTS[best.anchor_verdict]} (log evidence {best.anchor_evidence:+.1f})."
         )
     lines += [line("Runner-up", other) for other in best.runners_up]
+    if any(isinstance(value, Vector) for value in best.params.values()):
+        lines.append("`jaxpbo study best --json` prints the numbers in full.")
     lines.append(f"Expected gain from another question: {best.expected_gain:.3f}")
     if continuous:
         lines.append(

@@ -16,7 +16,7 @@ from jaxpbo.domain._nonlinear import Nonlinear
 from jaxpbo.domain._polytope import Polytope
 from jaxpbo.domain._sets import Candidates, Items
 from jaxpbo.space import Catalogue
-from jaxpbo.space._codec import codec_of, is_space
+from jaxpbo.space._codec import Parameters, codec_of, is_space
 
 __all__ = ["Box", "Candidates", "Domain", "Items", "Mixed", "Space", "unit_cube"]
 
@@ -51,11 +51,11 @@ def context_columns(context: Any, space: Any, names: Any = None) -> tuple[int, .
         return ()
     if isinstance(context, str) or not isinstance(context, Sequence | np.ndarray):
         raise TypeError(f"context must be a list of columns or names, got {context!r}")
-    size, names = dim(space), list(names) if isinstance(names, Mapping) else []
+    size, names = dim(space), Parameters(names).columns if isinstance(names, Mapping) else {}
 
     def column(given: Any) -> int:
         if isinstance(given, str) and names:
-            return names.index(checks.choice("parameter in context", given, names))
+            return names[checks.choice("parameter in context", given, names)]
         if checks.count("a column of context", given, 0) >= size:
             raise ValueError(f"context has the column {given}, but they run from 0 to {size - 1}")
         return int(given)
@@ -67,6 +67,8 @@ def context_columns(context: Any, space: Any, names: Any = None) -> tuple[int, .
         raise ValueError(
             f"context must name each input once at most, and leave one to search; got {context}"
         )
+    if isinstance(space, Mixed) and space.in_latent[list(columns)].any():
+        raise ValueError("a Latent cannot be in a context; give those inputs as Floats")
     if isinstance(space, Polytope) and set(columns) & set(space.columns):
         raise ValueError(
             "a constraint in text cannot name a parameter of the context; bounds with a "
@@ -134,4 +136,4 @@ def _fits(space: Any, x: Any) -> Array:
     x = jnp.asarray(x, space.bounds.dtype)
     if isinstance(space, Candidates):
         return space.alike(x, space.points, 0).any()
-    return space.alike(x, space.nearest(space.coordinates(x)), 1e-4)
+    return space.agrees(x, space.nearest(space.coordinates(x)))

@@ -78,7 +78,8 @@ class Domain(ABC):
         turns = np.flatnonzero(self.wraps)
         numbers = np.setdiff1d(numbers, turns)
         if len(numbers):
-            terms.append(squared_distances(*((w / scale[None])[:, numbers] for w in (u, v))))
+            own = slice(None) if len(numbers) == len(scale) else numbers  # a gather is slow
+            terms.append(squared_distances(*((w / scale[None])[:, own] for w in (u, v))))
         if len(turns):  # the chord, since a kernel of the arc need not be positive definite
             radii = jnp.tile(_RADIUS / scale[turns], 2)[None]
             on_circle = (radii * jnp.concatenate(circle(w[:, turns]), axis=1) for w in (u, v))

@@ -43,13 +43,13 @@ class Polytope(Mixed):
         assert region is not None
         if codec.size < 2:
             raise ValueError("the constraints leave only one option, so there is nothing to ask")
-        columns = [*map(codec.names.index, region.names)]
+        columns = codec.tied
         log, (low, high) = plain.log[columns], plain.ends[:, columns]
         unit = (np.log(region.sample, where=log, out=region.sample.copy()) - low) / (high - low)
         cell = region.step / (high - low)
         half = np.sqrt(3 * unit.var(axis=0) + cell**2 / 4)
         half[half < _PINNED] = 0.5
-        window = np.outer([0.0, 1.0], np.ones(len(space)))
+        window = np.outer([0.0, 1.0], np.ones(len(plain.kinds)))
         window[:, columns] = unit.mean(axis=0) + np.outer([-1, 1], half)
         coarseness = abs(region.matrix).max(axis=0) * region.step
         order = np.argsort(-coarseness, kind="stable")[: np.count_nonzero(region.step)]
@@ -72,7 +72,7 @@ class Polytope(Mixed):
     def frame(self) -> Mixed:
         """The space in which the options spread as far as they would over a unit cube."""
         ends = self.ends[:1] + self.window * (self.ends[1:] - self.ends[:1])
-        return Mixed(self.bounds, ends, self.log, self.step, self.levels, self.kinds)
+        return self._free(ends)
 
     @broadcasting
     def projected(self, unit: Array, stiffness: Any = 1.0, held: Any = False) -> Array:
@@ -96,8 +96,8 @@ class Polytope(Mixed):
     def place(self, unit: Array) -> Array:
         """An option that repeats an earlier one gives way to a safe one."""
         space, at = cast(self, unit.dtype), np.array(self.columns)
-        free = Mixed(self.bounds, self.ends, self.log, self.step, self.levels, self.kinds)
-        placed = cast(free.given(self.context, self.values), unit.dtype).place(unit)
+        free = self._free(self.ends).given(self.context, self.values)
+        placed = cast(free, unit.dtype).place(unit)
         drawn = space._drawn(placed, unit)
 
         def distinct(i: Array, options: Array) -> Array:
@@ -110,7 +110,12 @@ class Polytope(Mixed):
 
     def spread(self, size: int) -> Array:
         unit = jnp.asarray(sobol.fixed(size, len(self.kinds)), self.bounds.dtype)
-        return cast(self, unit.dtype)._drawn(self.rounded(unit), unit)
+        return cast(self, unit.dtype)._drawn(self.rounded(self.evenly(unit)), unit)
+
+    def _free(self, ends: Any) -> Mixed:
+        """Without the constraints."""
+        fields = self.bounds, ends, self.log, self.step, self.levels, self.kinds
+        return Mixed(*fields, latents=self.latents, logs=self.logs)
 
     def _drawn(self, options: Array, unit: Array) -> Array:
         """The options (n, d), with constrained columns from the sample, by uniform numbers."""

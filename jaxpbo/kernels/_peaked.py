@@ -48,6 +48,8 @@ class Peaked(Kernel):
             expected: from 0 up to 1, and 0.4 by default. It also narrows the prior on that point.
         context: columns that have no ideal value themselves. The others' ideal point moves with
             them, the faster the shorter their lengthscale.
+        flexibility: a factor on the prior variance of the curvatures, and so on the chance that
+            the bowl turns over. It is not fitted.
     """
 
     lengthscale: Any
@@ -57,6 +59,7 @@ class Peaked(Kernel):
     start: Any = None
     pull: Any = None
     context: tuple[int, ...] = static(default=())
+    flexibility: float = static(default=1.0)
 
     def __post_init__(self) -> None:
         assign(
@@ -67,6 +70,7 @@ class Peaked(Kernel):
             bounds=None if self.bounds is None else domain.frame(self.bounds),
             start=None if self.start is None else checks.points("start", [self.start])[0],
             context=tuple(checks.count("a column of context", j, 0) for j in self.context),
+            flexibility=float(checks.positive("flexibility", self.flexibility)),
         )
         if self.start is not None:
             assign(
@@ -115,7 +119,7 @@ class Peaked(Kernel):
         kernel = cast(self, x.dtype)
         frame, weights = kernel._frame(x)
         return (
-            -jnp.sqrt(kernel._size / _BEND)
+            -jnp.sqrt(kernel._size / (_BEND * self.flexibility))
             * kernel._features(frame, weights, frame.coordinates(x))[:, -1]
         )
 
@@ -156,7 +160,7 @@ class Peaked(Kernel):
         columns = [(_SLOPE**0.5 * straight)[None] * t]
         if wraps.any():
             columns += [_TURN**0.5 * weights[None, wraps] * c for c in circle(unit[:, wraps])]
-        columns.append(_CURVE**0.5 * bent)
+        columns.append((_CURVE * self.flexibility) ** 0.5 * bent)
         if self.start is not None:
             start = frame.coordinates(self.start[None])
             close = jnp.where(
@@ -168,7 +172,7 @@ class Peaked(Kernel):
             columns[0] *= jnp.sqrt(1 - self.pull**2)
             columns.append(_PULL_SD * pull)
             whole -= self.pull * pull
-        return jnp.concatenate([*columns, _BEND**0.5 * whole], axis=1)
+        return jnp.concatenate([*columns, (_BEND * self.flexibility) ** 0.5 * whole], axis=1)
 
 
 def _unknown(gaps: Array, weights: Array) -> Array:

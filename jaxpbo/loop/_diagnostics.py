@@ -27,7 +27,8 @@ from jaxpbo.noise import charged
 from jaxpbo.posterior import Moments, Posterior
 from jaxpbo.posterior._limits import LIKELY
 from jaxpbo.search import finalists
-from jaxpbo.search._climb import candidates, climbs
+from jaxpbo.search._climb import climbs
+from jaxpbo.search._starts import candidates
 
 _CHANCE_DRAWS, _DRAWS, _CLIMBED_DRAWS = 4000, 1024, 64
 _USUAL, _NEARBY = 256, 64  # options that stand for the whole domain, and for the best one's place

@@ -22,6 +22,7 @@ from jaxpbo.search import best_point, best_query, finalists
 from jaxpbo.search._asked import wanted
 from jaxpbo.search._climb import highest
 from jaxpbo.search._samples import Samples
+from jaxpbo.search._search import balances
 
 _SPARE = 32  # random questions, for when none of the good ones will do
 
@@ -59,7 +60,8 @@ def propose(
         return opening(method, state, include)
     posterior = belief.posterior
     available = _available(method, state, include)
-    near = _from_peak(method)
+    quick = _from_peak(method)
+    near = quick or (not available and balances(method.search, method.acquisition, method.domain))
     if best is None and (near or (method.first and posterior.limits)):
         best = choose(method, state, posterior)
     rule = within_limits(method.acquisition, posterior)
@@ -76,9 +78,8 @@ def propose(
         first, available = include, None
     slots = available and _samples.slots_of(method, available, posterior)
     avoids = _avoids(method, state, available)
-    queries, values = finalists(
-        key, rule, posterior, method.domain, method.search, first, avoids, peak, slots
-    )
+    how = first, avoids, peak, slots, quick and peak is not None
+    queries, values = finalists(key, rule, posterior, method.domain, method.search, *how)
     questions = queries[:, : method.num_options]
     if avoids:
         question = _allowed(method, state, questions, values, first, available)
@@ -111,9 +112,11 @@ def _available(
 def _from_peak(method: Method) -> bool:
     """Whether the recommendation is quick to find, and is the top of what the question goes by."""
     drawn = isinstance(method.inference, Refinement) and method.inference.random
-    plain = type(domain.of(method.domain)) is domain.Box and method.recommendation == "mean"
+    space = domain.of(method.domain)
+    free = type(space) is domain.Mixed and balances(method.search, method.acquisition, space)
     return (
-        plain
+        (free or type(space) is domain.Box)
+        and method.recommendation == "mean"
         and method.first is None
         and method.risk is None
         and not drawn

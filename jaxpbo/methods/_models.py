@@ -72,7 +72,7 @@ def model(
     ratio = evolve(ratio, median=ratio.median if doubted else _signal(likelihood, ratio.median))
     usual["variance"] = evolve(usual["variance"], distribution=ratio)
     chosen = {name: _prior(name, prior, given) for name, prior in usual.items()}
-    share = given.take("lengthscale", priors.typical_lengthscale(dim))
+    share = given.take("lengthscale", usual["lengthscale"].distribution.median)
     share = checks.positive("lengthscale", share, vector=True)
     if np.size(share) not in (1, dim):
         raise ValueError(f"lengthscale has {np.size(share)} entries, but bounds have {dim}")
@@ -84,7 +84,7 @@ def model(
     ]
     if kind is kernels.Peaked:
         fields += [given.take("roughness", usual["roughness"].distribution.median), box, start]
-        fields += [None, context]
+        fields += [None, context, priors.flexibility(dim)]
         if start is not None:  # so the answers say how good a guess it was
             chosen["pull"] = _PULL
     if doubted:

@@ -10,6 +10,7 @@ from jaxpbo import acquisitions, domain, inference, noise
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.acquisitions._batch import RAQEUBO
+from jaxpbo.acquisitions._best_of import QKnowledgeGradient
 from jaxpbo.acquisitions._eubo import QUIET, Hedged
 from jaxpbo.loop._method import Method
 from jaxpbo.methods import _models
@@ -18,6 +19,8 @@ from jaxpbo.noise import SMOOTHING
 from jaxpbo.panel._earlier import with_earlier
 from jaxpbo.priors import TYPICAL_NOISE
 from jaxpbo.search import Search
+from jaxpbo.search._climb import MANY_INPUTS
+from jaxpbo.search._search import balancing
 
 AIMS = ("best", "order")
 _TOLERANCE = 0.05  # of solvers inside a loop, where the next round refines their result anyway
@@ -26,6 +29,8 @@ _LOGISTIC_NOISE = 1.0  # the constant λ: Sinaga et al.'s scale. Less makes Lapl
 _PERSON: dict[str, Any] = {"repeats": 2, "refit_every": 5, "fit_steps": 12}
 # In a study's space there are few anchors, and far apart they would give a flat map.
 _FEW_ANCHORS: dict[str, Any] = {"floor": 0.02, "bandwidth_limits": (1e-9, 0.2)}
+# There no candidate is of much use, and one balanced start is as good as another.
+_IN_MANY_INPUTS = Search(candidates=64, restarts=4)
 _INFERENCES: dict[str, Any] = {
     "laplace": inference.Laplace(_TOLERANCE),
     "ep": inference.EP(_TOLERANCE),
@@ -122,6 +127,16 @@ def _among_few(recipe: _Recipe, given: Options) -> _Recipe:
     return recipe._replace(acquisition=acquisitions.EUBO())
 
 
+def _of_many(recipe: _Recipe, space: Any, given: Options) -> _Recipe:
+    """`default` with more than two options. Where nothing can be moved, qEUBO chooses them."""
+    if given.pick("hedge_ratio", "hedge_after"):
+        raise ValueError("hedge_ratio and hedge_after are for questions of two options")
+    q, rho = given.take("q"), given.take("rho", 10.0) if recipe.risk_averse else 0.0
+    if isinstance(space, domain.Candidates) or all(domain.of(space).labels):
+        return recipe._replace(acquisition=RAQEUBO(q, alpha=rho))
+    return recipe._replace(acquisition=QKnowledgeGradient(q, rho))
+
+
 def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     recipe = _recipes(anchored=anchors is not None)[name]
     anchors = noise.as_points(anchors, bounds)
@@ -145,6 +160,8 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
         recipe = _in_space(recipe, space, given)
     if name == "default" and isinstance(space, domain.Candidates):
         recipe = _among_few(recipe, given)
+    if name == "default" and checks.count("q", given.take("q", 2), 2) > 2:
+        recipe = _of_many(recipe, space, given)
     if name == "default" and checks.choice("aim", given.take("aim", "best"), AIMS) == "order":
         if given.take("q", 2) != 2:
             raise ValueError("aim='order' asks about two options at a time")
@@ -166,13 +183,15 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     # A risk-neutral method's `rho` is only for its recommendation.
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
     likelihood = _models.likelihood(logistic, level, given, fits_ties=name == "default")
+    many = name == "default" and domain.dim(space) > MANY_INPUTS
+    search = given.apply(given.take("search", _IN_MANY_INPUTS if many else Search()))
     method = Method(
         _models.model(likelihood, box, given, doubted, start, context),
         given.apply(given.part("inference", recipe.inference, _INFERENCES)),
         acquisition,
         space,
         first=given.take("first", recipe.first),
-        search=given.apply(given.take("search", Search())),
+        search=balancing(search) if name == "default" and isinstance(search, Search) else search,
         risk=risk,
         start=start,
         context=context,

@@ -20,7 +20,7 @@ from jaxpbo.loop._diagnostics import standardised
 from jaxpbo.loop._rounds import keys_of, shuffled
 from jaxpbo.replay._learner import RUNNERS_UP, Leaders, Learner, Plan, Report, in_parts
 from jaxpbo.replay._record import Record, Run
-from jaxpbo.search._climb import candidates
+from jaxpbo.search._starts import candidates
 
 _FIRST_ROWS, _MOST = 32, 2048  # of answers and of designs; and the most that are rated at once
 _BEYOND_INPUTS = 2  # designs that are measured before the model chooses any, besides one an input

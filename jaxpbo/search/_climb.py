@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpbo._math import sobol
 from jaxpbo._math.arrays import TINY, epsilon
 from jaxpbo._math.ascent import ascend
 from jaxpbo.acquisitions._base import Score, scores
@@ -21,6 +20,7 @@ _FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
 _FLAT = 1e-11  # a slope that is only rounding, which a climb would follow as far as any other
 _NEGLIGIBLE = 0.02  # of what the climbs have gained
 _PROBE = 0.01  # lengthscales along the gradient, whose projection gives its feasible part
+MANY_INPUTS = 12  # beyond which more inputs give a search no more work
 _COARSE = 10  # an input with at most this many levels stays put in a climb
 
 
@@ -59,7 +59,7 @@ def climbs(
         return starts, scores(score, starts)
     _, size, dim = starts.shape
     negligible = (lambda gained: _NEGLIGIBLE * gained) if near and steps is None else None
-    steps = 4 * max(size, 2) + 2 + dim // 2 if steps is None else steps
+    steps = 4 * max(size, 2) + 2 + min(dim, MANY_INPUTS) // 2 if steps is None else steps
     kernel = own_kernel(kernel)
     width = widths(kernel, box)
     reach = jnp.maximum(
@@ -73,7 +73,7 @@ def climbs(
     def scaled(u: Array) -> Array:
         x = box.relaxed(u / reach)
         if isinstance(box, Mixed):
-            x = jnp.where(fixed[None], lax.stop_gradient(box.rounded(u / reach)), x)
+            x = jnp.where(fixed[None], lax.stop_gradient(box.stepped(u / reach)), x)
         return score(x)
 
     def project(u: Array) -> Array:
@@ -90,9 +90,9 @@ def climbs(
         return value, gradient if held is None else gradient * ~held[None, :, None], None
 
     u = box.coordinates(starts) * reach[None]
-    ends: tuple[Any, Any] = 0.0, reach
-    if any(box.wraps):
-        ends = -reach * np.array([box.wraps]), jnp.where(np.array([box.wraps]), 2 * reach, reach)
+    turn = np.array([box.wraps], reach.dtype)
+    low, high = (np.reshape(end, (1, -1)).astype(reach.dtype) for end in box.extent)
+    ends = (low - turn) * reach, (high + turn) * reach
     top = ascend(
         objective,
         u,
@@ -110,31 +110,3 @@ def climbs(
         return tops, scores(score, tops) if box.constrained else top.value
     queries = jnp.concatenate([tops, starts])
     return queries, scores(score, queries)
-
-
-def candidates(seeds: Array, box: Box, centre: Array, size: int) -> Array:
-    """Sobol options, of which the first quarter lie ever further around `centre`."""
-    near, far = jnp.split(sobol.first(size, seeds, centre.dtype), [size // 4])
-    radii = jnp.asarray(np.linspace(0, 1, len(near))[:, None] ** 2 * 0.4, centre.dtype)
-    middle = box.coordinates(centre)
-    if box.constrained:
-        low, high = box.usual[:, None]
-        radii, far = radii * (high - low), low + (1.2 * far - 0.1) * (high - low)
-    around = middle[None] + radii * (2 * near - 1)
-    moved = jnp.clip(around, 0, 1)
-    if any(box.wraps):
-        moved = jnp.where(np.array([box.wraps]), around, moved)
-    if any(box.labels):  # a label has no neighbours, so a few are drawn afresh and the rest kept
-        fresh = near * (1 + sum(box.labels)) / 1.5
-        moved = jnp.where(
-            np.array(box.labels), jnp.where((fresh < 1) & (radii > 0), fresh, middle), moved
-        )
-    return box.nearest(jnp.concatenate([moved, far]))
-
-
-def with_anchors(points: Array, noise: Any, box: Box) -> Array:
-    """In many dimensions the quiet spots of a noise map are too small for Sobol points to find."""
-    anchors = getattr(noise, "anchors", None)
-    if anchors is None:
-        return points
-    return jnp.concatenate([points, box.nearest(box.coordinates(anchors))])

@@ -26,8 +26,9 @@ from jaxpbo.domain import Box, Candidates, Mixed
 from jaxpbo.noise import charged
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._posterior import rough
-from jaxpbo.search._climb import candidates, climb, climbs, highest, with_anchors
+from jaxpbo.search._climb import climb, climbs, highest
 from jaxpbo.search._samples import Slots
+from jaxpbo.search._starts import balanced, candidates, with_anchors
 
 _MEAN_CANDIDATES, _MEAN_RESTARTS, _MEAN_MOVES = 32, 4, 4
 _FROM_SET, _WITH_SAMPLES = (
@@ -57,6 +58,7 @@ class Search:
     steps: Any = None
     repeats: Any = None
     _exact: bool = static(default=False, init=False)  # whether the starts are picked so, too
+    _balanced: bool = static(default=False, init=False)  # see `balancing`
 
     def __post_init__(self) -> None:
         assign(
@@ -78,6 +80,16 @@ def exact(search: Search) -> Search:
     return evolve(search, _exact=True)
 
 
+def balancing(search: Search) -> Search:
+    """One in which half of a look-ahead's climbs start from questions around the recommendation."""
+    return evolve(search, _balanced=True)
+
+
+def balances(search: Search, acquisition: Acquisition, domain: Any) -> bool:
+    space, ahead = domains.of(domain), acquisition.num_points == 2 * acquisition.num_options
+    return search._balanced and ahead and isinstance(space, Box) and not all(space.labels)
+
+
 def best_query(
     key: Array, acquisition: Acquisition, posterior: Posterior, domain: Any, search: Search
 ) -> Array:
@@ -96,11 +108,13 @@ def finalists(
     spare: bool = False,
     peak: Array | None = None,
     slots: Slots | None = None,
+    quick: bool = False,
 ) -> tuple[Array, Array]:
     """Good queries (k, size, d), among which is the best that was found, and their scores.
 
     Given a `first` option, each begins with it. With `spare` there are more, and of other kinds, to
-    fall back on. Most good queries have a point near the `peak` of the mean, so that shortens it.
+    fall back on. Most good queries have a point near the `peak` of the mean, and from there a
+    `quick` climb may stop early.
     With `slots` and no `first`, some options are chosen among given samples.
     """
     own_key, space = jax.random.fold_in(key, 1), domains.of(domain)
@@ -151,21 +165,24 @@ def finalists(
     assert isinstance(space, Box)
     merit = posterior.compared_mean - acquisition.charge(posterior, posterior.compared)
     centre = posterior.compared[best(merit)] if peak is None else peak
-    points = candidates(
-        jax.random.bits(key, centre.shape, "uint32"), space, centre, search.candidates
-    )
+    seeds = jax.random.bits(key, centre.shape, "uint32")
+    points = candidates(seeds, space, centre, search.candidates)
     points = with_anchors(points, posterior.model.likelihood.noise, space)
     if own:
-        starts = acquisition.starts(
-            posterior if search._exact else rough(posterior), score, points, search.restarts
-        )
+        even = slots is None and balances(search, acquisition, space)
+        around = (search.restarts + 1) // 2 * even
+        coarse = posterior if search._exact else rough(posterior)
+        starts = acquisition.starts(coarse, score, points, max(search.restarts - around, 1))
+        if around:
+            more = balanced(seeds, space, centre, around, acquisition.num_options)
+            starts = jnp.concatenate([starts, more])
     else:
         starts = screened(score, free, points, search.restarts)
     held = None
     if slots is not None:
         starts, held = slots.taken(score, starts), jnp.pad(slots.held, (0, size - len(slots.held)))
     queries, values = climbs(
-        score, starts, space, posterior.model.kernel, search.steps, peak is not None, held
+        score, starts, space, posterior.model.kernel, search.steps, quick, held
     )
     if spare and not isinstance(space, Mixed):
         queries = jnp.concatenate([queries, starts])
@@ -202,13 +219,14 @@ def best_point(posterior: Posterior, domain: Any, search: Search, risk: Any, rho
     if not isinstance(space, Mixed):
         return top(starts)
 
-    def moved(starts: Array, seeds: Any) -> tuple[Array, Array]:
+    def moved(number: Array, known: tuple[Array, Array]) -> tuple[Array, Array]:
         """A climb changes no choice or coarse step, so those are tried around its top."""
-        centre = top(starts)
-        points = candidates(seeds, space, centre, search.candidates)
+        centre = top(known[0])
+        points = candidates(jnp.asarray(seeds)[number], space, centre, search.candidates)
         return points[best_of_groups(value(points), _MEAN_RESTARTS)], centre
 
     seeds = np.random.default_rng(0).integers(
         2**32, size=(_MEAN_MOVES, starts.shape[1]), dtype=np.uint32
     )
-    return lax.scan(moved, starts, seeds)[1][-1]
+    moves = jnp.where(space.levels.any(), _MEAN_MOVES, 1)
+    return lax.fori_loop(0, moves, moved, (starts, starts[0]))[1]

@@ -1,6 +1,7 @@
 """A space's options: checked, as they are stored, and as the core's points."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -11,13 +12,15 @@ from jaxpbo._tracing import checks
 from jaxpbo.space import _values
 from jaxpbo.space._catalogue import Catalogue, described, restored
 from jaxpbo.space._constraints import texts_of
+from jaxpbo.space._latent import Latent, Vector
 from jaxpbo.space._parameters import Choice, Float, Int, Parameter
 from jaxpbo.space._region import region_of
 
 Option = dict[str, Any]
 
 _EXACT = 2**52  # beyond this, a float64 cannot hold the half of a whole number
-_KINDS: dict[str, Any] = {"float": Float, "int": Int, "choice": Choice}
+_KINDS: dict[str, Any] = {"float": Float, "int": Int, "choice": Choice, "latent": Latent}
+_ANY = "a Float, Int or Choice, or a Latent"
 
 
 class Parameters:
@@ -30,10 +33,18 @@ class Parameters:
             )
         for name, parameter in space.items():
             _values.text("a parameter's name", name)
-            checks.instance(f"parameter {name!r}", parameter, Parameter, "a Float, Int or Choice")
+            checks.instance(f"parameter {name!r}", parameter, Parameter, _ANY)
         self.space, self.names = dict(space), list(space)
+        *firsts, width = itertools.accumulate((kind.width for kind in space.values()), initial=0)
+        if width > _values.MOST_COLUMNS:
+            raise ValueError(
+                f"a space has {_values.MOST_COLUMNS:,} numbers at most, and this has {width:,}"
+            )
+        self.columns = dict(zip(self.names, firsts, strict=True))  # the first of each
+        self.latents = {name: kind for name, kind in space.items() if isinstance(kind, Latent)}
         self.constraints = texts = texts_of(constraints)
         self.region = region_of(tuple(space.items()), texts) if texts else None
+        self.tied = [self.columns[name] for name in self.region.names] if self.region else []
         # Points count huge integers from their lowest, and `counted` is the space of those points.
         self._origins = {
             name: kind.low
@@ -69,32 +80,34 @@ class Parameters:
 
     def encode(self, option: Option) -> np.ndarray:
         option = option | {name: option[name] - low for name, low in self._origins.items()}
-        return np.array([kind.encode(option[name]) for name, kind in self.space.items()], float)
+        numbers = [kind.encode(option[name]) for name, kind in self.space.items()]
+        return np.hstack(numbers) * 1.0 if self.latents else np.array(numbers, float)
 
-    def value(self, name: str, number: float) -> Any:
-        """One column of a point as it is shown, whatever the constraints are."""
-        value = self.counted[name].decode(float(number))
+    def value(self, name: str, point: np.ndarray) -> Any:
+        """One parameter of a point as it is shown, whatever the constraints are."""
+        value = self.counted[name].decode(self._part(name, point))
         return value + self._origins[name] if name in self._origins else value
 
     def decode(self, point: np.ndarray) -> Option:
-        option = {name: self.value(name, x) for name, x in zip(self.names, point, strict=True)}
+        option = {name: self.value(name, point) for name in self.names}
         if self.region:
-            option |= self.region.shown(point[[*map(self.names.index, self.region.names)]])
+            option |= self.region.shown(point[self.tied])
         return option
 
     def exact(self, point: np.ndarray) -> Option:
         """The inverse of `encode`, which rounds nothing."""
-        pairs = zip(self.space.items(), point.tolist(), strict=True)
         return {
-            name: x if isinstance(kind, Float) else self.value(name, x) for (name, kind), x in pairs
+            name: self._part(name, point)
+            if isinstance(kind, Float | Latent)
+            else self.value(name, point)
+            for name, kind in self.space.items()
         }
 
     def changed(self, option: Option, name: str, value: Any) -> Option:
         """The option with another value, as far as any constraints allow."""
         point = self.encode(option | {name: value})
         if self.region:
-            tied = [*map(self.names.index, self.region.names)]
-            point[tied] = self.region.around(point[tied], name)
+            point[self.tied] = self.region.around(point[self.tied], name)
         return self.decode(point)
 
     def describe(self) -> dict[str, Any]:
@@ -104,11 +117,17 @@ class Parameters:
         }
         return {"parameters": tables}
 
+    def _part(self, name: str, point: np.ndarray) -> Any:
+        first = self.columns[name]
+        if name in self.latents:
+            return Vector(point[first : first + self.space[name].width].tolist())
+        return float(point[first])
+
 
 class Listed:
     """A catalogue. An option is stored as its name, and its point is its index."""
 
-    constraints, region = (), None
+    constraints, region, latents = (), None, ()
 
     def __init__(self, space: Catalogue) -> None:
         self.space, self.names, self.size = space, [space.name], len(space.items)

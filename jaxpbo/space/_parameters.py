@@ -26,7 +26,12 @@ class Scale(NamedTuple):
 
 
 class Parameter(ABC):
-    """One column of a point: the value itself, or the index of a choice."""
+    """Its part of a point: the value itself, or the index of a choice."""
+
+    @property
+    def width(self) -> int:
+        """The columns that it takes."""
+        return 1
 
     @property
     @abstractmethod
@@ -36,12 +41,12 @@ class Parameter(ABC):
     def checked(self, name: str, value: Any) -> Any:
         """A user's value as it is stored, or else an error that names the parameter."""
 
-    def encode(self, value: Any) -> float:
+    def encode(self, value: Any) -> Any:
         """The number of a checked value."""
         return value
 
     @abstractmethod
-    def decode(self, number: float) -> Any:
+    def decode(self, number: Any) -> Any:
         """The nearest value, as it is shown. Encoding and decoding that again gives it back."""
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxpbo.space._constraints import parse
+from jaxpbo.space._latent import Latent
 from jaxpbo.space._parameters import Choice, Float, Parameter
 
 _SAMPLE, _SAFE = 512, 32  # points that stand for the region, and that a rounding can fall back on
@@ -208,6 +209,8 @@ def _solve(
 def _unfit(kind: Parameter) -> str | None:
     if isinstance(kind, Choice):
         return "is a Choice, and only numbers can be added up"
+    if isinstance(kind, Latent):
+        return "is a Latent, and only single numbers can be added up"
     if isinstance(kind, Float) and kind.periodic:
         return "wraps around, so it is neither large nor small"
     whole = not isinstance(kind, Float) and max(-kind.scale.low, kind.scale.high) > 2**52

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 MOST_PARAMETERS = 100  # or features
+MOST_COLUMNS = 2048  # of a point, to which a `Latent` adds many
 _LONGEST_TEXT = 1000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 

@@ -21,7 +21,8 @@ def plots(results: Results, best: Option) -> list[Plot]:
     if results.settings.outcomes:
         return _trade_offs(results, results.settings.outcomes, best)
     if not isinstance(codec, Listed):
-        return [_slice(results, codec, name, best) for name in codec.names[:_CURVES]]
+        draw = {name: _turn if name in codec.latents else _slice for name in codec.names[:_CURVES]}
+        return [own(results, codec, name, best) for name, own in draw.items()]
     items = results.report.compared
     _, mean, _, bans = results.report.rate(items)
     order = np.argsort(-mean)
@@ -43,12 +44,12 @@ def shortened(names: list[str], width: int) -> list[str]:
 
 
 def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot:
-    kind, column = codec.space[name], codec.names.index(name)
+    kind, column = codec.space[name], codec.columns[name]
     line, at = results.report.line(codec.encode(best), column)
     tied = codec.region.names if codec.region and name in codec.region.names else [name]
     places = {}
     for point, unit in zip(line, at[1:], strict=True):  # under constraints others give way
-        moved = {n: codec.value(n, point[codec.names.index(n)]) for n in tied}
+        moved = {n: codec.value(n, point) for n in tied}
         places[moved[name]] = float(unit), codec.encode(best | moved)
     values = sorted(places, key=lambda value: places[value][0])
     x = np.stack([places[value][1] for value in values])
@@ -59,6 +60,18 @@ def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot
     units = np.array([at[0], *(places[value][0] for value in values)])
     units = (units - units[1]) / max(units[-1] - units[1], 1e-12)  # from label to label
     return _plot(results, title, values, x, {"x": units[1:].tolist(), "best": float(units[0])})
+
+
+def _turn(results: Results, codec: Parameters, name: str, best: Option) -> Plot:
+    """A latent's single numbers mean nothing, so it turns away from the best as a whole."""
+    own, degrees = np.array(best[name]), np.linspace(0, 180, 37)
+    other = np.random.default_rng(0).normal(size=len(own))
+    other -= own * (own @ other) / max(own @ own, 1e-12)
+    other *= np.linalg.norm(own) / max(float(np.linalg.norm(other)), 1e-6)
+    turned = (np.cos(angle) * own + np.sin(angle) * other for angle in np.radians(degrees))
+    x = np.stack([codec.encode(best | {name: value}) for value in turned])
+    labels, at = [f"{angle:.0f}°" for angle in degrees], {"x": [*degrees / 180], "best": 0.0}
+    return _plot(results, f"{name}, turned away from the best", labels, x, at)
 
 
 def _plot(results: Results, title: str, labels: list[Any], x: np.ndarray, at: Any) -> Plot:

@@ -10,6 +10,7 @@ from jaxpbo._io import tables
 from jaxpbo.replay import Record
 from jaxpbo.space import Catalogue
 from jaxpbo.space._codec import Listed
+from jaxpbo.space._latent import Vector, cell
 from jaxpbo.study._records import Estimate, Rater
 from jaxpbo.study._results import Results
 from jaxpbo.study.sheets import _answers
@@ -58,7 +59,9 @@ def rows(ranking: Sequence[Estimate]) -> list[list[Any]]:
     for place, e in enumerate(ranking, 1):
         figures = [e.utility, e.sd, *e.interval, e.chance, *[e.disagreement or 0.0] * panel]
         own = [*(round(x, 4) for x in figures), *(getattr(e, name) for name in counts)]
-        table.append([place, *_named(e).values(), *own])
+        table.append(
+            [place, *(cell(v) if isinstance(v, Vector) else v for v in _named(e).values()), *own]
+        )
     return table
 
 

@@ -84,9 +84,8 @@ class Study:
         """
         first = space, anchors, seed, num_options, initial, rho
         settings = Settings.checked(*first, constraints, start, reuse, aim, outcomes).possible()
-        _file.create(
-            Path(path).expanduser().absolute(), settings.dump(), _media.of_catalogue(space)
-        )
+        stored = settings.dump(), _media.of_catalogue(space), settings.format
+        _file.create(Path(path).expanduser().absolute(), *stored)
         return cls(path)
 
     @classmethod
@@ -289,7 +288,7 @@ class Study:
                 ) from None
             added = [*history.untried(), *_widening.additions(old.codec, settings.codec)]
             settings = dataclasses.replace(settings, added=tuple(added) if history.shown else ())
-            file.add_settings(settings.dump(), _media.of_catalogue(space))
+            file.add_settings(settings.dump(), _media.of_catalogue(space), settings.format)
 
     def export_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the answers to a new file, with a row for each option. A .xlsx is a workbook."""
@@ -365,8 +364,9 @@ class Study:
         `url` and `stop()`.
 
         Args:
-            render: shows an option. It returns text or SVG; an array, a PIL image or a Matplotlib
-                figure; a sound as (rate, samples); or the `Path` or bytes of a picture or a sound.
+            render: shows an option, in which a `Latent` is an array. It returns text or SVG; an
+                array, a PIL image or a Matplotlib figure; a sound as (rate, samples); or the
+                `Path` or bytes of a picture or a sound.
             token: a secret of 16 or more characters, which any `host` but loopback needs.
                 Once raters have links the page needs one too, and one is made if none is given.
             blind: hide names, values and results from whoever answers.

@@ -34,6 +34,8 @@ def additions(old: Codec, new: Codec) -> Iterator[Addition]:
         return
     for name, kind in new.space.items():
         before = old.space.get(name)
+        if name in new.latents or name in old.latents:
+            continue
         if isinstance(kind, Choice):
             values = before.values if isinstance(before, Choice) else ()
             yield from (Addition(name, value) for value in kind.values if value not in values)

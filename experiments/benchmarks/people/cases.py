@@ -7,7 +7,7 @@ import numpy as np
 
 import jaxpbo as pbo
 from experiments.benchmarks.people import interacting, tastes
-from experiments.benchmarks.people.spaces import FEATURED, MIXED, NAMED, cube, inputs
+from experiments.benchmarks.people.spaces import FEATURED, MIXED, NAMED, cube, inputs, is_latent
 
 INITIAL = 2  # Sobol questions, which count as answers
 CHECKPOINTS = (10, 20, 40, 80, 150)
@@ -47,7 +47,8 @@ class Case:
         if self.family == "mixed":
             taste = tastes.mixed(seed)
         elif self.family in interacting.FAMILIES:
-            taste = tastes.Taste(*interacting.person(self.family, inputs(self.space), seed))
+            size, normal = inputs(self.space), is_latent(self.space)
+            taste = tastes.Taste(*interacting.person(self.family, size, seed, normal))
         elif self.family in _WIDTHS:
             taste = tastes.reshaped(_WIDTHS[self.family], inputs(self.space), seed)
         elif isinstance(self.space, pbo.space.Catalogue):
@@ -84,6 +85,8 @@ _TABLE = [
     Case("low-rank-512", "low-rank", cube(512), 150, **SLOPPY, aside=True),
     Case("fading-64", "fading", cube(64), 150, **SLOPPY),
     Case("network-128", "network", cube(128), 150, **SLOPPY, aside=True),
+    Case("latent-64", "low-rank", {"z": pbo.space.Latent(64)}, 150, **SLOPPY),
+    Case("latent-network-256", "network", {"z": pbo.space.Latent(256)}, 150, **SLOPPY, aside=True),
     Case("valley-4", "valley", cube(4), 80, **SLOPPY),
     Case("valley-8", "valley", cube(8), 80, **SLOPPY),
     Case("banana-6", "banana", cube(6), 80, **SLOPPY, aside=True),

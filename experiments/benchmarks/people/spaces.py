@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo.space import Catalogue, Choice, Float, Int
+from jaxpbo.space import Catalogue, Choice, Float, Int, Latent
 
 MIXED: dict[str, Any] = {
     "rate": Float(1e-4, 1e-1, log=True),
@@ -36,15 +36,22 @@ def features(items: Catalogue) -> np.ndarray:
     return np.array([[item[key] for key in items.features] for item in items.items])
 
 
+def is_latent(space: Any) -> bool:
+    """A case's `Latent` is its only parameter."""
+    return isinstance(space, dict) and isinstance(space.get("z"), Latent)
+
+
 def inputs(space: Any) -> int:
     """The dimension of the space's cube, which is 0 for a catalogue without features."""
     if isinstance(space, Catalogue):
         return len(space.features)
-    return len(space) if isinstance(space, dict) else space.shape[1]
+    return sum(k.width for k in space.values()) if isinstance(space, dict) else space.shape[1]
 
 
 def nearest(space: Any, unit: np.ndarray) -> np.ndarray:
     """The options nearest to points (..., inputs) of the cube."""
+    if is_latent(space):  # the peers may leave the shell, and start at the mean
+        return (unit - 0.5) * 12**0.5
     unit = np.clip(unit, 0, 1)
     if isinstance(space, Catalogue):
         distances = np.linalg.norm(unit[..., None, :] - features(space), axis=-1)

@@ -28,6 +28,8 @@ class Display:
             raise ValueError("a blind page shows no results, so it cannot share them")
         if render and session.settings.outcomes:
             raise ValueError("a study with outcomes shows their values, and takes no render")
+        if render is None and session.settings.codec.latents:
+            raise ValueError("nobody can judge a Latent by its numbers: the page needs a `render`")
         self._latest: tuple[float, dict[str, Any]] = -math.inf, {}
 
     def steers(self, rater: str | None) -> bool:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from jaxpbo.space._latent import with_arrays
 from jaxpbo.study._records import Option
 from jaxpbo.study._session import Session
 from jaxpbo.study.page import _media
@@ -52,7 +53,7 @@ class Gallery:
             with self._session.open() as (file, _):
                 return _media.for_browsers(file.media(item or "") or b"") or ""
         try:
-            return _media.rendered(self._render(dict(option)))
+            return _media.rendered(self._render(with_arrays(option)))
         except Exception as error:  # the user's own code, so it can be anything
             cause = f"render failed: {type(error).__name__}: {error}"
             if blind:  # the cause may name the option

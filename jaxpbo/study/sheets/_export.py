@@ -4,6 +4,7 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 from jaxpbo.space._codec import Codec
+from jaxpbo.space._latent import cell
 from jaxpbo.study._records import Answer, Option, identity
 
 FORMAT = 2
@@ -30,6 +31,6 @@ def rows(
     shown = ((a.id, *pair) for a in answers for pair in zip(a.options, a.ranks, strict=True))
     table: list[list[Any]] = [["question", "rank", *codec.names, *more, "format"]]
     for (id, option, rank), own in zip(shown, marks, strict=True):
-        values = ("None" if option[name] is None else option[name] for name in codec.names)
+        values = (cell(option[name]) for name in codec.names)
         table.append([id, rank + 1 or "", *values, *map(own.get, more), FORMAT if more else 1])
     return table

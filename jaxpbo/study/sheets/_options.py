@@ -7,7 +7,7 @@ from typing import Any
 from jaxpbo._io import tables
 from jaxpbo._io.tables import Row, Table, listed
 from jaxpbo._io.text import folded, squashed
-from jaxpbo.space import Catalogue, Choice
+from jaxpbo.space import Catalogue, Choice, Latent
 from jaxpbo.space._codec import Codec, Listed
 from jaxpbo.space._sheet import IDS
 from jaxpbo.study._records import Option
@@ -22,7 +22,8 @@ def reader(codec: Codec, table: Table, sides: Iterable[Sequence[int]]) -> Callab
         ]
     else:
         known = [
-            _spellings(k.values) if isinstance(k, Choice) else None for k in codec.space.values()
+            _spellings(k.values) if isinstance(k, Choice) else k if isinstance(k, Latent) else None
+            for k in codec.space.values()
         ]
         table.settle_decimal(
             j for side in sides for j, s in zip(side, known, strict=False) if not s
@@ -33,6 +34,8 @@ def reader(codec: Codec, table: Table, sides: Iterable[Sequence[int]]) -> Callab
         cell = row.cells[column]
         if spellings is None:
             return table.number(row, column)
+        if isinstance(spellings, Latent):
+            return cell
         for spelling in (cell, folded(cell), canonical(cell)):
             if spelling in spellings:
                 return spellings[spelling]

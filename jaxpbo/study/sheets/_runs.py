@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from jaxpbo._io.tables import Row, Table, missing
 from jaxpbo._io.text import folded
+from jaxpbo.space._latent import cell
 from jaxpbo.study._records import Option, Sample
 from jaxpbo.study.sheets import _options
 from jaxpbo.study.sheets._columns import Columns, Flags
@@ -32,7 +33,7 @@ def rows(
     table: list[list[Any]] = [["sample", *names, *titles]]
     for sample in samples:
         own = readings.get(sample.id, {})
-        design = ["None" if sample.params[n] is None else sample.params[n] for n in names]
+        design = [cell(sample.params[name]) for name in names]
         if outcomes is None:
             table.append([sample.id, *design])
             continue

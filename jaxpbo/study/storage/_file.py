@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from jaxpbo._io.files import beside
 
-FORMAT = 2
+FORMAT = 3  # the newest. It has the tables of format 2, and settings that only it can hold
 _APPLICATION = int.from_bytes(b"jPBO")
 _WAIT_SECONDS = 60  # for another writer
 _FIRST_SCHEMA = f"""
@@ -66,6 +66,8 @@ _QUESTIONS_OF_FORMAT_1 = (
     "(SELECT *, NULL AS failed, 0 AS withdrawn, NULL AS rater, 0 AS sorted FROM questions)"
 )
 
+Media = Iterable[tuple[str, bytes]]  # by the names of items
+
 
 class Entry(NamedTuple):
     """A row of `questions`."""
@@ -93,11 +95,11 @@ class Made(NamedTuple):
 
 
 class Transaction:
-    """It reads a file of either format. One that is to be written has been migrated."""
+    """It reads a file of any format. One that is to be written has been migrated."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._run = connection.execute
-        self._old = self._run("PRAGMA user_version").fetchone()[0] < FORMAT
+        self._old = self._format() < 2
 
     def migrate(self) -> None:
         """As a part of this transaction, so a crash or an error leaves the old format whole."""
@@ -111,7 +113,9 @@ class Transaction:
     def settings(self) -> Any:
         return self._run("SELECT json FROM settings ORDER BY revision DESC").fetchone()[0]
 
-    def add_settings(self, settings: dict[str, Any], media: Iterable[tuple[str, bytes]]) -> None:
+    def add_settings(self, settings: dict[str, Any], media: Media, format: int) -> None:
+        """The file's format is raised only as far as they need."""
+        self._run(f"PRAGMA user_version = {max(format, self._format()):d}")
         self._run("INSERT INTO settings (json) VALUES (?)", (json.dumps(settings),))
         for item in media:
             self._run("INSERT OR REPLACE INTO media VALUES (?, ?)", item)
@@ -228,6 +232,9 @@ class Transaction:
     def undo(self, id: int) -> None:
         self._run("UPDATE questions SET undone = 1 WHERE id = ?", (id,))
 
+    def _format(self) -> int:
+        return self._run("PRAGMA user_version").fetchone()[0]
+
     def _entries(self, condition: str, *values: Any) -> list[Entry]:
         table = _QUESTIONS_OF_FORMAT_1 if self._old else "questions"
         query = f"SELECT {', '.join(Entry._fields)} FROM {table} WHERE {condition}"
@@ -258,7 +265,7 @@ def transaction(path: Path, *, write: bool = False, verify: bool = False) -> Ite
         connection.execute("COMMIT")
 
 
-def create(path: Path, settings: dict[str, Any], media: Iterable[tuple[str, bytes]]) -> None:
+def create(path: Path, settings: dict[str, Any], media: Media, format: int) -> None:
     """The file appears complete or not at all, and never replaces another."""
     exists = FileExistsError(f"{path} already exists; open it, or choose another name")
     if os.path.lexists(path):
@@ -271,7 +278,7 @@ def create(path: Path, settings: dict[str, Any], media: Iterable[tuple[str, byte
             connection.executescript(f"BEGIN; {_FIRST_SCHEMA}")
             file = Transaction(connection)
             file.migrate()
-            file.add_settings(settings, media)
+            file.add_settings(settings, media, format)
             connection.execute("COMMIT")
         try:
             os.link(partial, path)

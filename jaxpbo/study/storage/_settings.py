@@ -17,7 +17,7 @@ from jaxpbo.space._codec import Codec, codec_of, space_of
 from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._outcomes import Outcomes
 
-SPACE_FORMAT = 2
+SPACE_FORMAT = 3
 _MOST_ANCHORS = 1000
 _FIRST_ARGUMENTS = ("anchors", "seed", "num_options", "initial", "rho")
 _ARGUMENTS = (*_FIRST_ARGUMENTS, "constraints", "start", "reuse", "aim", "outcomes")
@@ -75,6 +75,8 @@ class Settings:
             raise ValueError(
                 "a study with outcomes compares two, and takes no anchors, reuse or aim"
             )
+        if outcomes is not None and codec.latents:
+            raise ValueError("a study with outcomes takes no Latent")
         rho = float(checks.number("rho", _values.number("rho", rho), minimum=0))
         seed, initial = checks.count("seed", seed, 0), checks.count("initial", initial, 0)
         return cls(
@@ -129,6 +131,11 @@ class Settings:
                 raise ValueError("the constraints leave only one option")
             raise ValueError(f"num_options must be at most {size} here, got {self.num_options}")
         return self
+
+    @property
+    def format(self) -> int:
+        """The least format of a file that can hold them."""
+        return 3 if self.codec.latents else 2
 
     def arguments(self) -> dict[str, Any]:
         """Everything but the space."""
