@@ -136,17 +136,18 @@ def defaults(dim: int) -> dict[str, Prior]:
 def for_people(dim: int) -> dict[str, Prior]:
     """Those of the `Peaked` kernel.
 
-    The rough part grows with the number of inputs, since it holds how they interact. It also keeps
-    questions near the recommendation, where an answer says most about the next step.
+    The rough part is as large as the bowl in any number of inputs, since it holds how they
+    interact. It also keeps questions near the recommendation, where an answer says most about the
+    next step. People differ widely in their noise, and a few answers hardly show it.
     """
-    usual, typical = defaults(dim), 0.3 * dim**0.4
+    usual, typical = defaults(dim), typical_lengthscale(dim)
     return {
         "lengthscale": Prior(Related(typical, 0.5, 0.35), (0.02, max(5.0, 4 * typical))),
-        "variance": Prior(LogNormal(12.0, 1.4), usual["variance"].limits),
-        "roughness": Prior(LogNormal(typical, 1.5), (1e-3, 1e3)),
+        "variance": Prior(LogNormal(5.0, 2.0), usual["variance"].limits),
+        "roughness": Prior(LogNormal(1.0, 1.5), (1e-3, 1e3)),
     }
 
 
 def flexibility(dim: int) -> float:
     """Of `Peaked`. A bowl in many inputs is deep, and doubt of it would swamp all the slopes."""
-    return 1 / (1 + (dim / 16) ** 2)
+    return 2 / (1 + (dim / 9) ** 2)

@@ -18,6 +18,7 @@ BENCHMARKS = {
     "speed": ("speed.compare", "a round's time, beside BoTorch and optuna-dashboard"),
     "arithmetic": ("speed.arithmetic", "how far that is from the processor's limit"),
     "scale": ("speed.scale", "time and memory at larger sizes"),
+    "inputs": ("speed.inputs", "a question in 50 and in 500 inputs"),
     "studies": ("speed.studies", "a study's waits, kills, and the candies"),
     "items": ("speed.items", "many answers about a catalogue, beside choix"),
     "ranks": ("regret.ranks", "every method over the test functions"),

@@ -105,7 +105,8 @@ def describe(part: Any) -> Any:
             for field in dataclasses.fields(part)
             if not field.name.startswith("_")
         }
-        return {"type": type(part).__name__, **fields}
+        kind = "balancing " * getattr(part, "_balanced", False) + type(part).__name__
+        return {"type": kind, **fields}
     if isinstance(part, dict):
         return {name: describe(value) for name, value in part.items()}
     if part is None or isinstance(part, str):

@@ -99,13 +99,13 @@ class Store:
 
     def outdated(self, methods: dict[str, Any]) -> str | None:
         """A warning if the results come from other recipes than these. Mixing the two raises."""
-        changed = [name for name, now in methods.items() if not _agree(now, self.methods.get(name))]
+        changed = [name for name, own in methods.items() if not _agree(own, self.methods.get(name))]
         if not changed:
             return None
-        message = (
-            f"{self.folder} was run when {', '.join(changed)} stood for another recipe "
-            "(the earlier `default` is now `sharpened-kg`)"
-        )
+        message = f"{self.folder} was run when {', '.join(changed)} stood for another recipe"
+        was, now = (json.dumps([*map(own.get, changed)]) for own in (self.methods, methods))
+        if "Peaked" in now and "Peaked" not in was:
+            message += " (that `default` is now `sharpened-kg`)"
         if any(self.missing(*pair, self.config.seed_numbers) for pair in self.pairs()):
             raise ValueError(f"{message}, so it cannot be resumed; choose another --out")
         return f"{message}; these are the old results"

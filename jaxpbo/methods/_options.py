@@ -45,5 +45,5 @@ class Options:
             return part
         if isinstance(part, Refinement):
             part = evolve(part, start=self.apply(part.start))
-        fields = (field.name for field in dataclasses.fields(part) if field.name not in but)
+        fields = (f.name for f in dataclasses.fields(part) if f.init and f.name not in but)
         return dataclasses.replace(part, **self.pick(*fields))

@@ -132,7 +132,8 @@ def _of_many(recipe: _Recipe, space: Any, given: Options) -> _Recipe:
     if given.pick("hedge_ratio", "hedge_after"):
         raise ValueError("hedge_ratio and hedge_after are for questions of two options")
     q, rho = given.take("q"), given.take("rho", 10.0) if recipe.risk_averse else 0.0
-    if isinstance(space, domain.Candidates) or all(domain.of(space).labels):
+    fixed = isinstance(space, domain.Candidates) or all(domain.of(space).labels)
+    if fixed or given.given.keys() & {"alpha", "num_samples"}:  # which only qEUBO has
         return recipe._replace(acquisition=RAQEUBO(q, alpha=rho))
     return recipe._replace(acquisition=QKnowledgeGradient(q, rho))
 
@@ -183,7 +184,7 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     # A risk-neutral method's `rho` is only for its recommendation.
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
     likelihood = _models.likelihood(logistic, level, given, fits_ties=name == "default")
-    many = name == "default" and domain.dim(space) > MANY_INPUTS
+    many = name == "default" and domain.dim(space) > MANY_INPUTS and not given.pick("restarts")
     search = given.apply(given.take("search", _IN_MANY_INPUTS if many else Search()))
     method = Method(
         _models.model(likelihood, box, given, doubted, start, context),

@@ -26,7 +26,7 @@ from jaxpbo.domain import Box, Candidates, Mixed
 from jaxpbo.noise import charged
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._posterior import rough
-from jaxpbo.search._climb import climb, climbs, highest
+from jaxpbo.search._climb import MANY_INPUTS, climb, climbs, highest
 from jaxpbo.search._samples import Slots
 from jaxpbo.search._starts import balanced, candidates, with_anchors
 
@@ -86,8 +86,11 @@ def balancing(search: Search) -> Search:
 
 
 def balances(search: Search, acquisition: Acquisition, domain: Any) -> bool:
+    """Such questions try no other category. Among few numbers, all the starts are kept for that."""
     space, ahead = domains.of(domain), acquisition.num_points == 2 * acquisition.num_options
-    return search._balanced and ahead and isinstance(space, Box) and not all(space.labels)
+    if not (search._balanced and ahead and isinstance(space, Box)):
+        return False
+    return not any(space.labels) or space.labels.count(False) > MANY_INPUTS
 
 
 def best_query(

@@ -108,7 +108,7 @@ def test_a_catalogue_with_anchors_and_more_items_later(study, tmp_path):
     [
         ("seed", "sed", "did you mean 'seed'"),
         ("seed = 3", 'seed = "x"', "seed must be an integer"),
-        ("seed = 3", "format = 3", "format 3"),
+        ("seed = 3", "format = 4", "format 4"),
         ("seed = 3", 'constraints = ["time * dose <= 9"]', "is not linear"),
         ("seed = 3", "constraints = 3", "constraints must be a list"),
         ("seed = 3", "start = { time = 9 }", "start: an option lacks dose, bean"),

@@ -12,10 +12,12 @@ import numpy as np
 import jaxpbo as pbo
 from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.cases import CASES, TOPS, TUNING_SEED, Case, Person
+from experiments.benchmarks.people.spaces import is_latent
 from experiments.benchmarks.people.summary import estimate, ratio, table
 from jaxpbo.replay import _states
 
-HONESTY_CASES, HONESTY_ANSWERS = (*TOPS, "peak-4", "catalogue", "names-only"), (10, 40, 80)
+HONESTY_CASES = *TOPS, "peak-4", "catalogue", "names-only", "low-rank-64", "latent-64"
+HONESTY_ANSWERS = 10, 40, 80
 COLD_CASES = "peak-2", "peak-4", "peak-10", "two-peaks-4", "mixed", "catalogue", "names-only"
 ANCHOR_CASE, ANCHOR_ANSWERS = "peak-4", 40
 STEADY, UNSTEADY, REACH = 0.1, 1.5, 0.3  # the difference's sd at an anchor and far off; how far
@@ -26,7 +28,7 @@ def simulate(
 ) -> list[Any]:
     """`best()` after each number of answers. The study is told `anchors`, which are points."""
     person, rng, space = case.person(seed), np.random.default_rng(seed), case.space
-    if not isinstance(space, pbo.space.Catalogue):
+    if isinstance(space, np.ndarray):
         space = {f"x{j}": pbo.space.Float(0, 1) for j in range(space.shape[1])}
     told = None if anchors is None else [dict(zip(space, x, strict=True)) for x in anchors.tolist()]
     found = []
@@ -46,6 +48,8 @@ def simulate(
 def _point(case: Case, option: dict[str, Any]) -> list[float]:
     if isinstance(case.space, pbo.space.Catalogue):
         return [[item["name"] for item in case.space.items].index(option["name"])]
+    if is_latent(case.space):
+        return list(option["z"])
     return [option[f"x{j}"] for j in range(case.space.shape[1])]
 
 
@@ -60,8 +64,8 @@ def _claims(case: Case, person: Person, best: Any) -> list[float]:
     return [abs(error) <= best.sd, error, best.sd, best.shortfall, short, best.chance, short < 1e-9]
 
 
-def honesty(seeds: range) -> str:
-    cases = [(CASES | TOPS)[name] for name in HONESTY_CASES]
+def honesty(seeds: range, names: Sequence[str] = HONESTY_CASES) -> str:
+    cases = [(CASES | TOPS)[name] for name in names]
     rows = []
     for case in (c for c in cases if not (c.aside and seeds[-1] >= TUNING_SEED)):
         claims = [
@@ -108,10 +112,14 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--seeds", type=int, default=96)
     parser.add_argument("--first-seed", type=int, default=0, help="tune from 1000 up")
+    parser.add_argument("--cases", nargs="+", choices=CASES | TOPS, help="of honesty")
     args = parser.parse_args(argv)
     ours.configure()
     _states.FIRST_CAPACITY = max(HONESTY_ANSWERS)  # less padding: the same results, sooner
-    print(measures[args.measure](range(args.first_seed, args.first_seed + args.seeds)))
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    if args.cases and args.measure != "honesty":
+        parser.error("--cases is only for honesty")
+    print(honesty(seeds, args.cases) if args.cases else measures[args.measure](seeds))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from jaxpbo._io.text import folded, printable
 _LARGEST = 100_000_000  # bytes, unpacked
 _LARGEST_PART = 10_000_000  # of the parts that are loaded whole, such as the styles
 _MOST_ROWS = 2**20  # that Excel has
+_LONGEST_CELL = 32_767  # characters
 
 
 def rows(path: Path, sheet: str | None, notes: list[str]) -> Iterator[Row]:
@@ -44,7 +45,12 @@ def write(rows: Iterable[Iterable[Any]]) -> bytes:
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return value if abs(value or 0) < 1e15 else repr(value)  # Excel keeps 15 digits
-        text = WriteOnlyCell(sheet, printable(inert(value)))
+        if len(safe := printable(inert(value))) > _LONGEST_CELL:  # openpyxl would cut it short
+            raise ValueError(
+                f"a workbook's cell holds {_LONGEST_CELL:,} characters, and {value[:20]!r}... "
+                f"has {len(safe):,}; write a .csv instead"
+            )
+        text = WriteOnlyCell(sheet, safe)
         text.data_type = "s"
         return text if value else None
 

@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp
 
-LARGEST_REQUEST = 10_000  # bytes
+LARGEST_REQUEST = 100_000  # bytes, which hold an option of the widest space
 _SHORTEST_TOKEN = 16
 _RATE, _BURST = 10, 60
 _OWN_PATH = re.compile(r"(/rater)?/(api/\w+|media/\w+|\w+\.(js|css|svg))?$")

@@ -69,7 +69,7 @@ def execute(path, statement):
 
 
 DAMAGE = {
-    "newer jaxpbo": lambda path: execute(path, "PRAGMA user_version = 3"),
+    "newer jaxpbo": lambda path: execute(path, "PRAGMA user_version = 4"),
     "not a jaxpbo study": lambda path: path.write_bytes(b""),
     "is not a study .file is not": lambda path: path.write_text("winner,loser\n" * 20),
     "damaged .*malformed": lambda path: path.write_bytes(path.read_bytes()[:9000]),
