@@ -136,18 +136,18 @@ def defaults(dim: int) -> dict[str, Prior]:
 def for_people(dim: int) -> dict[str, Prior]:
     """Those of the `Peaked` kernel.
 
-    The rough part is as large as the bowl in any number of inputs, since it holds how they
-    interact. It also keeps questions near the recommendation, where an answer says most about the
-    next step. People differ widely in their noise, and a few answers hardly show it.
+    In more inputs, fewer ripples could ever be learned. But among many the rough part holds how
+    they interact, and takes over what the curvatures lose. It also keeps questions near the
+    recommendation, where an answer says most about the next step.
     """
     usual, typical = defaults(dim), typical_lengthscale(dim)
     return {
         "lengthscale": Prior(Related(typical, 0.5, 0.35), (0.02, max(5.0, 4 * typical))),
-        "variance": Prior(LogNormal(5.0, 2.0), usual["variance"].limits),
-        "roughness": Prior(LogNormal(1.0, 1.5), (1e-3, 1e3)),
+        "variance": Prior(LogNormal(12.0, 1.4), usual["variance"].limits),
+        "roughness": Prior(LogNormal(1 / dim + 1 - flexibility(dim), 1.5), (1e-3, 1e3)),
     }
 
 
 def flexibility(dim: int) -> float:
     """Of `Peaked`. A bowl in many inputs is deep, and doubt of it would swamp all the slopes."""
-    return 2 / (1 + (dim / 9) ** 2)
+    return 1 / (1 + (dim / 16) ** 2)

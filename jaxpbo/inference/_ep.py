@@ -5,6 +5,7 @@ is the *tilted* distribution, of mass Z. The new site is that which gives the ma
 mean and variance. docs/mathematics.md has the formulas, under "Expectation propagation".
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -13,14 +14,15 @@ from jax import Array, lax
 from jax.scipy.special import gammaln, rel_entr
 
 from jaxpbo._math.gaussian import Truncated
-from jaxpbo._tracing.pytree import part
+from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels._blocks import Damping, noise_times, totals
 from jaxpbo.inference._dense import DenseSolver
 from jaxpbo.inference._solver import Solution, crowding, effect_of, rounding, settle, weighed
 from jaxpbo.inference._system import System
 from jaxpbo.likelihoods import Probit
-from jaxpbo.likelihoods._probit import margin_slope, slips, tilted_moments
+from jaxpbo.likelihoods._probit import guesses, margin_slope, slips, tilted_moments
 from jaxpbo.model import Model
+from jaxpbo.posterior import Posterior
 
 _LEAST_MEANT = 1e-3  # so that a slip keeps sites by which it can be judged again
 _STRICTER = 4  # for the rows of a longer answer, whose errors add up along it
@@ -88,6 +90,13 @@ class EP(DenseSolver):
             own -= rel_entr(rows.meant, 1 - usual) + rel_entr(slip, usual)
             terms += rows.long * rows.repeats * own / totals(rows.blocks, jnp.ones_like(own))
         return jnp.sum(jnp.where(rows.active, terms, 0)) - solution.half_log_det
+
+    def posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
+        posterior = super().posterior(system, solution, converged)
+        if not (chance := guesses(system.model.likelihood)):
+            return posterior
+        odds = posterior.log_evidence - _log_chance_of_guesses(system, solution)
+        return evolve(posterior, predictable=jax.nn.sigmoid(odds + math.log(1 / chance - 1)))
 
     def tangent(self, system: System, solution: Solution) -> Array:
         """At a fixed point the sites may be held (Seeger, 2005). The margin acts through Z."""
@@ -161,6 +170,17 @@ def answer_log_chances(system: Any, solution: Solution, found: Cavity) -> tuple[
         orders = block.put(orders, jnp.broadcast_to(count[:, None], block.rows.shape))
     equal = log_chance(level + noise_times(rows.shared, pull), pull)
     return log_chance(solution.mean, solution.alpha), jnp.minimum(equal, -orders)
+
+
+def _log_chance_of_guesses(system: Any, solution: Solution) -> Array:
+    """Of all the answers, if all options were as good as each other."""
+    system = weighed(system, solution.meant)
+    rows, ones = system.rows, jnp.ones_like(solution.mean)
+    terms = tilted_moments(system.model.likelihood, rows, 0 * ones, ones).log_mass
+    if rows.blocks:
+        whole = answer_log_chances(system, solution, cavity(system, solution))[1]
+        terms = jnp.where(rows.long, whole / totals(rows.blocks, ones), terms)
+    return jnp.sum(jnp.where(rows.active, rows.repeats * terms, 0))
 
 
 def require_probit(inference: object, model: Model) -> None:

@@ -41,6 +41,7 @@ class Probit(Likelihood):
     lapse: Any = 0.0
     _slips: bool = static(default=False, init=False)
     _fits_margin: bool = static(default=False, init=False)  # see `fitting_margin`
+    _guesses: float = static(default=0.0, init=False)  # see `guessing`
 
     def __post_init__(self) -> None:
         margin = checks.number("tie_margin", self.tie_margin, minimum=0)
@@ -129,6 +130,19 @@ def fitting_margin(likelihood: Probit) -> Probit:
     coarse grades, so its own ties say how coarse it is. A slip may then be a tie too.
     """
     return evolve(likelihood, _fits_margin=True)
+
+
+def guessing(likelihood: Probit, chance: float) -> Probit:
+    """The likelihood of a person whose answers, with this prior chance, follow no taste at all.
+
+    All options are then as good as each other, so it changes no decision. It only tempers the
+    chance of a win, until the answers show that they can be predicted.
+    """
+    return evolve(likelihood, _guesses=chance)
+
+
+def guesses(likelihood: Likelihood) -> float:
+    return likelihood._guesses if isinstance(likelihood, Probit) else 0.0
 
 
 def _margins(duels: Duels, rows: Rows, blocks: list[Block]) -> Array:

@@ -34,6 +34,7 @@ _CHANCE_DRAWS, _DRAWS, _CLIMBED_DRAWS = 4000, 1024, 64
 _USUAL, _NEARBY = 256, 64  # options that stand for the whole domain, and for the best one's place
 _SHAPE = 500  # rows of answers, which show half of the skew in a space of parameters
 _SKEW, _SKEW_SD = 0.05, 0.25  # of k, where the person's own scale is (exp(k f) - 1) / k
+_BENT = 2.5  # sds, beyond which that scale is straight. In many inputs the best lies twice as far
 
 
 def chance_of_best(key: Array, method: Method, state: State, options: ArrayLike) -> Array:
@@ -135,10 +136,13 @@ def standardised(key: Array, values: Array, usual: Array, strength: Any = 1) -> 
     centre, unit = usual.mean(axis=0), usual.std(axis=0) + 1e-12
     skew = strength * (_SKEW + _SKEW_SD * jax.random.normal(key, centre.shape, centre.dtype))
     skew = jnp.where(abs(skew) < 1e-3, 1e-3, skew)
-    usual, own = (
-        jnp.expm1(skew[None] * jnp.clip((f - centre[None]) / unit[None], -30, 30)) / skew[None]
-        for f in (usual, values)
-    )
+
+    def bent(f: Array) -> Array:
+        z = jnp.clip((f - centre[None]) / unit[None], -30, 30)
+        stretch = jnp.maximum(abs(z) / _BENT, 1)
+        return stretch * jnp.expm1(skew[None] * z / stretch) / skew[None]
+
+    usual, own = bent(usual), bent(values)
     return (own - usual.mean(axis=0)[None]) / (usual.std(axis=0)[None] + 1e-12)
 
 

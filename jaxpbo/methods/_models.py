@@ -11,12 +11,13 @@ from jaxpbo import domain, kernels, likelihoods, noise, priors
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.kernels._peaked import TYPICAL_PULL
-from jaxpbo.likelihoods._probit import fitting_margin
+from jaxpbo.likelihoods._probit import fitting_margin, guessing
 from jaxpbo.methods._options import Options
 from jaxpbo.model import Model, noise_variance
 from jaxpbo.priors import TYPICAL_NOISE, TYPICAL_SIGNAL, Gamma, LogNormal, Prior
 
 _LOGISTIC_FLOOR = 0.02  # of λ, as a share of the noise scale
+_GUESSES = 1 / 3  # the best on simulated people, of whom a quarter were very noisy
 _TRUST = Prior(LogNormal(3.0, 1.0), (1e-2, 1e2))
 _PULL = Prior(priors.Normal(TYPICAL_PULL, 0.35), (0.0, 0.9))
 _KERNELS: dict[str, Callable[..., Any]] = {
@@ -42,10 +43,12 @@ def anchor_map(anchors: ArrayLike, box: Any, given: Options) -> noise.AnchorKDE:
     )
 
 
-def likelihood(logistic: bool, level: Any, given: Options, fits_ties: bool) -> Any:
+def likelihood(logistic: bool, level: Any, given: Options, of_default: bool) -> Any:
     if not logistic:
         probit = likelihoods.Probit(level, **given.pick("tie_margin", "lapse"))
-        return fitting_margin(probit) if fits_ties and not given.pick("tie_margin") else probit
+        if not of_default:
+            return probit
+        return guessing(probit if given.pick("tie_margin") else fitting_margin(probit), _GUESSES)
     floor = _LOGISTIC_FLOOR * level.scale if isinstance(level, noise.AnchorKDE) else 0.0
     return likelihoods.Logistic(
         level, given.take("pooled", False), given.take("logistic_floor", floor)

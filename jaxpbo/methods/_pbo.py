@@ -183,7 +183,7 @@ def build(name: str, bounds: Any, anchors: Any, given: Options) -> Method:
     acquisition = given.take("acquisition", recipe.acquisition)
     # A risk-neutral method's `rho` is only for its recommendation.
     acquisition = given.apply(acquisition, but=() if recipe.risk_averse else ("rho",))
-    likelihood = _models.likelihood(logistic, level, given, fits_ties=name == "default")
+    likelihood = _models.likelihood(logistic, level, given, of_default=name == "default")
     many = name == "default" and domain.dim(space) > MANY_INPUTS and not given.pick("restarts")
     search = given.apply(given.take("search", _IN_MANY_INPUTS if many else Search()))
     method = Method(

@@ -174,6 +174,7 @@ def learned(
         system_of = functools.partial(_raters.shared_system, solver, votes)
         found = _fit.fitted(system_of, model, traits, votes, solver, steps, ("centre", "bowl"))
         overall = solver.posterior(found.system, found.solution, found.converged)
+        overall = evolve(overall, predictable=None)  # a panel tells its guessers one by one
     traits, a = found.traits, found.traits.agreement
     taste = _signal(found.model, votes.duels.options) * jnp.exp(2 * traits.precision)
     taste *= 1 if basis.personal else a**2

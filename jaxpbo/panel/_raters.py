@@ -83,7 +83,7 @@ def _on_one_taste(
     found = _fit.fitted(system_of, model, whole, votes, solver, steps, fixed)
     posterior = solver.posterior(found.system, found.solution, found.converged)
     factors = posterior.factors._replace(prior=posterior.factors.prior or model)
-    return found, evolve(posterior, factors=factors)
+    return found, evolve(posterior, factors=factors, predictable=None)
 
 
 def shared_system(solver: EP, votes: Votes, model: Model, traits: Traits) -> Any:

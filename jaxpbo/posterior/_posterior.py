@@ -71,6 +71,7 @@ class Posterior:
         chains: for a sampler, the felt differences that it drew, (chains, draws, rows); else None.
         compared: (c, d) every option of every question.
         compared_mean: (c,) their means, and -inf where no answer involves the option.
+        predictable: the chance that the answers follow a taste at all, if the model doubts that.
     """
 
     model: Model
@@ -82,6 +83,7 @@ class Posterior:
     compared_mean: Array
     factors: Factors
     limits: Limits | None = None  # in a run where some options cannot be had
+    predictable: Array | None = None
 
     def mean(self, x: ArrayLike) -> Array:  # (n,)
         return _call(Posterior._mean, self, checked(self, "x", x))
@@ -110,7 +112,10 @@ class Posterior:
         return _path(checks.key("key", key), self, checks.count("num_features", num_features))
 
     def win_probability(self, pair: ArrayLike) -> Array:  # (2, d) -> ()
-        """The chance that the person, noise and all, picks the first option over the second."""
+        """The chance that the person, noise and all, picks the first option over the second.
+
+        Under the model of `default` and EP, it allows for answers that follow no taste at all.
+        """
         return _call(Posterior._win_probability, self, checked(self, "pair", pair, 2))
 
     def moments(self, x: Array) -> Moments:
@@ -189,7 +194,12 @@ class Posterior:
         return jnp.where(jnp.eye(len(x), dtype=bool), at.variance, self.between(at, at))
 
     def _win_probability(self, pair: Array) -> Array:
-        return self.model.likelihood.win(*self.duel(pair))[0].mean()
+        def win(pair: Array) -> Array:
+            return self.model.likelihood.win(*self.duel(pair))[0].mean()
+
+        if self.predictable is None:
+            return win(pair)
+        return win(pair) + (1 - self.predictable) * (win(pair[::-1]) - win(pair)) / 2
 
     def _project(self, x: Array, alpha: Array, spread: Array | None) -> Moments:
         cross, root = self._cross(x), self.factors.root

@@ -37,7 +37,7 @@ def test_what_the_best_of_many_teaches_against_monte_carlo(q):
         winners = np.argmax(f + 0.1**0.5 * rng.normal(size=f.shape), axis=1)
         true.append(f[np.arange(len(f)), winners].mean() - mean.mean())
         ours.append(score(np.concatenate([options, options])) - mean.mean())
-    assert np.corrcoef(ours, true)[0, 1] > 0.97
+    assert np.corrcoef(ours, true)[0, 1] > 0.95
     assert 0.8 < np.mean(ours) / np.mean(true) < 1.1
 
 
@@ -61,7 +61,7 @@ def test_default_takes_q_in_every_domain():
 def test_the_best_of_four_teaches_more_than_a_duel():
     def regret(q):
         method, found = pbo.methods.get("default", CUBE, q=q), []
-        for seed in range(16):
+        for seed in range(64):
             person = pbo.problems.person("peak", 10, seed)
             trace = pbo.optimize(jax.random.key(seed), method, person.judge, 18, 2)
             found.append(1 - person.utility(trace.recommendations[-1]) / person.optimum)

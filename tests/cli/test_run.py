@@ -216,6 +216,19 @@ def test_results_of_the_earlier_default_are_not_resumed_in_silence(stored):
         opened.outdated(described("default"))
 
 
+@pytest.mark.parametrize("options", [{}, {"kernel": "matern52"}])
+def test_nor_are_those_of_a_default_with_other_priors_or_starts(stored, options):
+    method = pbo.methods.get("default", [[0, 0], [1, 1]], **options)
+    before = jobs.describe(method)
+    before["search"]["type"] = "Search"  # as commit 1bbfc4b wrote it
+    opened, now = store.Store(stored), {"branin/bold": jobs.describe(method)}
+    opened.methods = {"branin/bold": before}
+    assert opened.outdated(now).endswith("another recipe; these are the old results")
+    (stored / "traces/branin/bold/seed-0001.npz").unlink()
+    with pytest.raises(ValueError, match="another recipe, so it cannot be resumed"):
+        opened.outdated(now)
+
+
 def test_other_damaged_and_newer_results(fails, stored):
     before = contents(stored)
     assert "differs in rounds" in fails(

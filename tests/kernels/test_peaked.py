@@ -91,3 +91,42 @@ def test_default_needs_half_the_answers_of_the_released_one_and_finds_out_about_
 
     assert regrets("default", "peak")[27] < regrets("sharpened-kg", "peak")[-1]
     assert regrets("default", "extremes")[-1] < 0.5  # the middle misses more than all of the gain
+
+
+@pytest.mark.parametrize("flexibility", [0.1, 1.0])
+def test_flexibility_scales_the_doubt_of_the_curvatures_and_not_the_mean(flexibility):
+    x, w = np.random.default_rng(0).random((5, 2)), 14**0.5
+    t, q = x - 0.5, (x - 0.5) ** 2 - 1 / 12
+    curves = 0.08 * q @ q.T + 0.49 * np.outer(q.sum(axis=1), q.sum(axis=1))
+    rough = 1 / (1 + ((t[:, None] - t) ** 2).sum(-1) / 2)
+    kernel = Peaked(1.0, 2.0, 1.0, flexibility=flexibility)
+    expected = w**2 * (0.3 * t @ t.T + flexibility * curves) + rough
+    np.testing.assert_allclose(kernel.matrix(x, x), expected)
+    np.testing.assert_allclose(kernel.mean(x), -w * q.sum(axis=1))
+
+
+@pytest.mark.parametrize(("q", "answers"), [(2, 0), (2, 8), (2, 200), (4, 8)])
+def test_the_chance_of_a_win_allows_for_a_person_who_guesses(q, answers):
+    rng, cube = np.random.default_rng(0), np.outer([0.0, 1.0], np.ones(2))
+    model, pair = pbo.methods.get("default", cube).model, np.array([[0.9, 0.5], [0.1, 0.5]])
+    options = rng.random((answers, q, 2))
+    state = pbo.init(jax.random.key(0), pbo.methods.get("default", cube, q=q), 200, initial=0)
+    if answers:
+        state = pbo.tell(state, options, options[..., 0].argmax(axis=1))
+    sure = pbo.Model(model.kernel, pbo.likelihoods.Probit(0.1, lapse=0.02), cube)
+    ours, plain = (pbo.condition(m, state.duels, pbo.inference.EP()) for m in (model, sure))
+    odds = 2 * np.exp(plain.log_evidence + answers * np.log(q))
+    expected = (odds * plain.win_probability(pair) + 0.5) / (odds + 1)
+    slack = 1e-6 if q == 2 else 0.01  # EP's own error in the chance of a longer answer
+    assert ours.win_probability(pair) == pytest.approx(float(expected), abs=slack)
+    np.testing.assert_allclose(ours.mean(pair), plain.mean(pair), atol=1e-9)
+
+
+def test_ties_are_no_sign_of_guessing():
+    rng, cube = np.random.default_rng(0), np.outer([0.0, 1.0], np.ones(2))
+    for q in (2, 4):
+        method, options = pbo.methods.get("default", cube, q=q), rng.random((30, q, 2))
+        grades = np.floor(3 * (1 - options[..., 0])).astype(int)
+        duels = pbo.Duels.from_ranks(options, grades)
+        posterior = pbo.condition(method.model, duels, pbo.inference.EP())
+        assert posterior.win_probability([[0.9, 0.5], [0.1, 0.5]]) > 0.9

@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import jaxpbo as pbo
 from jaxpbo.loop import _diagnostics
+from jaxpbo.loop._diagnostics import standardised
 
 POINTS = np.array([[0.1], [0.35], [0.6], [0.9]])
 
@@ -84,3 +85,11 @@ def test_the_shortfall_matches_draws_on_a_fine_grid(finite):
     expected = np.mean((f.max(axis=1) - f[:, -1]) / f.std(axis=1))
     got = np.mean([pbo.shortfall(key, method, state) for key in jax.random.split(KEY, 12)])
     assert got == pytest.approx(expected, rel=0.15)
+
+
+def test_the_doubt_of_a_lead_grows_only_in_proportion_far_above_the_average():
+    usual = np.tile(np.random.default_rng(0).normal(size=(256, 1)), (1, 2000))
+    values = np.tile(np.linspace(-8, 8, 33)[:, None], (1, 2000))
+    leads = np.asarray(standardised(jax.random.key(0), values, usual))
+    assert (np.diff(leads, axis=0) > 0).all()
+    assert leads[-1].std() / leads[-9].std() == pytest.approx(2, rel=0.1)  # at 8 and at 4

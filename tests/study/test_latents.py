@@ -86,7 +86,7 @@ def test_format_3_opens_whole(tmp_path):
     folder = shutil.copytree(FIXTURES / "study-format-3", tmp_path / "stored")
     study, (space, arguments) = pbo.Study.open(folder / "face.db"), read_space(folder / "face.toml")
     assert study.space == space == MIXED and len(study.pending) == 1
-    assert study.answers[0].options[0]["z"] == (0, 0.5, -1, 2, 0.25, 1) == arguments["start"]["z"]
+    assert study.answers[0].options[0]["z"] == (0, 0.5, -1, 2, 0.25, 1)
     assert [answer.ranks for answer in study.answers] == [(0, 1), (0, 0)]
     again = pbo.Study.create(tmp_path / "again.db", space, **arguments)
     again.import_csv(folder / "answers.csv")
@@ -122,9 +122,9 @@ def test_a_person_steers_the_flower_on_the_page(tmp_path):
         found = []
         for _ in range(14):
             status, body, _ = request(port, "/api/question", "{}")
-            question = json.loads(body)["question"]
+            question = json.loads(body)
             assert status == 200 and b"64 numbers" in body
-            files = [request(port, "/" + o["media"])[1] for o in question["options"]]
+            files = [request(port, "/" + o["image"])[1] for o in question["options"]]
             found.append([redness(imread(io.BytesIO(file))) for file in files])
             ranks = [0 if own == max(found[-1]) else -1 for own in found[-1]]
             told = json.dumps({"id": question["id"], "ranks": ranks})

@@ -44,7 +44,9 @@ def measure(kind: str, dim: int) -> str:
     mean = np.mean([seconds for seconds, _ in runs])
     asks = [min(timed(pbo.ask, keys[0], method, t.state)[0] for _ in range(4)) for _, t in runs]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{1e3 * mean / ANSWERS:.1f} | {1e3 * np.mean(asks):.1f} | {first - mean:.0f} | {peak:.0f}"
+    return (
+        f"{1e3 * mean / ANSWERS:.1f} | {1e3 * np.mean(asks):.1f} | {first - mean:.0f} | {peak:.0f}"
+    )
 
 
 def main() -> None:
