@@ -20,7 +20,7 @@ class QKnowledgeGradient(Acquisition):
 
     The query (2 q, d) is the options, and then what would be recommended if each of them won. The
     chance of each answer is put together from the odds of the duels, as in Luce's choice rule. That
-    is exact for two options, and undervalues what more teach by about a tenth.
+    is exact for two options, and undervalues what more teach: by a fifth for eight.
     """
 
     q: int = static(default=3)

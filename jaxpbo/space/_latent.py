@@ -86,6 +86,15 @@ class Latent(Parameter):
         return Vector((np.round(np.asarray(number, float), _DIGITS) + 0.0).tolist())
 
 
+def turned(value: Vector, degrees: np.ndarray) -> np.ndarray:
+    """(angles, n) the vector, turned towards one fixed random direction. It keeps its length."""
+    own, angles = np.array(value), np.radians(degrees)[:, None]
+    other = np.random.default_rng(0).normal(size=len(own))
+    other -= own * (own @ other) / max(own @ own, 1e-12)
+    other *= np.linalg.norm(own) / max(float(np.linalg.norm(other)), 1e-6)
+    return np.cos(angles) * own + np.sin(angles) * other
+
+
 def with_arrays(option: dict[str, Any]) -> dict[str, Any]:
     """A copy, for a user's function."""
     return {k: np.array(v) if isinstance(v, Vector) else v for k, v in option.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxpbo.space import Choice, Float
 from jaxpbo.space._codec import Listed, Parameters
+from jaxpbo.space._latent import turned
 from jaxpbo.study._records import Option
 from jaxpbo.study._results import Results
 from jaxpbo.study.storage._outcomes import Outcomes
@@ -64,12 +65,8 @@ def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot
 
 def _turn(results: Results, codec: Parameters, name: str, best: Option) -> Plot:
     """A latent's single numbers mean nothing, so it turns away from the best as a whole."""
-    own, degrees = np.array(best[name]), np.linspace(0, 180, 37)
-    other = np.random.default_rng(0).normal(size=len(own))
-    other -= own * (own @ other) / max(own @ own, 1e-12)
-    other *= np.linalg.norm(own) / max(float(np.linalg.norm(other)), 1e-6)
-    turned = (np.cos(angle) * own + np.sin(angle) * other for angle in np.radians(degrees))
-    x = np.stack([codec.encode(best | {name: value}) for value in turned])
+    degrees = np.linspace(0, 180, 37)
+    x = np.stack([codec.encode(best | {name: value}) for value in turned(best[name], degrees)])
     labels, at = [f"{angle:.0f}°" for angle in degrees], {"x": [*degrees / 180], "best": 0.0}
     return _plot(results, f"{name}, turned away from the best", labels, x, at)
 

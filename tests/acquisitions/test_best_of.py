@@ -38,7 +38,7 @@ def test_what_the_best_of_many_teaches_against_monte_carlo(q):
         true.append(f[np.arange(len(f)), winners].mean() - mean.mean())
         ours.append(score(np.concatenate([options, options])) - mean.mean())
     assert np.corrcoef(ours, true)[0, 1] > 0.95
-    assert 0.8 < np.mean(ours) / np.mean(true) < 1.1
+    assert 0.75 < np.mean(ours) / np.mean(true) < 1
 
 
 def test_default_takes_q_in_every_domain():

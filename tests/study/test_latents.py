@@ -22,6 +22,7 @@ from studies import content, create, play
 import jaxpbo as pbo
 from jaxpbo._io.tables import _workbook
 from jaxpbo.space import Choice, Float, Latent
+from jaxpbo.space._latent import turned
 from jaxpbo.study.storage._settings import read_space
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -67,6 +68,13 @@ def test_answers_go_out_and_come_back(tmp_path, name, space):
     study.export_csv(tmp_path / name)
     again = create(tmp_path, space, "again.db")
     assert again.import_csv(tmp_path / name) == 2 and content(again) == content(study)
+
+
+def test_a_turn_keeps_the_length_and_has_the_angle():
+    own = np.random.default_rng(1).normal(size=9)
+    found = turned(tuple(own), np.array([0, 60, 90, 180]))
+    np.testing.assert_allclose(np.linalg.norm(found, axis=1), np.linalg.norm(own))
+    np.testing.assert_allclose(found @ own / (own @ own), [1, 0.5, 0, -1], atol=1e-12)
 
 
 def test_a_workbook_cuts_no_cell_short():
@@ -129,6 +137,7 @@ def test_a_person_steers_the_flower_on_the_page(tmp_path):
             ranks = [0 if own == max(found[-1]) else -1 for own in found[-1]]
             told = json.dumps({"id": question["id"], "ranks": ranks})
             assert request(port, "/api/tell", told)[0] == 200
+        assert b"turned away from the best" in request(port, "/api/best", "{}")[1]
     assert all(type(z) is np.ndarray and abs(np.linalg.norm(z) - 8) < 1.01 for z in seen)
     assert redness(render({"z": np.array(study.best().params["z"])})) > np.max(found[:2])
 
