@@ -48,7 +48,7 @@ class Search:
             the rest are Sobol points; any anchors are added.
         restarts: how many of the best queries among them climb, by a projected BFGS.
         steps: the most evaluations of each climb. None is 4 k + 2 + d / 2 for a query of k
-            points (at least 2) in d dimensions, and fewer if little is left to gain.
+            points (at least 2) in d dimensions (at most 12), and fewer if little is left to gain.
         repeats: how often one question may be asked, and once more for every 30 answers; it then
             never follows itself either. None leaves that to the acquisition, as the papers do.
     """
