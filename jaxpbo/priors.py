@@ -138,11 +138,13 @@ def for_people(dim: int) -> dict[str, Prior]:
 
     In more inputs, fewer ripples could ever be learned. But among many the rough part holds how
     they interact, and takes over what the curvatures lose. It also keeps questions near the
-    recommendation, where an answer says most about the next step.
+    recommendation, where an answer says most about the next step. Many lengthscales are held closer
+    together than a few, since some of them would fit the answers by chance.
     """
     usual, typical = defaults(dim), typical_lengthscale(dim)
+    own = 0.35 + 0.15 * flexibility(dim) ** 2
     return {
-        "lengthscale": Prior(Related(typical, 0.5, 0.35), (0.02, max(5.0, 4 * typical))),
+        "lengthscale": Prior(Related(typical, 0.5, own), (0.02, max(5.0, 4 * typical))),
         "variance": Prior(LogNormal(12.0, 1.4), usual["variance"].limits),
         "roughness": Prior(LogNormal(1 / dim + 1 - flexibility(dim), 1.5), (1e-3, 1e3)),
     }
