@@ -146,7 +146,7 @@ def for_people(dim: int) -> dict[str, Prior]:
     return {
         "lengthscale": Prior(Related(typical, 0.5, own), (0.02, max(5.0, 4 * typical))),
         "variance": Prior(LogNormal(12.0, 1.4), usual["variance"].limits),
-        "roughness": Prior(LogNormal(1 / dim + 1 - flexibility(dim), 1.5), (1e-3, 1e3)),
+        "roughness": Prior(LogNormal(1 / dim + (1 - flexibility(dim)) ** 2, 1.5), (1e-3, 1e3)),
     }
 
 
