@@ -81,16 +81,18 @@ def exact(search: Search) -> Search:
 
 
 def balancing(search: Search) -> Search:
-    """One in which half of a look-ahead's climbs start from questions around the recommendation."""
+    """One in which half of a look-ahead's climbs may start around the recommendation."""
     return evolve(search, _balanced=True)
 
 
 def balances(search: Search, acquisition: Acquisition, domain: Any) -> bool:
-    """Such questions try no other category. Among few numbers, all the starts are kept for that."""
+    """Such questions try no other category or ripple. Among few numbers, where two candidates make
+    a good pair, all the starts are kept for that."""
     space, ahead = domains.of(domain), acquisition.num_points == 2 * acquisition.num_options
     if not (search._balanced and ahead and isinstance(space, Box)):
         return False
-    return not any(space.labels) or space.labels.count(False) > MANY_INPUTS
+    many_options = acquisition.num_options > 2 and not any(space.labels)
+    return many_options or space.labels.count(False) > MANY_INPUTS
 
 
 def best_query(
