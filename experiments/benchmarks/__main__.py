@@ -17,6 +17,7 @@ BENCHMARKS = {
     "week": ("people.week", "a week of runs and answers about their outcomes"),
     "speed": ("speed.compare", "a round's time, beside BoTorch and optuna-dashboard"),
     "arithmetic": ("speed.arithmetic", "how far that is from the processor's limit"),
+    "kernels": ("speed.kernels", "the kernels of a compiled run, by their source"),
     "scale": ("speed.scale", "time and memory at larger sizes"),
     "inputs": ("speed.inputs", "a question in 50 and in 500 inputs"),
     "studies": ("speed.studies", "a study's waits, kills, and the candies"),

@@ -222,8 +222,10 @@ def main() -> None:
     if baseline := per_core(args):
         whole_process(baseline, args.many_seeds)
         first_uses(args.before)
-        print(flush=True)
-        sys.exit(pinned([sys.executable, "-m", HERE, "arithmetic"], CORES[:1]).wait())
+        for name in ("arithmetic", "kernels"):
+            print(flush=True)
+            if pinned([sys.executable, "-m", HERE, name], CORES[:1]).wait():
+                sys.exit(f"{name} failed")
 
 
 if __name__ == "__main__":
