@@ -1,4 +1,4 @@
-"""`default` against BoTorch on functions that played no part in choosing it, after 8 + 100 duels.
+"""`default` against BoTorch on functions that it was not tuned on, after 8 + 100 duels.
 
 Give it the lines that `peer botorch NAME --rounds 100 --seeds ...` printed, on standard input.
 """
