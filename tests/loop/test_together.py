@@ -47,16 +47,17 @@ def test_all_at_once_over_seeds_and_through_a_file(tmp_path):
         return jnp.where(options[:, 1] == 9, -2, judge(key, options))
 
     method = everything(constraints=["gain + 0.1 * taps <= 1.4"], failures=True)
-    keys, given = jax.random.split(KEY, 2), {"at_once": 4, "contexts": SPEEDS[..., None]}
+    speeds = np.tile(SPEEDS, 2)[..., None]
+    keys, given = jax.random.split(KEY, 2), {"at_once": 4, "contexts": speeds}
     state = pbo.init(KEY, method, 64, 2)
-    trace = pbo.optimize_seeds(keys, method, failing, 24, state=state, **given)
+    trace = pbo.optimize_seeds(keys, method, failing, 48, state=state, **given)
     pbo.save(tmp_path / "a.npz", trace.state)
     state = pbo.load(tmp_path / "a.npz", method)
     assert jax.tree.all(jax.tree.map(np.array_equal, state, trace.state))
-    assert trace.converged.all() and state.duels.size.tolist() == [24, 24]
+    assert trace.converged.all() and state.duels.size.tolist() == [48, 48]
     shown = np.concatenate([trace.queries, trace.recommendations[:, :, None]], axis=2)
     gain, taps, speed, shoe = np.moveaxis(shown, -1, 0)
-    assert (speed == SPEEDS[..., None]).all() and (gain + 0.1 * taps <= 1.4 + 1e-9).all()
+    assert (speed == speeds).all() and (gain + 0.1 * taps <= 1.4 + 1e-9).all()
     assert {*taps.flat} <= {*range(1, 10)} and {*shoe.flat} <= {0, 1, 2}
     assert (taps[:, -1, -1] != 9).all() and (shoe[:, -1, -1] == 1).all()
     assert (state.model.kernel.trust > 0.3).all()

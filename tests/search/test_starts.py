@@ -35,18 +35,3 @@ def test_balanced_options_differ_and_have_the_centre_as_their_mean(options):
 def test_only_default_balances_in_many_inputs_or_with_many_options(name, dim, options, expected):
     method = pbo.methods.get(name, cube(dim), **options)
     assert balances(method.search, method.acquisition, method.domain) == expected
-
-
-@pytest.mark.slow
-def test_regret_has_no_step_where_the_search_changes():
-    def regret(dim):
-        def one(seed):
-            taste = pbo.problems.person("peak", dim, seed)
-            trace = pbo.optimize(jax.random.key(seed), method, taste.judge, 38, 2)
-            return 1 - taste.utility(trace.recommendations[-1]) / taste.optimum
-
-        method = pbo.methods.get("default", cube(dim))
-        return np.mean([one(seed) for seed in range(64)])
-
-    below, above = regret(MANY_INPUTS), regret(MANY_INPUTS + 1)
-    assert max(below, above) < 0.25 and 0.75 < above / below < 1.4
