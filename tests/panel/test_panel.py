@@ -128,6 +128,7 @@ def test_blocks_hold_every_row_once_beside_its_raters_others(raters):
     np.testing.assert_array_equal(blocks.owner[blocks.place // blocks.rows.shape[1]], raters)
 
 
+@pytest.mark.slow
 def test_a_panel_of_one_is_one_person_whatever_the_answers():
     (model, votes), x = mixed(), np.arange(float(SIZE))[:, None]
     alone, votes = (
@@ -154,6 +155,7 @@ def voted(seed, tastes, count, noise=0.5):
     return model, pbo.Duels.from_ranks(pairs[..., None] * 1.0, ranks), raters, size
 
 
+@pytest.mark.slow
 def test_two_raters_against_two_are_two_camps():
     for seed in range(20):
         worth = np.random.default_rng([1, seed]).normal(size=10)

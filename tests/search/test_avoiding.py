@@ -22,6 +22,7 @@ def same(a, b, reach):
     return near.any(axis=0).all() and near.any(axis=1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "domain", "reach"),
     [("default", BOUNDS, 0.099), ("hb-ucb", BOUNDS, 0.099), ("ep-eubo", pbo.Candidates(POINTS), 0)],

@@ -13,8 +13,9 @@ from jaxpbo.study import _ranking
 from jaxpbo.study.sheets._columns import Flags
 
 NAMES = [f"i{i}" for i in range(10)]
-QUICK = ["ranking of 8 | 8 names | 1 | 10", "ties | 30 names | 1 | 180"]
+QUICK = ["ranking of 8 | 8 names | 1 | 10"]
 SLOW = [
+    "ties | 30 names | 1 | 180",
     "ranking of 8 | 8 names | 1 | 300",
     "ranking of 8 | 30 names | 5 | 45",
     "ranking of 8 with ties | 30 names | 1 | 45",

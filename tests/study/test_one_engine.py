@@ -107,6 +107,7 @@ def test_uneven_answers_settle_and_no_item_is_best_on_one_win(tmp_path):
         assert best.converged and wins[int(best.params["name"][1:])] > 1, seed
 
 
+@pytest.mark.slow
 def test_34_wins_in_44_beat_a_single_win(tmp_path):
     study = create(tmp_path, pbo.space.Catalogue([{"name": f"i{i}"} for i in range(60)]))
     assert study.import_csv(FIXTURES / "uneven.csv") == 400

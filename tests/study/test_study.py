@@ -25,6 +25,7 @@ def gap(study, a, b):
     return -np.diff(posterior(study).mean([*map(study._session.settings.codec.encode, [a, b])]))[0]
 
 
+@pytest.mark.slow
 def test_finds_the_best_of_a_mixed_space_with_options_that_differ(tmp_path):
     study = create(tmp_path)
     assert study.best().sd > 0.3
@@ -173,6 +174,7 @@ def test_evidence_for_the_anchors(tmp_path, near, far, verdict):
     assert study.best().anchor_verdict == verdict
 
 
+@pytest.mark.slow
 def test_anchors_drag_the_recommendation_only_with_a_rho(tmp_path):
     found = []
     for name, given in (("free.db", {}), ("averse.db", {"rho": 10.0})):

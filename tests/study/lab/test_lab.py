@@ -102,6 +102,7 @@ def order(study):
     return [e.params["heat"] for e in study.ranking()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [3, 100, 1e6])
 def test_an_extreme_run_overturns_nothing(tmp_path, factor):
     study = judged(tmp_path)
