@@ -42,13 +42,14 @@ def leads(posterior, x):
     return centre @ posterior.mean(x), np.diagonal(centre @ posterior.covariance(x) @ centre) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("space", "kind", "count"),
     [
         ("names", answerers.Kind(2), 2400),
-        pytest.param("names", answerers.Kind(8), 300, marks=pytest.mark.slow),
-        pytest.param("features", answerers.Kind(2, ties=True), 1500, marks=pytest.mark.slow),
-        pytest.param("parameters", answerers.Kind(2), 1500, marks=pytest.mark.slow),
+        ("names", answerers.Kind(8), 300),
+        ("features", answerers.Kind(2, ties=True), 1500),
+        ("parameters", answerers.Kind(2), 1500),
     ],
     ids=["names", "rankings", "features and ties", "parameters"],
 )

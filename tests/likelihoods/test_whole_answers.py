@@ -71,6 +71,7 @@ def weighted(weights, lapse=0.02):
     return believe(evolve(duels, counts=np.repeat(weights, [1, 1, 3]) * 1.0), lapse)
 
 
+@pytest.mark.slow
 def test_a_weight_is_a_count_that_may_be_a_fraction():
     options, ranks = [X[:2]] * 3 + [X[1:5]] * 3, [[0, 1], [0, 1], [1, 0]] + [range(4)] * 3
     stacked, counted = believe(pbo.Duels.from_ranks(options, ranks), 0), weighted([2, 1, 3], 0)

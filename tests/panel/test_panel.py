@@ -56,6 +56,7 @@ def dense_ep(mean, covariance, rows, shifts):
     return mu, sigma
 
 
+@pytest.mark.slow
 def test_the_posterior_is_the_dense_one(monkeypatch):
     monkeypatch.setattr(_panel._fit, "with_camps", lambda traits, *_: traits)
     (model, votes), x = small(), np.arange(float(SIZE))[:, None]
