@@ -1,21 +1,23 @@
 """The standard normal, truncated: accurate however far out the bound lies, in float32 too.
 
-Near the centre everything comes from `erfc`. Beyond `_FAR`, where `erfc` underflows and the
-moments cancel, it comes from Laplace's continued fraction for the Mills ratio.
+Everything comes from Laplace's continued fraction for the Mills ratio, whose remainder is one
+polynomial on the whole half line. Unlike `erfc` it never underflows, and its moments do not cancel.
+It also shares its exponential with the density, and so compiles to far less.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import logsumexp, ndtri
 
 from jaxpbo._math.arrays import broadcasting, horner, safe_sqrt
 
-_FAR = 4.0
+_MIDDLE = 4.0  # of the half line, once that is mapped to (-1, 1)
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
 
 
@@ -32,8 +34,15 @@ def pdf(x: Array) -> Array:
     return jnp.exp(_LOG_PEAK - 0.5 * x * x)
 
 
+@jax.custom_jvp
 def cdf(x: Array) -> Array:
-    return 0.5 * lax.erfc(-x * math.sqrt(0.5))
+    a = jnp.abs(x)
+    whole = a + _remainder(a)
+    tail = jnp.where(a > 40, 0, pdf(x) * whole / (a * whole + 1))
+    return jnp.where(x == 0, 0.5, jnp.where(x > 0, 1 - tail, tail))
+
+
+cdf.defjvp(lambda primals, tangents: (cdf(*primals), pdf(*primals) * tangents[0]))
 
 
 def expected_gain(mean: Array, variance: Array) -> Array:
@@ -63,33 +72,42 @@ def _gain_tangent(
 
 def above(bound: Array) -> Truncated:
     """X given X > bound."""
-    far = bound > _FAR
-    a = jnp.where(far, bound, _FAR)
-    rest = _continued_fraction(a)
+    right = bound > 0
+    a = jnp.where(right, bound, -bound)
+    rest = _remainder(a)
     excess = 1 / (a + rest)
-    far_variance = excess * (rest - excess)
-
-    b = jnp.where(far, 0.0, bound)
-    mass = cdf(-b)
-    mean = jnp.where(far, a + excess, pdf(b) / mass)
-    shrinkage = mean * (mean - b)
+    mills, narrow, density = 1 / (a + excess), excess * (rest - excess), pdf(bound)
+    mass = jnp.where(right, mills, 1 - density * mills)  # on the right, in units of the density
+    mean = jnp.where(right, 1, density) / mass
+    shrinkage = mean * (mean - bound)
     return Truncated(
-        log_mass=jnp.log(jnp.where(far, 1 / (a + excess), mass))
-        + jnp.where(far, _LOG_PEAK - 0.5 * a * a, 0.0),
+        log_mass=jnp.log(mass) + jnp.where(right, _LOG_PEAK - 0.5 * a * a, 0.0),
         mean=mean,
-        variance=jnp.where(far, far_variance, 1 - shrinkage),
-        shrinkage=jnp.where(far, 1 - far_variance, shrinkage),
+        variance=jnp.where(right, narrow, 1 - shrinkage),
+        shrinkage=jnp.where(right, 1 - narrow, shrinkage),
     )
 
 
-def _continued_fraction(a: Array) -> Array:
-    """2 / (a + 3 / (a + 4 / ...)), as one ratio of polynomials in 1 / a²."""
-    depth = 12 if a.dtype == jnp.float32 else 28
-    top, bottom = np.ones(1), np.ones(1)
-    for k in range(depth, 2, -1):  # t <- 1 + k u / t, with u = 1 / a²
-        top, bottom = np.polyadd(top, k * np.append(bottom, 0.0)), top
-    u = 1 / (a * a)
-    return 2 * horner(bottom, u) / (a * horner(top, u))
+def _remainder(a: Array) -> Array:
+    """2 / (a + 3 / (a + 4 / ...)) for a ≥ 0. The tail is pdf(a) / (a + 1 / (a + this))."""
+    u = 1 / (a + _MIDDLE)
+    return u * horner(_polynomial(12 if a.dtype == jnp.float32 else 27), 1 - 2 * _MIDDLE * u)
+
+
+@functools.cache
+def _polynomial(degree: int) -> np.ndarray:
+    """Fitted to the remainder at Chebyshev's nodes."""
+
+    def scaled(t: float) -> float:
+        a = _MIDDLE * (1 + t) / (1 - t)
+        if a < 1:  # where the fraction converges slowly, and little cancels
+            hazard = 2 * math.exp(_LOG_PEAK - a * a / 2) / math.erfc(a * math.sqrt(0.5))
+            return (a + _MIDDLE) * (1 / (hazard - a) - a)
+        return (a + _MIDDLE) * functools.reduce(lambda r, k: k / (a + r), range(500, 1, -1), 0.0)
+
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts1(2 * degree).tolist()
+    return chebyshev.cheb2poly(chebyshev.chebfit(nodes, [*map(scaled, nodes)], degree))[::-1]
 
 
 @broadcasting

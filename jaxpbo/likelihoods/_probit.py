@@ -106,7 +106,7 @@ class Probit(Likelihood):
         log_meant = meant.log_mass + jnp.log1p(-2 * lapse)
         log_floor = jnp.where(floor > 0, jnp.log(jnp.where(floor > 0, floor, 1)), -jnp.inf)
         log_mass = jnp.logaddexp(log_meant, log_floor)
-        share = jnp.exp(log_meant - log_mass)
+        share = jax.nn.sigmoid(log_meant - log_floor)
         # The doubt whether it was meant widens the exact marginal, at worst beyond the cavity. No
         # site can do that, and sites that come close make EP swing. So a large doubt only tapers
         # the narrowing. The marginal is then too narrow, which makes other answers pull harder and

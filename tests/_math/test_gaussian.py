@@ -38,6 +38,17 @@ def test_one_sided_tail_on_a_dense_grid(dtype):
     )
 
 
+def test_the_distribution_function_keeps_its_digits_in_the_tail(dtype):
+    x = np.linspace(-12 if dtype is np.float32 else -37, 9, 20_001).astype(dtype)
+    error = np.asarray(jax.jit(gaussian.cdf)(x)) / special.ndtr(x.astype(float)) - 1
+    assert (abs(error) < np.finfo(dtype).eps * (16 + 2 * x**2)).all()
+    ends = np.array([-np.inf, -1e15, 0, 1e15, np.inf, np.nan], dtype)
+    np.testing.assert_array_equal(gaussian.cdf(ends), [0, 0, 0.5, 1, 1, np.nan])
+    np.testing.assert_array_equal(gaussian.above(ends[:2]).log_mass, 0)
+    slope = jax.vmap(jax.grad(gaussian.cdf))(np.array([-3, 0, 2], dtype))
+    np.testing.assert_allclose(slope, stats.norm.pdf([-3, 0, 2]), rtol=1e-5)
+
+
 def test_tail_derivatives_are_its_moments(dtype):
     def log_mass(bound):
         return gaussian.above(bound).log_mass
