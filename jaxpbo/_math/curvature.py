@@ -61,13 +61,13 @@ class _Limited(NamedTuple):
 
 class Curvature(NamedTuple):
     memory: _Dense | _Limited
-    squares: Array  # (2, b, k) fading sums of squared moves and changes of gradient, which give D
+    squares: Array  # (b, 2, k) fading sums of squared moves and changes of gradient, which give D
 
     @classmethod
     def unknown(cls, starts: Array) -> "Curvature":
         """For climbs from these starts (b, k, d)."""
         (climbs, blocks, dim), dtype = starts.shape, starts.dtype
-        squares = jnp.zeros((2, climbs, blocks), dtype)
+        squares = jnp.zeros((climbs, 2, blocks), dtype)
         if blocks * dim <= MOST_DENSE:
             eye = jnp.tile(jnp.eye(blocks * dim, dtype=dtype), (climbs, 1, 1))
             return cls(_Dense(eye, jnp.zeros_like(eye)), squares)
@@ -76,17 +76,17 @@ class Curvature(NamedTuple):
 
     def learned(self, moved: Array, change: Array) -> tuple["Curvature", Array]:
         """The update, for the climbs whose move saw the objective curve down; and which did."""
-        squares = jnp.sum(jnp.stack([moved, change]) ** 2, axis=3)
+        squares = jnp.sum(jnp.stack([moved, change], axis=1) ** 2, axis=3)
         s, y = moved.reshape(len(moved), -1), change.reshape(len(moved), -1)
-        (ss, yy), sy = squares.sum(axis=2), jnp.sum(s * y, axis=1)
+        (ss, yy), sy = jnp.unstack(squares.sum(axis=2), axis=1), jnp.sum(s * y, axis=1)
         curved = (sy > 1e-4 * jnp.sqrt(ss * yy)) & (yy > _TINY)
         memory = self.memory.added(s, y, jnp.where(curved, 1 / sy, 0)[:, None])
-        squares = self.squares / 2 + squares / jnp.maximum(ss, _TINY)[None, :, None]
+        squares = self.squares / 2 + squares / jnp.maximum(ss, _TINY)[:, None, None]
         return Curvature(memory, squares), curved
 
     def newton(self, gradient: Array, radius: Array) -> Array:
         """(A D Aᵀ + C) gradient. A block whose curvature is unknown moves as far as the radius."""
-        moves, changes = self.squares
+        moves, changes = jnp.unstack(self.squares, axis=1)
         guess = jnp.where(changes > 0, 2 * jnp.sqrt(moves / changes), jnp.inf)
         scale = jnp.minimum(guess, radius[:, None] / (jnp.abs(gradient).max(axis=2) + _TINY))
 

@@ -106,7 +106,7 @@ def refit(
         carry=sites,
     )
     failed = top.value[0] == -jnp.inf
-    info = FitInfo(top.converged[0] & ~failed, failed, top.steps, top.value[0])
+    info = FitInfo(top.converged[0] & ~failed, failed, top.steps[0], top.value[0])
     values = select(failed, fitted_values(model), fitted_values(model) | logs.values(top.x[0, 0]))
     return with_values(model, values), info, top.carry
 

@@ -1,5 +1,6 @@
 """Maximising a score in a box, by gradient ascent from several starts."""
 
+import math
 from typing import Any
 
 import jax
@@ -19,6 +20,7 @@ from jaxpbo.model import widths
 _FIRST_STEP, _TOLERANCE = 0.15, 3e-4  # of a climb, in lengthscales
 _FLAT = 1e-11  # a slope that is only rounding, which a climb would follow as far as any other
 _NEGLIGIBLE = 0.02  # of what the climbs have gained
+_LANES, _FEW = 3 / 8, 4  # the share of the climbs that run at once, if they are more than a few
 _PROBE = 0.01  # lengthscales along the gradient, whose projection gives its feasible part
 MANY_INPUTS = 12  # beyond which more inputs give a search no more work
 _COARSE = 10  # an input with at most this many levels stays put in a climb
@@ -102,6 +104,7 @@ def climbs(
         tolerance=_TOLERANCE,
         negligible=negligible,
         project=project,
+        lanes=math.ceil(_LANES * len(u)) if negligible and len(u) > _FEW else None,
     )
     tops = box.nearest(top.x / reach[None])
     if held is not None:
