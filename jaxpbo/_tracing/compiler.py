@@ -12,11 +12,22 @@ from jaxpbo._tracing.pytree import Function
 P = ParamSpec("P")
 R = TypeVar("R")
 
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 _WANTED: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 # Networks train more slowly with these. A GP does not, and compiles in a third of the time.
 _WITHOUT_NETWORKS = {
     "xla_cpu_use_fusion_emitters": False,  # gone from newer JAX
     "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": cores(),  # each part has a cost of its own
+    # Two names, old and new, for an order of kernels in which the same buffers serve again.
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    # It splits each long sum into several kernels, and fuses nothing into them.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
     # YNNPACK multiplies matrices well, but is slow at the sums and broadcasts around them.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
@@ -81,19 +92,16 @@ def compiler_options(networks: bool = False, platform: str | None = None) -> dic
         return {}
     wanted = _WANTED if networks else _WANTED | _WITHOUT_NETWORKS
     flags = os.environ.get("XLA_FLAGS", "")
-    return {k: value for k, value in wanted.items() if k not in flags and _known(k, value)}
+    wanted = {name: value for name, value in wanted.items() if name not in flags}
+    return wanted if _known(wanted) else {k: v for k, v in wanted.items() if _known({k: v})}
 
 
-def _known(name: str, value: Any) -> bool:
+def _known(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None).lower().compile(options)
     except jax.errors.JaxRuntimeError:
         return False
     return True
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def devices() -> list[Any]:
