@@ -15,7 +15,7 @@ R = TypeVar("R")
 
 TINY = 1e-36  # within the range of float32, which is also that of a TPU's float64
 _FEW = 16  # pairs of points
-_UNROLLED = 8  # inputs
+UNROLLED = 8  # inputs
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -63,10 +63,31 @@ def stored(x: Array) -> Array:
     and on a CPU it ignores `optimization_barrier`. It never copies a division. The copies may round
     differently, so store what a maximum is taken of: its gradient looks for the equal element.
     """
-    return x / jnp.where(x == x, 1, x)
+    return lax.div(x, lax.select(lax.eq(x, x), lax.full_like(x, 1), x))
 
 
 stored.defjvp(lambda primals, tangents: (stored(*primals), tangents[0]))
+
+
+@jax.custom_jvp
+def combined(weights: Array, values: Array) -> Array:
+    """Σ weights * values over the second last axis, which is short. They broadcast.
+
+    Unrolled, the last axis is the one that a CPU vectorises. As a sum, reverse mode makes it one
+    product and not a chain of slices. So the value takes one form, and the tangent the other.
+    """
+    pairs = zip(jnp.unstack(weights, axis=-2), jnp.unstack(values, axis=-2), strict=True)
+    first, *rest = (weight * value for weight, value in pairs)
+    return sum(rest, first)
+
+
+def _combined_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
+    pairs = zip(tangents, primals[::-1], strict=True)
+    terms = [moved * other for moved, other in pairs if not isinstance(moved, SymbolicZero)]
+    return combined(*primals), sum(terms[1:], terms[0]).sum(axis=-2)
+
+
+combined.defjvp(_combined_tangent, symbolic_zeros=True)
 
 
 def epsilon(x: Array) -> float:
@@ -81,10 +102,28 @@ def safe_sqrt(x: Array) -> Array:
 
 def horner(coefficients: np.ndarray, x: Array) -> Array:
     """A polynomial, from its highest coefficient down."""
-    total = jnp.full_like(x, coefficients[0])
-    for coefficient in coefficients[1:].tolist():
-        total = total * x + coefficient
+    total, *rest = coefficients.astype(x.dtype)
+    for coefficient in rest:
+        total = lax.add(lax.mul(total, x), coefficient)  # far quicker to trace than the operators
     return total
+
+
+def diagonal(matrix: Array) -> Array:
+    """As a slice, which XLA fuses into its users. `jnp.diagonal` is a gather."""
+    return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
+
+
+def offsets(like: Array) -> Array:
+    """(n, n) how far each column lies beyond each row, for a vector (n,).
+
+    It depends on the vector, or else XLA would store the masks that are made of it, outside a loop.
+    """
+    index = np.arange(len(like), dtype=like.dtype)
+    return index[None] - (index + 0 * lax.stop_gradient(like))[:, None]
+
+
+def plus_diagonal(matrix: Array, values: Array) -> Array:
+    return matrix + jnp.where(offsets(values) == 0, values[:, None], 0)
 
 
 def cholesky(matrix: Array) -> Array:
@@ -157,6 +196,12 @@ def each(name: str, function: Callable[[Array], Any], x: Array) -> Array:
     return jax.vmap(one)(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
 
 
+def both(function: Callable[[Array], Array], x: Array, y: Array) -> tuple[Array, Array]:
+    """Of x and of y, but once if they are the same. XLA merges equal values, but not gradients."""
+    first = function(x)
+    return first, first if y is x else function(y)
+
+
 def squared_distances(x: Array, y: Array) -> Array:  # (n, d), (p, d) -> (n, p)
     return _summed_squares(x, y) if len(x) * len(y) <= _FEW else _distances(x, y)
 
@@ -172,8 +217,8 @@ def _distances(x: Array, y: Array) -> Array:
     For many, |x|² + |y|² - 2 x·y is far quicker. It cancels for close points, which only float64
     has the digits to spare for.
     """
-    if x.shape[1] <= _UNROLLED:
-        columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
+    if x.shape[1] <= UNROLLED:
+        columns = zip(jnp.unstack(x, axis=1), jnp.unstack(stored(y.T)), strict=True)
         first, *rest = (jnp.square(a[:, None] - b[None]) for a, b in columns)
         return sum(rest, first)
     if x.dtype != jnp.float64:

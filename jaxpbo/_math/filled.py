@@ -6,18 +6,19 @@ among a few sizes as they run. The work is in calls to libraries, which cost not
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxpbo._math import arrays
 
 _ROWS_PER_SIZE, _MOST_SIZES = 48, 4
+_MANY_ROWS = 64  # of x, from which it pays to skip the zeros of a triangle
 
 
 def cholesky(matrix: Array, used: Any) -> Array:
@@ -41,8 +42,19 @@ def outer(root: Array, used: Any) -> Array:
 @jax.custom_jvp
 def inner(x: Array, root: Array, used: Any) -> Array:
     """x rootᵀ, where root is lower triangular and x is zero beyond the used columns."""
-    upper = arrays.stored(root.T)
-    return _product(arrays.dot, x, upper, used)
+    if used is None or len(x) < _MANY_ROWS:
+        return _product(arrays.dot, x, arrays.stored(root.T), used)
+
+    def block(first: int, end: int) -> Array:
+        """Some columns of the result, which need x only as far as the last of them."""
+        return arrays.dot(x[:, :end], root[first:end, :end].T)
+
+    (_, end), *rest = itertools.pairwise([0, *_sizes(len(root))])
+    blocks = [block(0, end)]
+    for first, end in rest:
+        zeros = functools.partial(jnp.zeros, (len(x), end - first), x.dtype)
+        blocks.append(lax.cond(used > first, functools.partial(block, first, end), zeros))
+    return jnp.concatenate(blocks, axis=1)
 
 
 def _inner_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Any]:
@@ -85,4 +97,4 @@ def _sized(function: Callable[[int], Array], size: int, used: Any) -> Array:
     if used is None or len(sizes) == 1:
         return function(size)
     branches = [functools.partial(function, k) for k in sizes]
-    return lax.switch(jnp.sum(used > np.array(sizes[:-1], np.int32)), branches)
+    return lax.switch(sum(jnp.int32(used > k) for k in sizes[:-1]), branches)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxpbo._math.arrays import broadcasting
+from jaxpbo._math.arrays import UNROLLED, broadcasting
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import as_part, assign, cast, part, static
@@ -145,7 +146,10 @@ def scores(score: Score, queries: Array) -> Array:
 
 @broadcasting
 def differ(a: Array, b: Array) -> Array:
-    return (a != b).any(axis=-1)
+    if a.shape[-1] > UNROLLED:
+        return (a != b).any(axis=-1)
+    columns = zip(jnp.unstack(a, axis=-1), jnp.unstack(b, axis=-1), strict=True)
+    return functools.reduce(operator.or_, (x != y for x, y in columns))
 
 
 def best(values: Array, allowed: Array | bool = True) -> Array:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxpbo import kernels
-from jaxpbo._math.arrays import stored
+from jaxpbo._math.arrays import combined, stored
 from jaxpbo._math.gaussian import expected_gain
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, cast, evolve, part
@@ -20,6 +20,7 @@ from jaxpbo.acquisitions._base import (
     differ,
 )
 from jaxpbo.posterior import Moments, Posterior
+from jaxpbo.posterior._posterior import between_sums
 
 _SHORTLIST = 16  # points that are paired with every candidate when a search starts
 _ALL_PAIRS = 1024  # up to this many candidates, every pair is scored
@@ -35,8 +36,8 @@ class EUBO(Acquisition):
     def bind(self, posterior: Posterior, key: Array | None) -> Score:
         def score(query: Array) -> Array:
             mean, gap = posterior.contrasts(query, jnp.array([[1, -1]], query.dtype))
-            value = mean - self.charge(posterior, query)
-            return value[1] + expected_gain(value[0] - value[1], gap[0, 0])
+            first, second = jnp.unstack(mean - self.charge(posterior, query))
+            return second + expected_gain(first - second, gap.reshape(()))
 
         return score
 
@@ -99,11 +100,15 @@ class KnowledgeGradient(Acquisition):
         def score(query: Array) -> Array:
             first, second, margin = likelihood.duel(*self.noise_factor * posterior.noise(query[:2]))
             mean, covariance = posterior.contrasts(query, jnp.array([[first, -second], [1, -1]]))
-            variance = jnp.maximum(covariance[0, 0], 0)
-            win, slope = likelihood.win(first * mean[0] - second * mean[1] - margin, variance)
-            value = mean - self.charge(posterior, query)
+            variance, shared, _, _ = jnp.unstack(covariance.ravel())
+            one, other, won, lost = jnp.unstack(mean)
+            _, _, for_won, for_lost = jnp.unstack(self.charge(posterior, query))
+            win, slope = likelihood.win(
+                first * one - second * other - margin, jnp.maximum(variance, 0)
+            )
+            won, lost = won - for_won, lost - for_lost
             # By Stein's lemma, E[f(x) link(z)] = E[f(x)] E[link(z)] + Cov(f(x), z) E[link'(z)].
-            return value[3] + win * (value[2] - value[3]) + slope * covariance[0, 1]
+            return lost + win * (won - lost) + slope * shared
 
         return score
 
@@ -130,12 +135,12 @@ class KnowledgeGradient(Acquisition):
         """Give each pair (i, j) its best x+ and x- among the points, and keep `count` of them."""
         likelihood, noise = posterior.model.likelihood, posterior.noise(at.x)
         first, second, margin = likelihood.duel(*self.noise_factor * noise[jnp.stack([i, j])])
-        both = jnp.concatenate([i, j])
-        if len(both) < len(at.x):
-            with_i, with_j = jnp.split(posterior.between(at.take(both), at), 2)
+        pairs, row = jnp.stack([i, j], axis=1), jnp.arange(len(i))
+        weights = jnp.stack([first, -second], axis=1)
+        if pairs.size < len(at.x):
+            with_z = between_sums(posterior, at.take(pairs), weights, at)
         else:
-            with_i, with_j = jnp.split(posterior.between(at, at)[both], 2)
-        with_z, row = first[:, None] * with_i - second[:, None] * with_j, jnp.arange(len(i))
+            with_z = combined(weights[..., None], posterior.between(at, at)[pairs])
         variance = jnp.maximum(first * with_z[row, i] - second * with_z[row, j], 0)
         win, slope = likelihood.win(first * at.mean[i] - second * at.mean[j] - margin, variance)
         value, moved = self._valued(posterior, at).mean, slope[:, None] * with_z
@@ -199,6 +204,7 @@ def best_pairs(
     gap = lead.variance[:, None] + at.variance[None] - 2 * posterior.between(lead, at)
     ahead, gap = cast((lead.mean[:, None] - at.mean[None], gap), at.explained.dtype)
     gains = stored(expected_gain(stored(ahead), stored(gap))).astype(at.mean.dtype)
-    table = jnp.where(differ(lead.x[:, None], at.x[None]), at.mean[None] + gains, -jnp.inf)
+    distinct = differ(stored(lead.x)[:, None], stored(at.x.T).T[None])
+    table = jnp.where(distinct, at.mean[None] + gains, -jnp.inf)
     second = best_of_groups(table.max(axis=0), count)
     return leaders[best(table[:, second].T, -jnp.inf != table[:, second].T)], second

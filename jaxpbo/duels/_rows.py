@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpbo._math.arrays import dot, epsilon
+from jaxpbo._math.arrays import combined, diagonal, dot, epsilon, plus_diagonal
 from jaxpbo.duels._blocks import Block, least_eigenvalues
 from jaxpbo.duels._duels import FAILED, Duels
 from jaxpbo.duels._duels import keys as sort_keys
@@ -142,10 +142,11 @@ def pair_totals(duels: Duels, values: Array) -> Array:
 
 def measure(weights: Array, values: Array) -> Array:
     """Apply the rows to values at the points: (..., q m) -> (..., r)."""
-    _, options, size = weights.shape
-    blocks, new = jnp.split(values[..., None, :], options, axis=-1), (None,) * (values.ndim - 1)
-    terms = [weights[*new, :, j] * block for j, block in enumerate(blocks)]
-    return sum(terms[1:], terms[0]).reshape(*values.shape[:-1], len(weights) * size)
+    count, options, size = weights.shape
+    leading = values.shape[:-1]
+    terms = values[..., None, :] * weights.reshape(*[1] * len(leading), count, options * size)
+    first, *rest = jnp.split(terms, options, axis=-1)
+    return sum(rest, first).reshape(*leading, count * size)
 
 
 def spread(weights: Array, values: Array) -> Array:
@@ -156,13 +157,17 @@ def spread(weights: Array, values: Array) -> Array:
 def covariance(rows: Rows, gram: Array) -> Array:
     """Cov(z), (r, r), but for any shared noise, from the kernel matrix of the points."""
     count, options, size = rows.weights.shape
-    blocks = jnp.split(measure(rows.weights, gram)[None], options, axis=1)
-    terms = [rows.weights[:, j, :, None] * block for j, block in enumerate(blocks)]
-    matrix = sum(terms[1:], terms[0]).reshape(count * size, -1)
+    blocks = gram.reshape(options, size, -1).swapaxes(0, 1)[None]
+    cross = combined(rows.weights.mT[..., None], blocks).reshape(count * size, -1)
     # Differences of kernel values carry rounding errors of this size. Adding it to the noise
     # keeps I + √W S √W positive definite at any ratio of signal to noise.
-    rounding = 16 * epsilon(gram) * measure(rows.weights**2, jnp.diagonal(gram))
-    return matrix + jnp.eye(len(matrix), dtype=gram.dtype) * rounding[None]
+    rounding = 16 * epsilon(gram) * variances(rows, gram)
+    return plus_diagonal(measure(rows.weights, cross), jax.lax.stop_gradient(rounding))
+
+
+def variances(rows: Rows, gram: Array) -> Array:
+    """(r,) of z, if the options were independent."""
+    return measure(rows.weights**2, diagonal(gram))
 
 
 def used(duels: Duels) -> Array | None:

@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.linalg import cho_solve
 
 from jaxpbo._math import filled
-from jaxpbo._math.arrays import dot
+from jaxpbo._math.arrays import diagonal, dot, offsets
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
@@ -28,7 +28,7 @@ class InDuels(System):
 
     @classmethod
     def of(cls, model: Model, duels: Duels, rows: Rows, gram: Array) -> "InDuels":
-        scale = _rows.measure(rows.weights**2, jnp.diagonal(gram)).max()
+        scale = _rows.variances(rows, gram).max()
         shift, signal = shift_of(model, duels, rows), _rows.covariance(rows, gram)
         return cls(model, duels, rows, shift, scale, gram, signal)
 
@@ -45,7 +45,8 @@ class InDuels(System):
 
     def factorise(self, sites: Array) -> Array:
         root = jnp.sqrt(precision(sites))
-        matrix = jnp.eye(len(root), dtype=root.dtype) + root[:, None] * self.covariance * root[None]
+        matrix = root[:, None] * self.covariance * root[None]
+        matrix = jnp.where(offsets(root) == 0, matrix + 1, matrix)
         return filled.cholesky(matrix, _rows.used(self.duels))
 
     def damped(self, sites: Array, factor: Array, v: Array) -> Array:
@@ -55,11 +56,11 @@ class InDuels(System):
     def complete(self, sites: Array, factor: Array) -> Solution:
         """Every term scales with the row's own τ, so dividing by a tiny τ loses nothing."""
         tau, inverse = precision(sites), filled.invert(factor, _rows.used(self.duels))
-        root, pivots = jnp.sqrt(tau), jnp.diagonal(factor)
-        alpha = root * dot(dot(inverse, sites[1] / root), inverse)
-        earlier = jnp.sum(jnp.triu(factor, 1) ** 2, axis=0)
-        later = jnp.sum(jnp.tril(inverse, -1) ** 2, axis=0)
-        explained = (tau * jnp.diagonal(self.covariance) - earlier) / pivots**2 - later
+        root, pivots = jnp.sqrt(tau), diagonal(factor)
+        alpha, beyond = root * dot(dot(inverse, sites[1] / root), inverse), offsets(root)
+        earlier = dot(jnp.ones_like(root), jnp.where(beyond > 0, factor**2, 0))
+        later = dot(jnp.ones_like(root), jnp.where(beyond < 0, inverse**2, 0))
+        explained = (tau * diagonal(self.covariance) - earlier) / pivots**2 - later
         return Solution(
             sites=sites,
             alpha=alpha,

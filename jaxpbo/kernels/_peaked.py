@@ -8,11 +8,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxpbo import domain
-from jaxpbo._math.arrays import inner
+from jaxpbo._math.arrays import both, inner
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, cast, evolve, part, static
 from jaxpbo.domain._base import SAME_LABEL, circle
-from jaxpbo.kernels._base import Kernel
+from jaxpbo.duels import _rows
+from jaxpbo.kernels._base import Kernel, matrix
 from jaxpbo.kernels._stationary import RationalQuadratic
 
 _WEIGHT = 28**0.5  # the length of w that gives the bowl a variance of about 1 over the cube
@@ -88,40 +89,42 @@ class Peaked(Kernel):
         return self.matrix(*(checks.points("x and y", [p]) for p in (x, y)))[0, 0]
 
     def matrix(self, x: Array, y: Array) -> Array:
+        first, second, rest = self._factored(x, y)
+        return inner(first, second) + rest
+
+    def _factored(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        """Features (n, k) and (p, k), and all that the matrix has beside their inner products."""
         x, y = jnp.asarray(x), jnp.asarray(y)
         kernel = cast(self, x.dtype)
-        frame, weights = kernel._frame(x)
-        u, v = frame.coordinates(x), frame.coordinates(y)
-        first, second = (kernel._features(frame, weights, w) for w in (u, v))
-        bowl, near = inner(first, second), kernel._nearness(frame, u, v) if self.context else 1.0
+        (frame, weights), size = kernel._frame(x), kernel._size
+        u, v = both(frame.coordinates, x, y)
+        first, second = both(lambda unit: kernel._features(frame, weights, unit), u, v)
+        scales = {"lengthscale": kernel.lengthscale, "variance": size * kernel.roughness}
+        rest = evolve(_ROUGH, **scales, space=kernel.space).matrix(x, y)
+        near = kernel._nearness(frame, u, v) if self.context else 1.0
         if self.context:
             moving = slice(len(weights) + 2 * sum(frame.wraps))
-            bowl += (near - 1) * inner(first[:, moving], second[:, moving])
+            rest += (near - 1) * inner(first[:, moving], second[:, moving])
         for j in np.flatnonzero(frame.labels):
-            bowl += _LABEL * weights[j] ** 2 * near * frame.likeness(u, v, j)
+            rest += _LABEL * size * weights[j] ** 2 * near * frame.likeness(u, v, j)
         if (gaps := frame.gaps(x)) is not None:
-            bowl += jnp.where(x == y.T, _unknown(gaps, weights)[:, None], 0)
-        rough = evolve(
-            _ROUGH, lengthscale=kernel.lengthscale, variance=kernel.roughness, space=kernel.space
-        )
-        return kernel._size * (bowl + rough.matrix(x, y))
+            rest += jnp.where(x == y.T, size * _unknown(gaps, weights)[:, None], 0)
+        return first, second, rest
 
     def diagonal(self, x: Array) -> Array:
         kernel = cast(self, x.dtype)
         frame, weights = kernel._frame(x)
         numbers = jnp.sum(kernel._features(frame, weights, frame.coordinates(x)) ** 2, axis=1)
-        labels = _LABEL * jnp.sum(weights**2 * np.array(frame.labels))
+        rest = kernel.roughness + _LABEL * jnp.sum(weights**2 * np.array(frame.labels))
         if (gaps := frame.gaps(x)) is not None:
-            numbers += _unknown(gaps, weights)
-        return kernel._size * (numbers + labels + kernel.roughness)
+            rest += _unknown(gaps, weights)
+        return numbers + kernel._size * rest
 
     def mean(self, x: Array) -> Array:
         kernel = cast(self, x.dtype)
         frame, weights = kernel._frame(x)
-        return (
-            -jnp.sqrt(kernel._size / (_BEND * self.flexibility))
-            * kernel._features(frame, weights, frame.coordinates(x))[:, -1]
-        )
+        whole = kernel._features(frame, weights, frame.coordinates(x))[:, -1]
+        return whole * -((_BEND * self.flexibility) ** -0.5)
 
     @property
     def _size(self) -> Array:
@@ -154,7 +157,8 @@ class Peaked(Kernel):
     def _features(self, frame: domain.Domain, weights: Array, unit: Array) -> Array:
         """(n, k) the slopes and waves, each curve, any start's pull, and then the whole bowl."""
         labels, wraps = np.array(frame.labels), np.array(frame.wraps)
-        straight, t = weights * ~(labels | wraps), unit - 0.5
+        weights, t = weights * jnp.sqrt(self._size), unit - 0.5
+        straight = weights * ~(labels | wraps) if (labels | wraps).any() else weights
         bent = straight[None] * (t * t - 1 / 12)
         whole = bent.sum(axis=1, keepdims=True)
         columns = [(_SLOPE**0.5 * straight)[None] * t]
@@ -173,6 +177,17 @@ class Peaked(Kernel):
             columns.append(_PULL_SD * pull)
             whole -= self.pull * pull
         return jnp.concatenate([*columns, (_BEND * self.flexibility) ** 0.5 * whole], axis=1)
+
+
+def measured(kernel: Any, x: Array, points: Array, weights: Array) -> Array:
+    """(n, r) any kernel's covariance between f(x) and the rows that `weights` make of the points.
+
+    A bowl's few features are made into rows first, which halves the products with them.
+    """
+    if type(kernel) is not Peaked:
+        return _rows.measure(weights, matrix(kernel, x, points))
+    first, second, rest = kernel._factored(x, points)
+    return inner(first, _rows.measure(weights, second.T).T) + _rows.measure(weights, rest)
 
 
 def _unknown(gaps: Array, weights: Array) -> Array:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpbo._math.arrays import safe_sqrt, squared_distances
+from jaxpbo._math.arrays import both, safe_sqrt, squared_distances
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.pytree import assign, evolve, part
 from jaxpbo.domain import Space
@@ -45,13 +45,13 @@ class Stationary(Kernel):
     def matrix(self, x: Array, y: Array) -> Array:
         lengthscale = jnp.asarray(self.lengthscale, x.dtype)
         if self.space is not None:
-            x, y = self.space.coordinates(x), self.space.coordinates(y)
+            x, y = both(self.space.coordinates, x, y)
         if lengthscale.size not in (1, x.shape[1]):
             raise ValueError(
                 f"lengthscale has {lengthscale.size} entries, but points have {x.shape[1]} inputs"
             )
         if self.space is None:
-            squares = squared_distances(*(z / lengthscale.reshape(1, -1) for z in (x, y)))
+            squares = squared_distances(*both(lambda z: z / lengthscale.reshape(1, -1), x, y))
         else:
             squares = self.space.squares(x, y, lengthscale)
         return jnp.asarray(self.variance, x.dtype) * _profile(type(self), squares)

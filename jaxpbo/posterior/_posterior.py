@@ -20,11 +20,12 @@ from jax.typing import ArrayLike
 
 from jaxpbo import domain, kernels
 from jaxpbo._math import filled, tfp
-from jaxpbo._math.arrays import dot, inner, jittered_cholesky
+from jaxpbo._math.arrays import combined, dot, inner, jittered_cholesky, stored
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels import _rows
+from jaxpbo.kernels._peaked import measured
 from jaxpbo.model import Model, with_mean
 from jaxpbo.noise import as_noise, levels
 from jaxpbo.posterior._limits import Limits
@@ -143,8 +144,7 @@ class Posterior:
         """
 
         def summed(values: Array) -> Array:  # (2 c, n) -> (c, n)
-            first, second = jnp.unstack(values.reshape(len(weights), 2, -1), axis=1)
-            return weights[:, :1] * first + weights[:, 1:] * second
+            return combined(weights[..., None], values.reshape(len(weights), 2, -1))
 
         cross = self._cross(x)
         rows, prior = summed(cross), kernels.matrix(self._prior.kernel, x, x)
@@ -177,9 +177,7 @@ class Posterior:
         return self.factors.prior or self.model
 
     def _cross(self, x: Array) -> Array:  # (n, r)
-        return _rows.measure(
-            self.factors.weights, kernels.matrix(self._prior.kernel, x, self.factors.points)
-        )
+        return measured(self._prior.kernel, x, self.factors.points, self.factors.weights)
 
     def _mean(self, x: Array) -> Array:
         weights = _rows.spread(self.factors.weights, self.factors.alpha)
@@ -202,7 +200,7 @@ class Posterior:
         return win(pair) + (1 - self.predictable) * (win(pair[::-1]) - win(pair)) / 2
 
     def _project(self, x: Array, alpha: Array, spread: Array | None) -> Moments:
-        cross, root = self._cross(x), self.factors.root
+        cross, root = stored(self._cross(x)), self.factors.root
         explained = filled.inner(cross.astype(root.dtype), root, self.factors.used)
         known = dot(explained**2, jnp.ones(len(root), root.dtype)).astype(x.dtype)
         variance = kernels.diagonal(self._prior.kernel, x) - known
@@ -218,6 +216,20 @@ def checked(posterior: Posterior, name: str, x: Any, rows: int | None = None) ->
     x = checks.points(name, x, posterior.compared.shape[-1], rows)
     domain.check_points(name, x, posterior.model.bounds)
     return jnp.asarray(x, posterior.compared.dtype)
+
+
+def between_sums(posterior: Posterior, a: Moments, weights: Array, b: Moments) -> Array:
+    """`between` for c weighted sums of k points each: `a` leads with (c, k), as `weights`."""
+
+    def summed(values: Array) -> Array:
+        return combined(weights[..., None].astype(values.dtype), values)
+
+    prior = kernels.matrix(posterior._prior.kernel, a.x.reshape(weights.size, -1), b.x)
+    known = inner(summed(a.explained), b.explained).astype(a.x.dtype)
+    covariance = summed(prior.reshape(*weights.shape, -1)) - known
+    if a.uncertain is None or b.uncertain is None:
+        return covariance
+    return covariance + inner(summed(a.uncertain), b.uncertain)
 
 
 def rough(posterior: Posterior) -> Posterior:

@@ -20,6 +20,30 @@ def test_working_on_the_filled_rows_alone_changes_nothing(used):
     np.testing.assert_allclose(product, x @ root.T, atol=1e-12)
 
 
+@pytest.mark.parametrize("rows", [filled._MANY_ROWS - 1, filled._MANY_ROWS])
+def test_a_product_with_a_triangle_at_every_filling(rows):
+    rng, product = np.random.default_rng(0), jax.jit(filled.inner)
+    root = np.tril(rng.normal(size=(150, 150)))
+    for used in (0, 1, *(k + step for k in filled._sizes(150)[:-1] for step in (0, 1)), 150):
+        filled_in = np.arange(150) < used
+        x = rng.normal(size=(rows, 150)) * filled_in
+        own = np.where(filled_in[:, None], root, np.eye(150))
+        np.testing.assert_allclose(product(x, own, used), x @ own.T, atol=1e-12)
+
+
+def test_a_short_weighted_sum_and_its_gradient():
+    rng = np.random.default_rng(0)
+    weights, values = rng.normal(size=(4, 3, 1)), rng.normal(size=(1, 3, 5))
+
+    def both_ways(function):
+        total = jax.value_and_grad(lambda w, v: jax.numpy.sin(function(w, v)).sum(), (0, 1))
+        return jax.tree.leaves(jax.jit(total)(weights, values))
+
+    plain = both_ways(lambda w, v: w[..., 0] @ v[0])
+    for got, expected in zip(both_ways(arrays.combined), plain, strict=True):
+        np.testing.assert_allclose(got, expected, atol=1e-12)
+
+
 @jax.jit
 def _all_of_filled(matrix, x, used):
     upper = filled.cholesky(matrix, used)
