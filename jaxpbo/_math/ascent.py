@@ -68,10 +68,7 @@ def ascend(
             value, gradient, carry = objective(state.trial, state.carry)
             after = _moved(state, stored(value), stored(gradient), lower, upper, tolerance, project)
         else:
-            index = jnp.arange(climbs, dtype=jnp.int32)
-            order = (done(state) * _LAST + state.steps).astype(jnp.int32) * climbs + index
-            place = jnp.sum(order[None] < order[:, None], axis=1, dtype=jnp.int32)
-            whose = jnp.sum(index[None] * (place[None] == index[:lanes, None]), axis=1)
+            place, whose = _queue(state.steps + _LAST * done(state), lanes)
             value, gradient, carry = objective(state.trial[whose], state.carry)
             results = stored(value)[place], stored(gradient)[place]
             after = _moved(state, *results, lower, upper, tolerance, project)
@@ -142,6 +139,14 @@ def _moved(
         hope=value + jnp.sum(gradient * ahead, axis=(1, 2)),
         steps=state.steps + 1,
     )
+
+
+def _queue(order: Array, lanes: int) -> tuple[Array, Array]:
+    """Each climb's place, from the lowest `order` up, and the first few climbs. No sort is made."""
+    index = jnp.arange(len(order), dtype=jnp.int32)
+    ahead = order[None] < order[:, None] + (index[None] < index[:, None])
+    place = jnp.sum(ahead, axis=1, dtype=index.dtype)
+    return place, jnp.sum(index[None] * (place[None] == index[:lanes, None]), axis=1)
 
 
 def _in_turn(turn: Array, after: Ascent, before: Ascent) -> Ascent:
