@@ -1,5 +1,6 @@
 """Answers of any mix of sizes as linked pairs, with their weights summed. This runs on the host."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -30,30 +31,55 @@ class Tally(NamedTuple):
     links: list[Links]  # of the answers about more than two options, in groups of similar length
 
 
+class _Form(NamedTuple):
+    """What follows from an answer's ranks alone."""
+
+    order: Any  # the options that worked, from the best
+    places: tuple[int, ...]  # their ranks
+    level: bool  # whether any of those are equal
+    better: list[int]  # as in `Links`
+    ends: list[int]  # the two places of each row
+    tie: list[bool]
+
+    @classmethod
+    def of(cls, ranks: tuple[int, ...]) -> "_Form | None":
+        """None if it compares nothing."""
+        worked = (i for i, rank in enumerate(ranks) if rank != FAILED)
+        order = sorted(worked, key=lambda i: (ranks[i] < 0, ranks[i]))
+        if len(order) < 2 or ranks[order[0]] < 0:
+            return None
+        places = tuple(ranks[i] for i in order)
+        last = sum(place >= 0 for place in places) - 1
+        better = [min(i, last) for i in range(len(places) - 1)]
+        ends = [end for i, j in enumerate(better) for end in (j, i + 1)]
+        tie = [places[j] == places[i + 1] for i, j in enumerate(better)]
+        return cls(np.array(order), places, len({*places}) < len(places), better, ends, tie)
+
+
 def tally(
     answers: Sequence[Answer], dim: int, weights: Any = None, keys: Sequence[Any] | None = None
 ) -> Tally:
     """Given `keys`, equal answers with equal keys share their rows. A skip has none."""
     found: dict[Any, list[Any]] = {}
+    form_of = functools.cache(_Form.of)  # most answers have one of a few
     for number, (options, ranks) in enumerate(answers):
-        worked = (i for i, rank in enumerate(ranks) if rank != FAILED)
-        shown = range(len(ranks)) if keys is None else [*map(bytes, options)]  # among equal ranks
-        order = sorted(worked, key=lambda i: (ranks[i] < 0, ranks[i], shown[i]))
-        weight = 1 if weights is None else weights[number]
-        if len(order) > 1 and ranks[order[0]] >= 0 and weight:
-            points, places = options[order], tuple(ranks[i] for i in order)
-            key = number if keys is None else (points.tobytes(), places, keys[number])
-            found.setdefault(key, [points, places, number, 0])[3] += weight
+        form, weight = form_of(tuple(ranks)), 1 if weights is None else weights[number]
+        if form is not None and weight:
+            order = form.order
+            if keys is not None and form.level:  # the same, in whatever order they were shown
+                order = sorted(order, key=lambda i: (ranks[i] < 0, ranks[i], bytes(options[i])))
+            points = options.take(order, axis=0)
+            key = number if keys is None else (points.tobytes(), form.places, keys[number])
+            found.setdefault(key, [points, form, number, 0])[3] += weight
     ends, tie, lengths, long = list[int](), list[bool](), list[int](), dict[int, list[Any]]()
-    for _, places, *_ in found.values():
-        last, start = sum(place >= 0 for place in places) - 1, len(tie) + len(lengths)
-        better = [min(i, last) for i in range(len(places) - 1)]
-        if len(better) > 1:
-            rows = range(len(tie), len(tie) + len(better))
-            long.setdefault(math.ceil(math.log2(len(better))), []).append((rows, better))
-        ends += (start + end for i, j in enumerate(better) for end in (j, i + 1))
-        tie += (places[j] == places[i + 1] for i, j in enumerate(better))
-        lengths.append(len(better))
+    for _, form, _, _ in found.values():
+        if (size := len(form.better)) > 1:
+            rows = range(len(tie), len(tie) + size)
+            long.setdefault(math.ceil(math.log2(size)), []).append((rows, form.better))
+        start = len(tie) + len(lengths)
+        ends += [start + end for end in form.ends]
+        tie += form.tie
+        lengths.append(size)
     points = np.concatenate([own[0] for own in found.values()] or [np.zeros((0, dim))])
     source, weight = (np.repeat([own[i] for own in found.values()], lengths) for i in (2, 3))
     links = [_links(long[size]) for size in sorted(long)]

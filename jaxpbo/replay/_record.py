@@ -1,6 +1,5 @@
 """All that was asked, answered and measured, as points; and what can be counted without a model."""
 
-import bisect
 import collections
 import dataclasses
 import functools
@@ -36,8 +35,8 @@ class Record:
 
     def only(self, numbers: Sequence[int]) -> "Record":
         """With those answers, and nothing else."""
-        names = "answers", "raters", "sided", "weights"
-        return Record(*([getattr(self, name)[i] for i in numbers] for name in names))
+        lists: Any = self.answers, self.raters, self.sided, self.weights
+        return Record(*([own[i] for i in numbers] for own in lists))
 
     def of(self, rater: str | None) -> "Record":
         return self.only([i for i, name in enumerate(self.raters) if name == rater])
@@ -50,35 +49,50 @@ class Record:
     @functools.cached_property
     def tried(self) -> dict[bytes, np.ndarray]:
         """The points that were compared, by their bytes."""
-        return {point.tobytes(): point for points, _ in self.told.answers for point in points}
+        points, keys = self._shown
+        return {key: points[i] for key, i in dict(zip(keys, itertools.count())).items()}
 
     @functools.cached_property
     def scores(self) -> dict[bytes, dict[str, Any]]:
         """For each of those: its wins, losses and ties, and its group of linked options."""
-        counts, links = {key: [0.0] * 3 for key in self.tried}, list[tuple[bytes, bytes]]()
-        for (points, ranks), times in zip(self.told.answers, self.told.weights, strict=True):
-            keys = [p.tobytes() for p, rank in zip(points, ranks, strict=True) if rank != FAILED]
-            places = [rank if rank >= 0 else np.inf for rank in ranks if rank != FAILED]
-            order = sorted(places)
-            for key, place in zip(keys, places, strict=True):
-                above, level = bisect.bisect_left(order, place), bisect.bisect_right(order, place)
-                own = len(order) - level, above, (level - above - 1) * (place < np.inf)
-                counts[key] = [a + times * b for a, b in zip(counts[key], own, strict=True)]
-            links += itertools.pairwise(keys)
-        groups, fields = _groups(list(counts), links), ("wins", "losses", "ties", "group")
-        whole = ((key, [*map(round, own), groups[key]]) for key, own in counts.items())
-        return {key: dict(zip(fields, own, strict=True)) for key, own in whole}
+        if not (answers := self.told.answers):
+            return {}
+        index, scores_of = dict(zip(self.tried, itertools.count())), functools.cache(_scores)
+        option = np.array([*map(index.get, self._shown[1])])
+        answer = np.repeat(np.arange(len(answers)), [len(ranks) for _, ranks in answers])
+        *counts, worked = np.concatenate([scores_of(tuple(ranks)) for _, ranks in answers]).T
+        times = np.asarray(self.told.weights, float)[answer]
+        totals = [map(round, np.bincount(option, times * own).tolist()) for own in counts]
+        option, answer = option[worked > 0], answer[worked > 0]
+        links = np.stack([option[:-1], option[1:]])[:, answer[:-1] == answer[1:]]
+        fields, rows = ("wins", "losses", "ties", "group"), (*totals, _groups(len(index), links))
+        return {
+            k: dict(zip(fields, own, strict=True)) for k, *own in zip(index, *rows, strict=True)
+        }
+
+    @functools.cached_property
+    def _shown(self) -> tuple[np.ndarray, list[bytes]]:
+        """The points of all that was told, end to end; and the bytes of each."""
+        points = np.concatenate([x for x, _ in self.told.answers] or [np.zeros((0, 1))])
+        whole = np.ascontiguousarray(points).view(f"V{points.itemsize * points.shape[1]}")
+        return points, whole.ravel().tolist()
 
 
-def _groups(keys: list[bytes], links: list[tuple[bytes, bytes]]) -> dict[bytes, int]:
+def _scores(ranks: tuple[int, ...]) -> np.ndarray:
+    """(q, 4) each option's wins, losses and ties in one answer, and whether it worked."""
+    worked, places = np.not_equal(ranks, FAILED), np.where(np.less(ranks, 0), np.inf, ranks)
+    order = np.sort(places[worked])
+    above, level = np.searchsorted(order, places), np.searchsorted(order, places, "right")
+    own = len(order) - level, above, (level - above - 1) * (places < np.inf), worked
+    return np.stack(own, axis=1) * worked[:, None]
+
+
+def _groups(size: int, links: np.ndarray) -> list[int]:
+    """Numbered from the largest, which is 1. An option that none of the links (2, n) has is 0."""
     from scipy import sparse  # slow to import
 
-    if not links:
-        return dict.fromkeys(keys, 0)
-    index = {key: i for i, key in enumerate(keys)}
-    ends = np.array([(index[a], index[b]) for a, b in links]).T
-    graph = sparse.coo_array((np.ones(len(links)), ends), (len(keys),) * 2)
+    graph = sparse.coo_array((np.ones(links.shape[1]), links), (size, size))
     labels = sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
     sizes = collections.Counter(labels).most_common()
     numbers = {label: (n + 1) * (size > 1) for n, (label, size) in enumerate(sizes)}
-    return {key: numbers[label] for key, label in zip(keys, labels, strict=True)}
+    return [numbers[label] for label in labels]

@@ -27,20 +27,20 @@ def circles(answers: Sequence[Answer], surprises: Surprises) -> tuple[tuple[Answ
     nodes: dict[tuple[object, ...], int] = {}
     options: dict[int, Option] = {}
     latest: dict[tuple[int, int], Answer] = {}
+    forms: dict[object, list[tuple[int, int]]] = {}
     for answer in reversed(answers):
-        ids = [nodes.setdefault((answer.rater, *identity(o)), len(nodes)) for o in answer.options]
-        options |= zip(ids, answer.options, strict=True)
-        ranked = sorted(zip(ids, marked(answer), strict=True), key=lambda pair: pair[1])
-        long = len(ids) > MOST_OPTIONS  # its neighbours imply the rest
-        for (a, high), (b, low) in (
-            itertools.pairwise(ranked) if long else itertools.permutations(ranked, 2)
-        ):
-            if high >= 0 and (low == -1 or high < low):
-                latest.setdefault((a, b), answer)
+        ids = []
+        for option in answer.options:
+            ids.append(node := nodes.setdefault((answer.rater, identity(option)), len(nodes)))
+            options[node] = option
+        if (form := (answer.ranks, answer.failed)) not in forms:
+            forms[form] = _wins(marked(answer))
+        for i, j in forms[form]:
+            latest.setdefault((ids[i], ids[j]), answer)
     if not latest:
         return ()
     graph = sparse.coo_array((np.ones(len(latest)), np.array(list(latest)).T), (len(nodes),) * 2)
-    _, component = sparse.csgraph.connected_components(graph, connection="strong")
+    component = sparse.csgraph.connected_components(graph, connection="strong")[1].tolist()
     inner = {
         pair: answer for pair, answer in latest.items() if component[pair[0]] == component[pair[1]]
     }
@@ -62,6 +62,14 @@ def circles(answers: Sequence[Answer], surprises: Surprises) -> tuple[tuple[Answ
         z = surprises([*options.values()], a, b)
         found = through(((a[i], b[i]) for i in np.argsort(z) if z[i] < _SURPRISE), _MOST)
     return copy.deepcopy(tuple(found))
+
+
+def _wins(ranks: Sequence[int]) -> list[tuple[int, int]]:
+    """Which of an answer's options beat which. In a long one, its neighbours imply the rest."""
+    order = sorted(range(len(ranks)), key=ranks.__getitem__)
+    long = len(ranks) > MOST_OPTIONS
+    pairs = itertools.pairwise(order) if long else itertools.permutations(order, 2)
+    return [(i, j) for i, j in pairs if ranks[i] >= 0 and (ranks[j] == -1 or ranks[i] < ranks[j])]
 
 
 def _path(wins: Wins, start: int, end: int) -> tuple[Answer, ...]:

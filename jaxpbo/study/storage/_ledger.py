@@ -102,7 +102,7 @@ class Ledger:
 
     def encoded(self, entries: list[Entry]) -> list[tuple[Answer, _tally.Answer]]:
         """The answers, which the caller must not change; and each as the core takes it."""
-        return [*map(self._parse, entries)]
+        return [self._parsed.get(entry) or self._parse(entry) for entry in entries]
 
     def points(self, options: list[Option]) -> np.ndarray:
         return np.stack([self._compared.encode(option) for option in options])
