@@ -10,12 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from scipy import stats
 
 import jaxpbo as pbo
 
+NEW = 5  # answers before each timed `best()`, which therefore fits again
 CHOIX = """
 import sys, time, choix, numpy
 pairs, start = numpy.load(sys.argv[1]).tolist(), time.perf_counter()
@@ -39,32 +39,50 @@ def answers(items: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     return worth, np.take_along_axis(pairs, np.argsort(-felt), axis=1)
 
 
+def choix(python: str, folder: Path, items: int, pairs: np.ndarray) -> tuple[float, list[float]]:
+    """The seconds of its EP alone, and its means."""
+    np.save(folder / "a.npy", pairs)
+    printed = subprocess.check_output([python, "-c", CHOIX, folder / "a.npy", str(items)])
+    seconds, *mean = map(float, printed.split())
+    return seconds, mean
+
+
+def summary(seconds: list[float]) -> str:
+    return f"{np.median(seconds):.2f} s, from {min(seconds):.2f} to {max(seconds):.2f}"
+
+
 def measure(folder: Path, args: argparse.Namespace) -> None:
     os.environ["XDG_CACHE_HOME"] = str(folder)
-    worth, pairs = answers(args.items, args.answers)
+    repeats = max(args.repeats, 1)
+    worth, pairs = answers(args.items, args.answers + NEW * repeats)
     catalogue = pbo.space.Catalogue([{"name": f"i{i}"} for i in range(args.items)])
     study, sheet = pbo.Study.create(folder / "a.db", catalogue), folder / "a.csv"
-    sheet.write_text("winner,loser\n" + "".join(f"i{a},i{b}\n" for a, b in pairs))
+    sheet.write_text("winner,loser\n" + "".join(f"i{a},i{b}\n" for a, b in pairs[: args.answers]))
     print(f"import: {timed(lambda: study.import_csv(sheet)):.2f} s", flush=True)
     print(f"first best(), which compiles: {timed(study.best):.2f} s", flush=True)
     if args.repeats:
         anew = [timed(pbo.Study.open(study.path).best) for _ in range(args.repeats)]
-        print(f"compiled, reading and fitting afresh: {np.median(anew):.2f} s")
-    again = [timed(study.best) for _ in range(max(args.repeats, 1))]
-    print(f"compiled, between fits: {np.median(again):.2f} s")
+        print(f"compiled, reading and fitting afresh: {summary(anew)}")
+    print(f"compiled, with no new answer: {summary([timed(study.best) for _ in range(repeats)])}")
+    ours, theirs = [], []
+    for end in range(args.answers + NEW, len(pairs) + 1, NEW):  # in turn, on the same answers
+        for pair in pairs[end - NEW : end]:
+            study.compare([f"i{i}" for i in pair], winner=0)
+        ours.append(timed(study.best))
+        if args.peers:
+            theirs.append(choix(args.peers, folder, args.items, pairs[:end]))
+    print(f"compiled, after {NEW} new answers: {summary(ours)}")
     print(f"peak: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     place = np.sum(worth >= worth[int(study.best().params["name"][1:])])
     print(f"the recommendation's true place: {place}")
-    if args.peers:
-        jax.config.update("jax_enable_x64", True)
-        np.save(folder / "a.npy", pairs)
-        command = [args.peers, "-c", CHOIX, folder / "a.npy", str(args.items)]
-        seconds, *mean = map(float, subprocess.check_output(command).split())
-        ours = study._session.results().report.posterior.mean(
-            np.arange(args.items, dtype=float)[:, None]
-        )
+    if theirs:
+        seconds, utility = [own for own, _ in theirs], {}
+        for estimate in study.ranking():
+            utility[int(estimate.params["name"][1:])] = estimate.utility
+        tau = stats.kendalltau(theirs[-1][1], [utility[i] for i in range(args.items)])[0]
+        print(f"choix: {summary(seconds)}; Kendall's tau with ours {tau:.3f}")
         print(
-            f"choix: {seconds:.2f} s; Kendall's tau with ours {stats.kendalltau(mean, ours)[0]:.3f}"
+            f"choix over ours after new answers: {np.median(seconds) / np.median(ours):.1f} times"
         )
 
 
