@@ -58,6 +58,10 @@ class Domain(ABC):
     def spread(self, size: int) -> Array:
         """(size, d) options that stand for the whole domain, the same on every call."""
 
+    def usual(self, size: int) -> tuple[Array, Array | None]:
+        """`spread`, or all of a set that is no larger; and which of those count, unless all do."""
+        return self.spread(size), None
+
     @abstractmethod
     def alike(self, a: Array, b: Array, reach: float) -> Array:
         """Whether points (..., d) are the same, but for less than `reach` of each range."""

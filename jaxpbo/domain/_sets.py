@@ -1,14 +1,17 @@
 """Domains that list their options."""
 
+import dataclasses
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxpbo._math.arrays import broadcasting, inner
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import assign, part, static
+from jaxpbo._tracing.pytree import assign, evolve, part, static
+from jaxpbo._tracing.shapes import Paddable, room
 from jaxpbo.domain._base import Domain
 from jaxpbo.space import Catalogue
 from jaxpbo.space._values import is_number
@@ -33,15 +36,28 @@ class Candidates(Domain):
         margin = (lower == upper) * xp.maximum(xp.abs(lower), 1) / 2
         return xp.stack([lower - margin, upper + margin])
 
+    @property
+    def num_used(self) -> Any:
+        """How many of the points count. Any others are padding, and repeat the last of those."""
+        return len(self.points)
+
+    @property
+    def used(self) -> Array | None:
+        """(n,) which points count, unless all do."""
+        return None
+
     def place(self, unit: Array) -> Array:
-        free, options = jnp.ones(len(self.points), bool), []
+        free, options = jnp.ones(len(self.points), bool) if self.used is None else self.used, []
         for u in unit[:, 0]:
             options.append(self.points[jnp.argmax(jnp.cumsum(free) > u * free.sum(dtype=u.dtype))])
             free &= (self.points != options[-1][None]).any(axis=1)
         return jnp.stack(options)
 
     def spread(self, size: int) -> Array:
-        return self.points[np.arange(size) * len(self.points) // size]
+        return self.points[np.arange(size) * self.num_used // size]
+
+    def usual(self, size: int) -> tuple[Array, Array | None]:
+        return (self.points, self.used) if len(self.points) <= size else super().usual(size)
 
     @broadcasting
     def alike(self, a: Array, b: Array, reach: float) -> Array:
@@ -49,7 +65,7 @@ class Candidates(Domain):
 
 
 @part
-class Items(Candidates):
+class Items(Candidates, Paddable):
     """A catalogue. A point is one number, the item's index.
 
     Its coordinates are its features, and then the item itself as one more label. So items with the
@@ -63,6 +79,7 @@ class Items(Candidates):
     categories: tuple[bool, ...] = static()
     blocks: tuple[Any, ...] = ()  # each (n, k)
     missing: Any = None  # (n, D)
+    _size: Any = dataclasses.field(default=None, init=False)  # () if it is padded
 
     @classmethod
     def of(cls, space: Catalogue) -> "Items":
@@ -77,6 +94,27 @@ class Items(Candidates):
     def labels(self) -> tuple[bool, ...]:
         return self.categories
 
+    @property
+    def num_used(self) -> Any:
+        return len(self.points) if self._size is None else self._size
+
+    @property
+    def used(self) -> Array | None:
+        return None if self._size is None else jnp.arange(len(self.points)) < self._size
+
+    def padded(self, most: float) -> "Items":
+        """A block also gets columns of zeros, since it is never wider than it is long."""
+        if (size := len(self.points)) > most or self._size is not None:
+            return self
+        own = jax.tree.map(
+            lambda rows: np.pad(rows, [(0, room(size) - size), (0, 0)], "edge"), self
+        )
+        blocks = (np.pad(b, [(0, 0), (0, room(b.shape[1]) - b.shape[1])]) for b in own.blocks)
+        return evolve(own, blocks=tuple(blocks), _size=np.int32(size))
+
+    def unpadded(self) -> "Items":
+        return jax.tree.map(lambda rows: rows[: self.num_used], evolve(self, _size=None))
+
     def coordinates(self, x: Array) -> Array:
         """Index i + 1/4 is a twin of item i: it has the same features, and another name."""
         return _rows(self.table, x[..., 0]).at[..., -1].add(4 * (x[..., 0] % 1))
@@ -85,14 +123,14 @@ class Items(Candidates):
         same = super().likeness(u, v, j)
         if j >= len(self.blocks):
             return same
-        a, b = (_rows(self.blocks[j], w[:, j] * len(self.points)) for w in (u, v))
+        a, b = (_rows(self.blocks[j], w[:, j] * self.num_used) for w in (u, v))
         return jnp.where(same > 0, 1, jnp.minimum(inner(a, b), 1))
 
     def gaps(self, x: Array) -> Array | None:
         return None if self.missing is None else _rows(self.missing, x[..., 0])
 
     def holds(self, x: Any) -> Any:
-        return ((x == x.round()) & (x >= 0) & (x < len(self.points))).all(axis=-1)
+        return ((x == x.round()) & (x >= 0) & (x < self.num_used)).all(axis=-1)
 
 
 def require_options(candidates: Candidates, options: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxpbo._tracing.pytree import evolve
+from jaxpbo._tracing.shapes import room
 from jaxpbo.duels import _rows
 from jaxpbo.duels._duels import Duels
 from jaxpbo.duels._tally import extended
@@ -55,9 +56,9 @@ def found(duels: Duels, most: float = math.inf, items: Any = None) -> Duels:
     index = index.reshape(options.shape[:2]).astype(np.int32)
     rows = (np.asarray(duels.ranks) >= 0).any(axis=1).sum() * (options.shape[1] - 1)
     sparse = min(len(points), rows) > most
-    points = extended(points, _rounded(len(points)), points[-1])
     if sparse and items is not None:
         points, index = np.asarray(items, options.dtype), options[..., 0].astype(np.int32)
+    points = extended(points, room(len(points)), points[-1])
     if not (sparse or _few(len(points), duels)):
         return duels
     graph = _graph(_rows.members(duels, index, np), len(points)) if sparse else None
@@ -69,17 +70,12 @@ def _graph(members: list[np.ndarray], size: int) -> Graph:
     keys = [np.minimum(a, b) * size + np.maximum(a, b) for a, b in ends]
     pairs = np.unique(np.concatenate([key.ravel() for key in keys]))
     pairs = pairs[pairs // size != pairs % size]
-    edges = extended(np.transpose(np.divmod(pairs, size)), _rounded(len(pairs))).astype(np.int32)
+    edges = extended(np.transpose(np.divmod(pairs, size)), room(len(pairs))).astype(np.int32)
     slots = (
         np.where(a == b, len(edges) + a, np.searchsorted(pairs, key)).astype(np.int32)
         for (a, b), key in zip(ends, keys, strict=True)
     )
     return Graph(edges.T, tuple(slots))
-
-
-def _rounded(size: int) -> int:
-    """One of eight sizes in each doubling, so that new options seldom compile anew."""
-    return size + -size % 2 ** max(4, size.bit_length() - 4)
 
 
 def of(duels: Duels) -> Any:

@@ -50,9 +50,11 @@ class InGraph(OnOptions):
     @classmethod
     def of(cls, model: Model, duels: Duels, rows: Rows) -> "InGraph":
         (points, index, _), space = _options.of(duels), frame(model, duels.options)
+        used = None
         if isinstance(space, domain.Items):  # unnamed twins share all but an item's own worth
             basis = space.spread(_RANK if len(space.labels) > 1 else 1) + 0.25
             gram = kernels.matrix(model.kernel, basis, basis + 0.25)
+            used = (jnp.arange(len(points)) < space.num_used)[:, None]
         else:
             compared = points[jnp.arange(_RANK) * len(points) // _RANK]
             basis = jnp.concatenate([compared, space.spread(_RANK // 2)])
@@ -61,8 +63,10 @@ class InGraph(OnOptions):
         features = inner(kernels.matrix(model.kernel, points, basis), root)
         own = jnp.maximum(variances - jnp.sum(features**2, axis=1), _LEAST_OWN * variances)
         scale = _rows.measure(rows.weights**2, variances[index.T.ravel()]).max()
-        shift, centred = shift_of(model, duels, rows), features - features.mean(0, keepdims=True)
-        return cls(model, duels, rows, shift, scale, centred, own, basis, root)
+        centred = features - features.mean(0, keepdims=True, where=used)
+        return cls(
+            model, duels, rows, shift_of(model, duels, rows), scale, centred, own, basis, root
+        )
 
     def factorise(self, sites: Array) -> Factor:
         damping, entries = self._precision(sites[0])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxpbo import domain, kernels
@@ -18,6 +18,7 @@ from jaxpbo._math.arrays import dot, invert_lower, jittered_cholesky
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, part
+from jaxpbo._tracing.shapes import any_size
 from jaxpbo.acquisitions import KnowledgeGradient
 from jaxpbo.acquisitions._base import differ
 from jaxpbo.loop import _context, _questions, _steps
@@ -99,73 +100,85 @@ def standing(
     the average. So each draw is also bent by an unknown skew, which keeps the options' order.
     That fades once there are hundreds of `rows` of answers.
     """
-    draws = _Draws.of(key, posterior, _usual(method), _DRAWS)
+    usual, used = _usual(method)
+    draws = _Draws.of(key, posterior, usual, _DRAWS)
     means, variance = draws.at(x)
     normal = jax.random.normal(jax.random.fold_in(key, 1), (1, _DRAWS), x.dtype)
     values = means + jnp.sqrt(variance)[:, None] * normal
     leads = standardised(
-        jax.random.fold_in(key, 2), values, draws.values, 1 / (1 + (rows / _SHAPE) ** 2)
+        jax.random.fold_in(key, 2), values, draws.values, 1 / (1 + (rows / _SHAPE) ** 2), used
     )
     return leads.mean(axis=1), leads.std(axis=1)
 
 
+@any_size()
 def league(key: Array, method: Method, posterior: Posterior, each: Array) -> Array:
     """For all the options of a set: `standing`, and the chance of being the best, as (3, n).
 
     The skew fades with the answers that there are for `each` option, which show the shape. The
     leads are in proportion to the posterior's means, so that the two never differ on the order.
     """
-    x = method.domain.points
+    x, used = method.domain.points, _column(method.domain.used)
     size = _CHANCE_DRAWS if len(x) <= 4 * _USUAL else _DRAWS if len(x) <= 2**14 else _DRAWS // 2
-    draws, (own, skew) = _Draws.of(key, posterior, _usual(method), size), jax.random.split(key)
+    draws, (own, skew) = _Draws.of(key, posterior, _usual(method)[0], size), jax.random.split(key)
     values = draws.values
     if len(x) > _USUAL:  # what the usual options leave open of the others is taken as independent
         means, variance = draws.at(x)
-        values = means + jnp.sqrt(variance)[:, None] * jax.random.normal(own, means.shape, x.dtype)
-    leads = standardised(skew, values, values, 1 / (1 + each))
-    mean = posterior.mean(x)
-    mean -= mean.mean()
+        values = means + jnp.sqrt(variance)[:, None] * _normal(own, means.shape, x.dtype)
+    leads = standardised(skew, values, values, 1 / (1 + each), used)
+    mean = posterior.mean(x)[:, None]
+    mean = _only(used, mean - mean.mean(where=used), 0)[:, 0]
     lead = mean * jnp.maximum(jnp.sum(mean * leads.mean(axis=1)), 0) / (jnp.sum(mean**2) + 1e-12)
-    tops = jnp.argmax(values - _charge(method.risk, method.rho, posterior, x)[:, None], axis=0)
+    charge = _only(used, _charge(method.risk, method.rho, posterior, x)[:, None], jnp.inf)
+    tops = jnp.argmax(values - charge, axis=0)
     sd = jnp.sqrt(jnp.mean((leads - lead[:, None]) ** 2, axis=1))
     return jnp.stack([lead, sd, jnp.bincount(tops, length=len(x)).astype(x.dtype) / size])
 
 
-def standardised(key: Array, values: Array, usual: Array, strength: Any = 1) -> Array:
-    """Draws (n, s), each with a random skew, and in the sds of their `usual` ones (u, s)."""
-    centre, unit = usual.mean(axis=0), usual.std(axis=0) + 1e-12
+def standardised(
+    key: Array, values: Array, usual: Array, strength: Any = 1, used: Array | None = None
+) -> Array:
+    """Draws (n, s), each with a random skew, and in the sds of their `usual` ones (u, s).
+
+    Of those, only the `used` (u, 1) count.
+    """
+    centre, unit = usual.mean(axis=0, where=used), usual.std(axis=0, where=used) + 1e-12
     skew = strength * (_SKEW + _SKEW_SD * jax.random.normal(key, centre.shape, centre.dtype))
     skew = jnp.where(abs(skew) < 1e-3, 1e-3, skew)
 
     def bent(f: Array) -> Array:
         z = jnp.clip((f - centre[None]) / unit[None], -30, 30)
         stretch = jnp.maximum(abs(z) / _BENT, 1)
-        return stretch * jnp.expm1(skew[None] * z / stretch) / skew[None]
+        return stretch * (jnp.exp(skew[None] * z / stretch) - 1) / skew[None]
 
     usual, own = bent(usual), bent(values)
-    return (own - usual.mean(axis=0)[None]) / (usual.std(axis=0)[None] + 1e-12)
+    return (own - usual.mean(axis=0, where=used)[None]) / (
+        usual.std(axis=0, where=used)[None] + 1e-12
+    )
 
 
 def gain(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:
     rule = _LookAhead(method.rho, risk=method.risk)
     ahead = jnp.nanmax(finalists(key, rule, posterior, method.domain, method.search, spare=True)[1])
     now = posterior.mean(best[None]) - _charge(method.risk, method.rho, posterior, best[None])
-    unit = _Draws.of(key, posterior, _usual(method), _DRAWS).values.std(axis=0).mean()
+    usual, used = _usual(method)
+    unit = _Draws.of(key, posterior, usual, _DRAWS).values.std(axis=0, where=used).mean()
     return jnp.maximum(ahead - now[0], 0) / unit
 
 
 def lead_of_best(key: Array, method: Method, posterior: Posterior, best: Array) -> Array:
     """Each draw's maximum: over a whole set, or by a climb from its best point in a box."""
-    space, usual = domain.of(method.domain), _usual(method)
+    space, (usual, used) = domain.of(method.domain), _usual(method)
     if isinstance(space, domain.Box):
         seeds = jax.random.bits(key, best.shape, "uint32")
         near, size = candidates(seeds, space, best, 4 * _NEARBY)[1:_NEARBY], _CLIMBED_DRAWS
     else:
         near, size = usual[:0], _DRAWS
-    points = jnp.concatenate([usual, near, best[None]])
+    among = isinstance(space, domain.Items) and len(space.points) <= _USUAL
+    points = usual if among else jnp.concatenate([usual, near, best[None]])
     draws = _Draws.of(key, posterior, points, size)
     values = draws.values - _charge(method.risk, method.rho, posterior, points)[:, None]
-    tops = values.max(axis=0)
+    tops, own = values.max(axis=0), values[jnp.argmin(differ(points, best)) if among else -1]
 
     def climbed(weights: Array, start: Array) -> Array:
         def score(x: Array) -> Array:
@@ -182,10 +195,11 @@ def lead_of_best(key: Array, method: Method, posterior: Posterior, best: Array) 
     elif isinstance(space, domain.Candidates) and len(space.points) > _USUAL:
         # What the usual options leave open of the others is taken to be independent.
         means, variance = draws.at(space.points)
-        normal = jax.random.normal(jax.random.fold_in(key, 1), means.shape, means.dtype)
+        normal = _normal(jax.random.fold_in(key, 1), means.shape, means.dtype)
         means -= _charge(method.risk, method.rho, posterior, space.points)[:, None]
+        means = _only(_column(space.used), means, -jnp.inf)
         tops = jnp.fmax(tops, (means + jnp.sqrt(variance)[:, None] * normal).max(axis=0))
-    return jnp.mean((tops - values[-1]) / draws.values[: len(usual)].std(axis=0))
+    return jnp.mean((tops - own) / draws.values[: len(usual)].std(axis=0, where=used))
 
 
 def _charge(risk: Any, rho: Any, posterior: Posterior, x: Array) -> Array:
@@ -194,11 +208,24 @@ def _charge(risk: Any, rho: Any, posterior: Posterior, x: Array) -> Array:
     return own if posterior.limits is None else own + posterior.limits.charge(x, LIKELY)
 
 
-def _usual(method: Method) -> Array:
-    """Options that stand for the whole domain: all those of a small set."""
-    space = domain.of(method.domain)
-    size = len(space.points) if isinstance(space, domain.Candidates) else _USUAL
-    return space.spread(min(size, _USUAL))
+def _usual(method: Method) -> tuple[Array, Array | None]:
+    """Options that stand for the whole domain; and (u, 1) which count, unless all do."""
+    usual, used = domain.of(method.domain).usual(_USUAL)
+    return usual, _column(used)
+
+
+def _column(used: Array | None) -> Array | None:
+    return None if used is None else used[:, None]
+
+
+def _only(used: Array | None, values: Array, rest: float) -> Array:
+    return values if used is None else jnp.where(used, values, rest)
+
+
+def _normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """`jax.random.normal` to the digits of float32, which costs far less. More rows change none."""
+    uniform, edge = jax.random.uniform(key, shape, dtype, -1, 1), np.float32(1 - 2**-24)
+    return 2**0.5 * lax.erf_inv(uniform.astype(np.float32).clip(-edge, edge)).astype(dtype)
 
 
 class _Draws(NamedTuple):
@@ -214,11 +241,9 @@ class _Draws(NamedTuple):
     def of(cls, key: Array, posterior: Posterior, x: Array, size: int) -> "_Draws":
         base, scale = posterior.moments(x), kernels.diagonal(posterior.model.kernel, x).max()
         lower = jittered_cholesky(posterior.between(base, base), scale)
-        half = jax.random.normal(key, (len(x), size // 2), x.dtype)
-        normal = jnp.concatenate([half, -half], axis=1)
-        return cls(
-            posterior, base, invert_lower(lower), normal, base.mean[:, None] + dot(lower, normal)
-        )
+        half = _normal(key, (len(x), size // 2), x.dtype)
+        normal, moves = (jnp.concatenate([own, -own], axis=1) for own in (half, dot(lower, half)))
+        return cls(posterior, base, invert_lower(lower), normal, base.mean[:, None] + moves)
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """Given each draw, the means (n, s) at other points; and the variance left, (n,)."""

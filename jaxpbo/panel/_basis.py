@@ -9,8 +9,10 @@ from jax import Array, lax
 from jaxpbo import domain, kernels
 from jaxpbo._math.arrays import dot, epsilon
 from jaxpbo._tracing import checks
-from jaxpbo._tracing.pytree import part, static
+from jaxpbo._tracing.pytree import evolve, part, static
+from jaxpbo._tracing.shapes import Paddable, room
 from jaxpbo.duels import Duels
+from jaxpbo.duels._tally import extended
 from jaxpbo.model import Model, frame
 from jaxpbo.panel._votes import Votes
 
@@ -20,12 +22,13 @@ _POOL, _USUAL = 384, 128  # compared options and others, among which a basis is 
 
 
 @part
-class Basis:
+class Basis(Paddable):
     """Unless it is `personal`, all raters share one taste, which needs no basis."""
 
     items: Any  # (m, 1) of a catalogue; or None, to choose among the options at each fit
     size: int = static()
     personal: bool = static()
+    whole: bool = static(default=False)  # whether the items are all of the catalogue
 
     @classmethod
     def of(cls, model: Model, duels: Duels, raters: int) -> "Basis":
@@ -41,7 +44,15 @@ class Basis:
                 items = min(items, compared, key=len)
             size = len(items)
         personal = raters * size**3 + duels.capacity * size**2 <= MOST_WORK
-        return cls(items, size, True) if personal else cls(None, 0, False)
+        whole = items is not None and is_whole(model, items)
+        return cls(items, size, True, whole) if personal else cls(None, 0, False)
+
+    def padded(self, most: float) -> "Basis":
+        """A repeated item adds nothing to a basis. The compared ones are already rounded up."""
+        if not self.whole or self.size > most:
+            return self
+        items = extended(self.items, room(self.size), self.items[-1])
+        return evolve(self, items=items, size=len(items))
 
     def points(self, model: Model, votes: Votes) -> Array:
         """In turn, the option that explains most of the variance that is left in those compared."""
@@ -50,7 +61,8 @@ class Basis:
             return jnp.asarray(self.items, x.dtype)
         seen = jnp.cumsum(jnp.repeat(votes.told, 2))
         picks = jnp.searchsorted(seen, (jnp.arange(_POOL) * seen[-1]) // _POOL + 1)
-        pool = jnp.concatenate([winner_first(votes).at[picks].get(mode="clip"), usual(model, x)])
+        compared = winner_first(votes).at[picks].get(mode="clip")
+        pool = jnp.concatenate([compared, usual(model, x)[0]])
         gram = kernels.matrix(model.kernel, pool, pool)
         floor = epsilon(gram) ** 0.5 * jnp.diagonal(gram).max()
         weight = jnp.where(jnp.arange(len(pool)) < _POOL, 1, 0.1).astype(gram.dtype)
@@ -73,9 +85,6 @@ def is_whole(model: Model, points: Array) -> bool:
     return isinstance(model.bounds, domain.Items) and len(points) == len(model.bounds.points)
 
 
-def usual(model: Model, like: Array) -> Array:
-    """Options that stand for the whole domain."""
-    space = frame(model, like)
-    return space.spread(
-        min(len(space.points), _USUAL) if isinstance(space, domain.Items) else _USUAL
-    )
+def usual(model: Model, like: Array) -> tuple[Array, Array | None]:
+    """Options that stand for the whole domain, and which of them count, unless all do."""
+    return frame(model, like).usual(_USUAL)

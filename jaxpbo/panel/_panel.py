@@ -14,6 +14,7 @@ from jaxpbo._math.arrays import dot
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve, part
+from jaxpbo._tracing.shapes import any_size
 from jaxpbo.duels import Duels
 from jaxpbo.inference import EP
 from jaxpbo.inference._condition import check_inference, laid_out, smaller
@@ -158,6 +159,7 @@ def usual_traits(basis: Basis, count: int, dtype: Any) -> Traits:
     return Traits(centre, *np.zeros((len(Traits._fields) - 1, count), dtype))
 
 
+@any_size()
 def learned(
     model: Model, votes: Votes, basis: Basis, solver: EP, traits: Traits, steps: Any = STEPS
 ) -> Panel:
@@ -226,7 +228,8 @@ def _of(panel: Panel, rater: Array) -> Posterior:
 
 @compiled()
 def _disagreement(panel: Panel, x: Array) -> Array:
-    model, factors, usual = panel.model, panel.overall.factors, _basis.usual(panel.model, x)
+    model, factors = panel.model, panel.overall.factors
+    usual, used = _basis.usual(model, x)
 
     def means(x: Array) -> Array:
         if panel._tastes is None:
@@ -234,14 +237,17 @@ def _disagreement(panel: Panel, x: Array) -> Array:
         features = dot(factors.root, kernels.matrix(model.kernel, factors.points, x))
         return with_mean(model, x, dot(panel._tastes.means, features))
 
-    own = means(x) - means(usual).mean(axis=1, keepdims=True)
+    own = means(x) - jax.vmap(lambda row: row.mean(where=used))(means(usual))[:, None]
     variance = dot(panel._shares, (own - dot(panel._shares, own)[None]) ** 2)
-    return jnp.sqrt(variance / (_signal(model, x) * model.likelihood.variance(usual).mean()))
+    return jnp.sqrt(
+        variance / (_signal(model, x) * model.likelihood.variance(usual).mean(where=used))
+    )
 
 
 def _signal(model: Model, like: Array) -> Array:
     """The prior variance of the utility over the domain, as a multiple of the noise's."""
-    x = _basis.usual(model, like)
+    x, used = _basis.usual(model, like)
     gram, mean = kernels.matrix(model.kernel, x, x), with_mean(model, x, jnp.zeros(len(x), x.dtype))
-    variance = jnp.diagonal(gram).mean() - gram.mean() + mean.var()
-    return variance / model.likelihood.variance(x).mean()
+    shared = gram.mean(where=None if used is None else jnp.outer(used, used))
+    variance = jnp.diagonal(gram).mean(where=used) - shared + mean.var(where=used)
+    return variance / model.likelihood.variance(x).mean(where=used)

@@ -10,6 +10,7 @@ from jax.scipy.linalg import cho_solve
 from jaxpbo import kernels
 from jaxpbo._math.arrays import cholesky, dot, jittered_cholesky, whitener
 from jaxpbo._tracing.pytree import evolve, part
+from jaxpbo._tracing.shapes import any_size
 from jaxpbo.inference import EP
 from jaxpbo.kernels import Kernel
 from jaxpbo.model import Model, with_mean
@@ -33,6 +34,7 @@ class Others(NamedTuple):
     bend: Array  # and the same for the prior mean
 
 
+@any_size()
 def personal(others: Others, votes: Votes, solver: EP, steps: Any = STEPS) -> Posterior:
     """The `votes` are the rater's own, and may be newer than the panel's fit."""
     model = others.overall.model

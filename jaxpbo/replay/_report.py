@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxpbo import domain
 from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve
+from jaxpbo._tracing.shapes import any_size
 from jaxpbo.loop import _diagnostics, _questions, _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._samples import limits_of
@@ -25,6 +26,7 @@ from jaxpbo.replay._record import Record
 _POINTS = 256  # among which chances are found, in a space of parameters
 _NOTICEABLE = 0.1  # the share of a range by which two rivals differ
 _CURVE = 41  # points along one parameter
+_SHORTLISTED = 1024  # items, beyond which padding would take places on a search's shortlist
 _CLEAR = np.log(3)  # a Bayes factor that is worth a verdict
 
 
@@ -129,10 +131,12 @@ class PosteriorReport(Report):
         return tried[same.argmax()] if same.any() else self._rounded(point)
 
 
+@any_size()
 def _posterior(replayed: Replayed) -> Posterior:
     return replayed.updated()[1].posterior
 
 
+@any_size(_SHORTLISTED)
 def _advice(key: Array, method: Method, state: State, posterior: Posterior) -> tuple[Array, ...]:
     best = _questions.choose(method, state, posterior)
     ahead = [
@@ -151,6 +155,7 @@ def _rivals(key: Array, method: Method, posterior: Posterior, x: Array) -> Array
     return jnp.stack([chances, apart])
 
 
+@any_size()
 def _rate(method: Method, posterior: Posterior, x: Array) -> Array:
     mean = posterior.mean(x)
     bans = jnp.zeros_like(mean) if posterior.limits is None else posterior.limits.bans(x)
@@ -161,6 +166,7 @@ def _standing(rows: Array, key: Array, method: Method, posterior: Posterior, x: 
     return jnp.stack([*_diagnostics.standing(key, method, posterior, x, rows), jnp.zeros(len(x))])
 
 
+@any_size()
 def _disagreement(panel: Panel, x: Array) -> Array:
     return panel.disagreement(x)
 

@@ -1,0 +1,60 @@
+"""Rounding shapes up on the host, so that one stored program serves lists of a similar length."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_STEPS = (16, 32, 48, 64, 80, 104, 128, 160, 208, 256)
+
+
+class Paddable(ABC):
+    """A part that can leave room for more, which changes nothing that is computed from it."""
+
+    @abstractmethod
+    def padded(self, most: float) -> Any:
+        """With the shapes of its `room`, unless it has more than `most` entries."""
+
+    def unpadded(self) -> Any:
+        return self
+
+
+def room(size: int) -> int:
+    """One of three sizes in each doubling; and of eight, where the room would cost much.
+
+    Each power of two is among them, so a threshold at one falls between the same sizes.
+    """
+    fine = size + -size % 2 ** max(4, size.bit_length() - 4)
+    return next((step for step in _STEPS if step >= size), fine)
+
+
+def any_size(most: float = math.inf) -> Callable[[F], F]:
+    """Marks a function that ignores padding. `programs.call` then pads what it is given."""
+
+    def marked(function: F) -> F:
+        vars(function)["most_padded"] = most
+        return function
+
+    return marked
+
+
+def padded(function: Callable[..., Any], arguments: Any) -> Any:
+    most = getattr(function, "most_padded", None)
+    return arguments if most is None else _each(lambda own: own.padded(most), arguments)
+
+
+def unpadded(results: Any) -> Any:
+    return _each(lambda own: own.unpadded(), results)
+
+
+def _each(change: Callable[[Paddable], Any], tree: Any) -> Any:
+    def is_paddable(node: Any) -> bool:
+        return isinstance(node, Paddable)
+
+    once = functools.cache(change)  # a method holds its domain several times
+    return jax.tree.map(lambda x: once(x) if is_paddable(x) else x, tree, is_leaf=is_paddable)
