@@ -58,7 +58,7 @@ class Domain(ABC):
     def spread(self, size: int) -> Array:
         """(size, d) options that stand for the whole domain, the same on every call."""
 
-    def usual(self, size: int) -> tuple[Array, Array | None]:
+    def stand_ins(self, size: int) -> tuple[Array, Array | None]:
         """`spread`, or all of a set that is no larger; and which of those count, unless all do."""
         return self.spread(size), None
 

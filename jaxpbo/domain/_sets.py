@@ -56,8 +56,8 @@ class Candidates(Domain):
     def spread(self, size: int) -> Array:
         return self.points[np.arange(size) * self.num_used // size]
 
-    def usual(self, size: int) -> tuple[Array, Array | None]:
-        return (self.points, self.used) if len(self.points) <= size else super().usual(size)
+    def stand_ins(self, size: int) -> tuple[Array, Array | None]:
+        return (self.points, self.used) if len(self.points) <= size else super().stand_ins(size)
 
     @broadcasting
     def alike(self, a: Array, b: Array, reach: float) -> Array:

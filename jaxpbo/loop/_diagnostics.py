@@ -142,7 +142,7 @@ def standardised(
 
     Of those, only the `used` (u, 1) count.
     """
-    centre, unit = usual.mean(axis=0, where=used), usual.std(axis=0, where=used) + 1e-12
+    centre, unit = jnp.mean(usual, 0, where=used), jnp.std(usual, 0, where=used) + 1e-12
     skew = strength * (_SKEW + _SKEW_SD * jax.random.normal(key, centre.shape, centre.dtype))
     skew = jnp.where(abs(skew) < 1e-3, 1e-3, skew)
 
@@ -210,7 +210,7 @@ def _charge(risk: Any, rho: Any, posterior: Posterior, x: Array) -> Array:
 
 def _usual(method: Method) -> tuple[Array, Array | None]:
     """Options that stand for the whole domain; and (u, 1) which count, unless all do."""
-    usual, used = domain.of(method.domain).usual(_USUAL)
+    usual, used = domain.of(method.domain).stand_ins(_USUAL)
     return usual, _column(used)
 
 

@@ -87,4 +87,4 @@ def is_whole(model: Model, points: Array) -> bool:
 
 def usual(model: Model, like: Array) -> tuple[Array, Array | None]:
     """Options that stand for the whole domain, and which of them count, unless all do."""
-    return frame(model, like).usual(_USUAL)
+    return frame(model, like).stand_ins(_USUAL)

@@ -238,7 +238,7 @@ class Transaction:
     def _entries(self, condition: str, *values: Any) -> list[Entry]:
         table = _QUESTIONS_OF_FORMAT_1 if self._old else "questions"
         query = f"SELECT {', '.join(Entry._fields)} FROM {table} WHERE {condition}"
-        return [*map(Entry._make, self._run(query, values))]
+        return [Entry(*row) for row in self._run(query, values)]
 
 
 @contextlib.contextmanager
