@@ -41,6 +41,14 @@ def _compile_once(tmp_path_factory):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_rehearsals():
+    """Hundreds of short studies would each compile all that they could ever need."""
+    from jaxpbo._tracing import ahead
+
+    ahead.enabled = False
+
+
 @pytest.fixture(autouse=True)
 def _spare_mappings():
     """Compiled programs hold memory mappings, and XLA aborts at Linux's limit of 65,530."""

@@ -5,6 +5,7 @@ for a loop takes seconds, and a library must not turn it on. Where the user has,
 """
 
 import contextlib
+import dataclasses
 import functools
 import os
 import pickle
@@ -24,14 +25,26 @@ from jaxpbo._tracing.compiler import compiler_options
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "optax")
 
 
+@dataclasses.dataclass
+class Prepared:
+    """Calling it gives the executable, on any thread."""
+
+    finish: Callable[[], Any]
+    outputs: Any  # their shapes and dtypes
+    stored: bool  # so that nothing is left to compile
+
+    def __call__(self) -> Any:
+        return self.finish()
+
+
 def prepared(
     function: Any,
     arguments: Sequence[Any],
     devices: Sequence[Any],
     identity: Any,
     networks: bool = False,
-) -> Callable[[], Any]:
-    """Find or lower a jitted function. Calling the result finishes it, on any thread.
+) -> Prepared:
+    """Find or lower a jitted function.
 
     The `repr` of `identity` must tell apart all that the function closes over, or else it must be
     None. jaxpbo's own code, the settings, the machine and the arguments' shapes are added here.
@@ -46,7 +59,7 @@ def prepared(
             program = serialize_executable.deserialize_and_load(
                 code, inputs, outputs, devices[0].client, devices
             )
-            return lambda: program
+            return Prepared(lambda: program, program.out_info, True)
     lowered, options = function.lower(*arguments), compiler_options(networks, devices[0].platform)
 
     def finish() -> Any:
@@ -57,7 +70,7 @@ def prepared(
                 cache.store(path, pickle.dumps(serialize_executable.serialize(program)))
         return program
 
-    return finish
+    return Prepared(finish, lowered.out_info, False)
 
 
 def fingerprint(function: Callable[..., Any], *arguments: Any) -> str | None:

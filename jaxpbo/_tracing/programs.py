@@ -1,6 +1,7 @@
 """Running pure functions for a study: in float64, on the CPU if there is one, and compiled once."""
 
 import contextlib
+import contextvars
 import functools
 import threading
 from collections.abc import Callable, Iterator
@@ -14,39 +15,82 @@ from jaxpbo._tracing.compiler import devices
 
 # Each holds hundreds of memory mappings, and on Linux XLA aborts once a process has 65,530.
 _MOST_KEPT = 64
-_programs: dict[Any, Any] = {}  # the latest to be used comes last
+_programs: dict[Any, "Program"] = {}  # the latest to be used comes last
 _keeping = threading.Lock()
-_compiling: dict[Any, threading.Lock] = {}
+_tracing: dict[Any, threading.Lock] = {}
+_caller = contextvars.ContextVar[Callable[..., Any] | None]("caller", default=None)
+compiling: list[None] = []  # an entry for each thread that is tracing or compiling
+
+
+class Program:
+    """It is traced, and the first thread to `finish` it compiles it."""
+
+    def __init__(self, prepared: executables.Prepared) -> None:
+        self.outputs, self._prepared, self._lock = prepared.outputs, prepared, threading.Lock()
+        self.executable = prepared() if prepared.stored else None
+
+    def finish(self) -> Any:
+        with self._lock:
+            if self.executable is None:
+                with _counted(), _settings():
+                    self.executable = self._prepared()
+                del self._prepared  # which holds the whole trace
+        return self.executable
+
+    def run(self, leaves: list[np.ndarray]) -> Any:
+        executable = self.finish()
+        with _settings(), _one_blas_thread:
+            return jax.device_get(executable(*leaves))
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function` of pytrees, with NumPy arrays in and out."""
-    with _settings():
-        program, leaves = _program(function, arguments)
-        with _one_blas_thread:
-            return jax.device_get(program(*leaves))
+    if caller := _caller.get():
+        return caller(function, arguments)
+    program, leaves = traced(function, arguments)
+    return program.run(leaves)
 
 
 def prepare(function: Callable[..., Any], *arguments: Any) -> None:
     """Compile what that call needs."""
-    with _settings():
-        _program(function, arguments)
+    traced(function, arguments)[0].finish()
 
 
-def _program(function: Callable[..., Any], arguments: Any) -> tuple[Any, list[np.ndarray]]:
+@contextlib.contextmanager
+def called_by(caller: Callable[..., Any]) -> Iterator[None]:
+    """In this thread, `caller(function, arguments)` stands in for each `call`."""
+    token = _caller.set(caller)
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def traced(function: Callable[..., Any], arguments: Any) -> tuple[Program, list[np.ndarray]]:
+    """The program of a call, and what to run it on."""
     leaves, tree = jax.tree.flatten(arguments)
     leaves = [np.asarray(leaf) for leaf in leaves]
     name = f"{function.__module__}.{function.__name__}"
     key = name, tree, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
-    with _compiling.setdefault(key, threading.Lock()):
+    with _tracing.setdefault(key, threading.Lock()):
         if (program := _programs.get(key)) is None:
-            flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(tree, leaves)))
-            program = executables.prepared(flat, leaves, [_device()], key)()
+            with _counted(), _settings():
+                flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(tree, leaves)))
+                program = Program(executables.prepared(flat, leaves, [_device()], key))
         _keep(key, program)
     return program, leaves
 
 
-def _keep(key: Any, program: Any) -> None:
+@contextlib.contextmanager
+def _counted() -> Iterator[None]:
+    compiling.append(None)
+    try:
+        yield
+    finally:
+        compiling.pop()
+
+
+def _keep(key: Any, program: Program) -> None:
     with _keeping:
         _programs.pop(key, None)
         _programs[key] = program

@@ -1,5 +1,6 @@
 """The `jaxpbo` command."""
 
+import contextlib
 import io
 import sys
 import warnings
@@ -11,8 +12,9 @@ import typer
 
 import jaxpbo
 from jaxpbo._io.text import printable
+from jaxpbo._tracing import ahead
 from jaxpbo._tracing.compiler import devices
-from jaxpbo.cli import _cluster, _process, _rank, _report, _run, _tables, study
+from jaxpbo.cli import _cluster, _process, _rank, _report, _run, _tables, _waiting, study
 from jaxpbo.experiment import config as configs
 from jaxpbo.experiment.store import Store
 
@@ -24,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(study.app, name="study")
-app.command()(_rank.rank)
+app.command()(_waiting.waiting("ranking the items")(_rank.rank))
 
 
 def _print_version(wanted: bool) -> None:
@@ -134,7 +136,11 @@ def main() -> None:
         warnings.showwarning = lambda text, *_, **__: print(
             "jaxpbo: warning:", _line(text), file=sys.stderr
         )
-        sys.exit(_reported(lambda: app(prog_name="jaxpbo")))
+        try:
+            sys.exit(_reported(lambda: app(prog_name="jaxpbo")))
+        finally:
+            with _waiting.waiting("finishing"), contextlib.suppress(KeyboardInterrupt):
+                ahead.stop()
 
 
 def _line(message: object) -> str:

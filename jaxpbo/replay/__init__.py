@@ -9,5 +9,16 @@ from jaxpbo.replay._learner import Leaders, Learner, Plan, Report
 from jaxpbo.replay._outcomes import OutcomeLearner
 from jaxpbo.replay._panel import PanelLearner
 from jaxpbo.replay._record import Record
+from jaxpbo.replay._rehearsal import next_question, next_samples
 
-__all__ = ["Leaders", "Learner", "OutcomeLearner", "PanelLearner", "Plan", "Record", "Report"]
+__all__ = [
+    "Leaders",
+    "Learner",
+    "OutcomeLearner",
+    "PanelLearner",
+    "Plan",
+    "Record",
+    "Report",
+    "next_question",
+    "next_samples",
+]

@@ -1,12 +1,13 @@
 """The interface that a person, a panel and measured outcomes share, and that of their reports."""
 
 import collections
+import copy
 import functools
 import operator
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -90,6 +91,7 @@ class Learner(ABC):
         self.key = small if seed < 2**64 else np.random.SeedSequence(seed).generate_state(2)
         self._fits: dict[str, tuple[Record, Any]] = {}
         self._locks = collections.defaultdict[str, Any](threading.Lock)
+        self.rehearsed: set[Any] = set()  # the stages of the study that have been
 
     @functools.cached_property
     def method(self) -> Any:
@@ -105,6 +107,13 @@ class Learner(ABC):
 
     @abstractmethod
     def report(self, record: Record, rater: str | None = None) -> Report: ...
+
+    def understudy(self, **changes: Any) -> Self:
+        """A copy for dry runs, whose empty fits must not be remembered here."""
+        twin = copy.copy(self)
+        twin._fits, twin._locks = dict(self._fits), collections.defaultdict(threading.Lock)
+        vars(twin).update(changes)
+        return twin
 
     def remembered(self, purpose: str, record: Record, fit: Callable[[Record], Any]) -> Any:
         """`fit(record)`. The latest for each purpose is kept, since a fit is the costly part."""

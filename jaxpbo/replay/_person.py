@@ -1,7 +1,6 @@
 """One person's answers, run through the steps of the method `default`."""
 
 import functools
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxpbo import domain
-from jaxpbo._tracing.programs import call, prepare
+from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve
 from jaxpbo.duels import Duels
 from jaxpbo.duels._duels import tallied
@@ -18,7 +17,9 @@ from jaxpbo.loop import _batches, _questions, _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._pending import MOST_PENDING, Pending
 from jaxpbo.loop._rounds import keys_of, next_fit, shuffled
-from jaxpbo.loop._state import State, resumed
+from jaxpbo.loop._samples import limits_of
+from jaxpbo.loop._state import Belief, State, resumed
+from jaxpbo.posterior import Posterior
 from jaxpbo.replay import _states
 from jaxpbo.replay._learner import Learner, Plan, Recipe
 from jaxpbo.replay._record import Record
@@ -26,15 +27,14 @@ from jaxpbo.replay._report import PosteriorReport, Replayed
 
 _FIRST_ROWS = 16  # of a batch; it doubles as needed
 
-_background = ThreadPoolExecutor(1, "jaxpbo-compile")
-
 
 class PersonLearner(Learner):
     name = "default"
+    capacity = _states.FIRST_CAPACITY  # the fewest rows to make room for
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._arguments, self._rehearsed, self._asked = arguments, set[int](), 0
+        self._arguments = arguments
 
     @functools.cached_property
     def method(self) -> Method:
@@ -64,7 +64,7 @@ class PersonLearner(Learner):
         """A report goes by a fit to all the answers, and a question by the scan's latest."""
         told, method = record.told, self.method
         seen = self.last_fit(len(told.answers), self.initial) if asking else len(told.answers)
-        duels = _states.for_solver(method, self.duels(told, _states.FIRST_CAPACITY)[0])
+        duels = _states.for_solver(method, self.duels(told, self.capacity)[0])
         asked = _states.questions_of(record.answers, record.pending) * asking
         state = _states.state_of(method, duels, asked, len(asked))
         if seen is not None and (seen or asking):
@@ -82,21 +82,19 @@ class PersonLearner(Learner):
         return last
 
     def question(self, record: Record, plan: Plan | None, rater: str | None) -> np.ndarray:
-        method, state, posterior = self.replayed(record, rater, asking=True)
-        if plan is not None:
-            state = evolve(state, _available=_states.samples_of(method, plan))
+        method, state, _ = replayed = self.replayed(record, rater, asking=True)
+        available = None if plan is None else _states.samples_of(method, plan)
         # A skip teaches nothing. The opening questions need no model, and so little compiling.
         early = len(record.told.answers) + len(record.pending) < self.initial
         free = method.retired is None and method.failures is None and (plan is None or plan.new > 0)
         if early and free:
-            options = call(_opening, self.key, method, state)
-        else:
-            pending = self.pending(record, rater)
-            options = call(_question, self.key, method, state, posterior, pending)
-        self._asked += 1
-        if self._asked > 1 and posterior is None:  # so this is no script that asks once
-            self._look_ahead(int(state.duels.size), plan is not None and plan.new == 1)
-        return options
+            return call(_opening, self.key, method, evolve(state, _available=available))
+        method, state, posterior = _solved(replayed, planned=plan is not None)
+        state, pending = evolve(state, _available=available), self.pending(record, rater)
+        best = None
+        if plan is None and method.failures and not isinstance(method.domain, domain.Items):
+            best = call(_optimism, method, state, posterior)[0]  # a program that batches share
+        return call(_question, self.key, method, state, Belief(posterior, pending=pending), best)
 
     def pending(self, record: Record, rater: str | None) -> Pending | None:
         """The questions that are out, whose answers the next one allows for."""
@@ -110,13 +108,14 @@ class PersonLearner(Learner):
         batch = extended(given, padded(total, _FIRST_ROWS), _states.filler_of(self.method.domain))
         # The recommendation is only needed if there is no sample to compare the first with.
         needless = len(given) or (len(plan.made) and replayed.method.failures is None)
-        best = batch[0] if needless else call(_optimism, replayed)[0]
+        solved = _solved(replayed, planned=True)
+        best = batch[0] if needless else call(_optimism, *solved)[0]
         made = _states.samples_of(self.method, plan._replace(due=()))
-        return call(_batch, self.key, replayed, best, made, batch, len(given), total)[:total]
+        return call(_batch, self.key, *solved, best, made, batch, len(given), total)[:total]
 
     def optimism(self, record: Record, rater: str | None) -> tuple[np.ndarray, Any]:
         """The recommendation, and in a catalogue a high estimate of each item."""
-        return call(_optimism, self.replayed(record, rater, asking=True))
+        return call(_optimism, *_solved(self.replayed(record, rater, asking=True), planned=True))
 
     def report(self, record: Record, rater: str | None = None) -> PosteriorReport:
         own = record.of(rater) if rater else record
@@ -124,26 +123,22 @@ class PersonLearner(Learner):
 
     def _fitted(self, record: Record, duels: Any) -> State:
         if duels is None:
-            duels = _states.for_solver(self.method, self.duels(record, _states.FIRST_CAPACITY)[0])
+            duels = _states.for_solver(self.method, self.duels(record, self.capacity)[0])
         return call(_fit, self.method, _states.state_of(self.method, duels))
 
-    def _look_ahead(self, rows: int, planned: bool) -> None:
-        """While the person thinks, compile in a thread what later questions will need."""
-        capacities = {padded(n * rows, _states.FIRST_CAPACITY) for n in (1, 2)}
-        for capacity in capacities - self._rehearsed:
-            if capacity <= 2 * _states.FIRST_CAPACITY:
-                self._rehearsed.add(capacity)
-                _background.submit(self._rehearse, capacity, planned)
 
-    def _rehearse(self, capacity: int, planned: bool) -> None:
-        method, count = self.method, self.method.num_options
-        answer = np.tile(_states.filler_of(method.domain), (count, 1)), tuple(range(count))
-        duels = self.duels(Record.of_one([answer]), capacity)[0]
-        state = _states.state_of(method, duels)
-        made = _states.samples_of(method, Plan([], [], 1)) if planned else None
-        asking = evolve(method, refit_every=None), evolve(state, _available=made)
-        prepare(_question, self.key, *asking, None, None)
-        prepare(_fit, method, state)
+def _solved(replayed: Replayed, planned: bool) -> tuple[Method, State, Posterior]:
+    """The solver and the model of failures are programs of their own, which all searches share."""
+    method, state, posterior = replayed[:3]
+    if posterior is None:
+        bare = evolve(method, failures=None, retired=None), evolve(state, _trials=None)
+        posterior = call(_posterior, *bare)
+    # A search among samples goes the same way whether or not options can fail. A free one does not.
+    if planned or method.failures is not None:
+        method, state = _states.with_all_limits(method, state)
+    if method.failures is not None:
+        posterior = evolve(posterior, limits=call(limits_of, method, state))
+    return method, state, posterior
 
 
 def _methods(recipe: Recipe) -> tuple[Method, Method, Array]:
@@ -173,21 +168,29 @@ def _opening(key: Array, method: Method, state: State) -> Array:
     return shuffled(key, _questions.opening(method, state))
 
 
-def _question(key: Array, method: Method, state: State, posterior: Any, pending: Any) -> Array:
+def _posterior(method: Method, state: State) -> Posterior:
+    return _steps.believe(method, state)[1]
+
+
+def _limited(method: Method, state: State, posterior: Posterior) -> Posterior:
+    """With the limits that need no model, if it has none yet."""
+    return evolve(posterior, limits=posterior.limits or limits_of(method, state))
+
+
+def _question(key: Array, method: Method, state: State, belief: Belief, best: Any) -> Array:
     key, state = _keyed(key, method, state)
-    state, belief = Replayed(method, state, posterior).updated()
-    return shuffled(key, _questions.propose(key, method, state, belief._replace(pending=pending)))
+    belief = belief._replace(posterior=_limited(method, state, belief.posterior))
+    return shuffled(key, _questions.propose(key, method, state, belief, best))
 
 
-def _optimism(replayed: Replayed) -> tuple[Array, Array | None]:
-    (method, state, _), posterior = replayed, replayed.updated()[1].posterior
-    best = _questions.choose(method, state, posterior)
+def _optimism(method: Method, state: State, posterior: Posterior) -> tuple[Array, Array | None]:
+    best = _questions.choose(method, state, _limited(method, state, posterior))
     if not isinstance(method.domain, domain.Items):
         return best, None
     at = posterior.moments(method.domain.points)
     return best, at.mean + 2 * at.variance**0.5
 
 
-def _batch(key: Array, replayed: Replayed, *batch: Any) -> Array:
-    key, posterior = _keyed(key, *replayed[:2])[0], replayed.updated()[1].posterior
-    return _batches.choose_batch(key, replayed.method, posterior, *batch)
+def _batch(key: Array, method: Method, state: State, posterior: Posterior, *batch: Any) -> Array:
+    key, posterior = _keyed(key, method, state)[0], _limited(method, state, posterior)
+    return _batches.choose_batch(key, method, posterior, *batch)

@@ -25,6 +25,7 @@ from jaxpbo.search._samples import Samples
 FIRST_CAPACITY = 256  # rows; it doubles as they grow, and equal answers then share theirs
 _MOST_ASKED = 8192  # distinct questions that can rule out a new one
 _ROWS, _MOST_TRIALS = 256, 2048  # the first size of a list of options, and the most that were tried
+_FIRST_RETIRED = 16
 
 
 def filler_of(space: Any) -> np.ndarray:
@@ -70,9 +71,24 @@ def limited(method: Method, state: State, record: Record) -> tuple[Method, State
     if any(FAILED in ranks for _, ranks in record.answers):
         method, state = evolve(method, failures=Failures()), evolve(state, _trials=_trials(record))
     if record.retired:
-        size = padded(len(record.retired), 16)
+        size = padded(len(record.retired), _FIRST_RETIRED)
         method = evolve(method, retired=np.resize(record.retired, (size, method.dim)))
     return evolve(method, refit_every=None), state
+
+
+def with_all_limits(method: Method, state: State) -> tuple[Method, State]:
+    """A small study gets those that it lacks, empty, so that one program serves it either way."""
+    if state.duels.capacity > 2 * FIRST_CAPACITY:
+        return method, state
+    if method.retired is None:
+        method = evolve(method, retired=np.full((_FIRST_RETIRED, method.dim), np.nan))
+    if method.failures is None:
+        points = np.tile(filler_of(method.domain), (_ROWS, 1, 1))
+        arrays: Any = points, np.full((_ROWS, 1), -1, np.int32), np.int32(0)
+        times: Any = np.ones(_ROWS, np.int32)
+        method = evolve(method, failures=Failures())
+        state = evolve(state, _trials=Duels(*arrays, counts=times))
+    return method, state
 
 
 def samples_of(method: Method, plan: Plan) -> Samples:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from jaxpbo.replay import PanelLearner, Plan
+from jaxpbo.replay import PanelLearner, Plan, next_question, next_samples
 from jaxpbo.space._codec import Listed
 from jaxpbo.study._history import History
 from jaxpbo.study._records import Option, identity
@@ -18,11 +18,12 @@ def question(history: History, include: Option | None, rater: str | None) -> lis
     if history.settings.outcomes:
         if include is not None or rater is not None:
             raise ValueError("a study with outcomes takes neither include nor a rater")
-        return [*map(history.settings.outcomes.exact, learner.question(history.record, None, None))]
+        return [*map(history.settings.outcomes.exact, next_question(learner, history.record))]
     if include is None and not (history.first or history.batch_is_open()):
         include = next(_trials(history, rater), None)
     plan = history.plan(include)
-    points = learner.question(history.record, plan and _encoded(history, plan), rater)
+    new = 0 if history.batch_is_open() else 1 if history.settings.reuse else None
+    points = next_question(learner, history.record, plan and _encoded(history, plan), rater, new)
     options = [history.option(point, plan.made if plan else ()) for point in points]
     if any(option in history.retired for option in options):
         raise ValueError(_TOO_FEW)
@@ -45,8 +46,8 @@ def samples(history: History, count: int) -> list[Option]:
         if settings.outcomes
         else history.made() * settings.reuse
     )
-    points = settings.learner.samples(
-        history.record, _encoded(history, Plan(made, given, 1)), total
+    points = next_samples(
+        settings.learner, history.record, _encoded(history, Plan(made, given, 1)), total
     )
     options = [history.option(point, [*given, *made]) for point in points]
     if len({*map(identity, options)}) < total or any(o in history.retired for o in options):

@@ -12,7 +12,6 @@ from helpers import FIXTURES
 from studies import SPACE, SWEETS, content, create, option, play, report, taste
 
 import jaxpbo as pbo
-from jaxpbo._tracing import programs
 from jaxpbo.replay import _person, _states
 from jaxpbo.space import Catalogue, Choice, Float, Int
 
@@ -202,26 +201,6 @@ def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):
     best = study.best()
     assert len(posterior(study).factors.alpha) == _states.FIRST_CAPACITY and best.converged
     assert best.params["name"] == "sweet 9" and best.chance > 0.95
-
-
-@pytest.mark.slow
-def test_the_first_questions_need_no_model_and_later_ones_are_prepared(tmp_path, monkeypatch):
-    study, started = create(tmp_path), []
-    monkeypatch.setattr(_person._background, "submit", lambda *work: started.append(work))
-    monkeypatch.setattr(programs, "_programs", {})
-    play(study, taste, 1)
-    assert not started  # this may be a script that asks once
-    play(study, taste, 1)
-    assert {key[0].rpartition(".")[2] for key in programs._programs} == {"_methods", "_opening"}
-    ((rehearse, *arguments),) = started
-    rehearse(*arguments)
-    known = set(programs._programs)
-    play(study, taste, 5)
-    for time in np.linspace(6, 500, 125):
-        study.compare([option(time), option(time, 1)], winner=0)
-    play(study, taste, 2)
-    assert set(programs._programs) == known
-    assert [capacity for _, capacity, _ in started] == [256, 512]
 
 
 def test_widening_keeps_the_answers_and_narrowing_is_refused(tmp_path):

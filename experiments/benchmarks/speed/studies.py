@@ -12,19 +12,34 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import jaxpbo as pbo
-from jaxpbo.space import Catalogue, Float, Int
+from jaxpbo._tracing import ahead
+from jaxpbo.space import Catalogue, Choice, Float, Int
 
 SPACES = {
     "6 floats": {f"x{j}": Float(0, 1) for j in range(6)},
+    "50 items": Catalogue(
+        [
+            {"name": f"item {i}", "x": x, "y": y, "z": z}
+            for i, (x, y, z) in enumerate(np.random.default_rng(0).random((50, 3)).tolist())
+        ]
+    ),
+    "mixture": {
+        "heat": Float(0, 1),
+        "time": Float(1, 100, log=True),
+        "dose": Int(0, 5),
+        "bean": Choice([0, 1, 2]),
+    },
     "3 integers 0..255 and a float": {f"x{j}": Int(0, 255) for j in range(3)} | {"y": Float(0, 1)},
     "10 integers 0..255": {f"x{j}": Int(0, 255) for j in range(10)},
     "20 ingredients": {f"x{j}": Float(0, 100) for j in range(20)},
     "20 whole ingredients": {f"x{j}": Int(0, 100) for j in range(20)},
 }
+USUAL = "6 floats", "50 items", "mixture"
 REOPEN = "import sys, jaxpbo; jaxpbo.Study.open(sys.argv[1]).ask()"
 WRITER = """
 import sys, jaxpbo
@@ -39,31 +54,49 @@ def megabytes() -> float:
 
 
 def waits(folder: Path, args: argparse.Namespace) -> None:
-    """A person who answers at once, so that nothing can be prepared while they think."""
+    """The waits of a person who takes `--think` seconds. Each study starts with an empty cache."""
+    if args.space is None:
+        names = "questions", "think", "failure", "batch"
+        flags = [f"--{name}={getattr(args, name)}" for name in names]
+        for space in USUAL:
+            command = "-m", "experiments.benchmarks", "studies", "waits", "--space", space
+            subprocess.run([sys.executable, *command, *flags], check=True)
+        return
     os.environ["XDG_CACHE_HOME"] = str(folder)
     space, rng, seconds = SPACES[args.space], np.random.default_rng(0), []
-    total = [" + ".join(space) + " == 100"] * ("ingredients" in args.space)
+    total = [" + ".join(space) + " == 100"] if "ingredients" in args.space else []
+    mixture, start = args.space == "mixture", time.perf_counter()
     study = pbo.Study.create(folder / "a.db", space, constraints=total)
-    hartmann = pbo.problems.get("hartmann6").utility
-    hartmann(np.zeros((2, 6)))
-    start = time.perf_counter()
-    for _ in range(args.questions):
+    for number in range(1, args.questions + 1):
+        if mixture and number >= args.batch and (number - args.batch) % 8 == 0:
+            study.suggest(4)
         question = study.ask()
         seconds.append(time.perf_counter() - start)
-        x = [
-            np.resize([shown[name] / space[name].high for name in space], 6)
-            for shown in question.options
-        ]
-        winner = int(np.argmax(hartmann(np.array(x)) + rng.normal(0, 0.1, 2)))
-        start = time.perf_counter()  # a wait includes saving the answer before it
-        study.tell(question.id, winner)
-    pbo.replay._person._background.shutdown()
+        time.sleep(args.think)
+        felt = [liking(space, shown) + rng.normal(0, 0.1) for shown in question.options]
+        fails = mixture and number >= args.failure and (number - args.failure) % 5 == 0
+        start = time.perf_counter()  # a wait includes saving the answer before it, and any batch
+        study.tell(question.id, **{"failed": [0]} if fails else {"winner": int(np.argmax(felt))})
+    ahead.stop()
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", REOPEN, study.path], check=True)
-    reopening, later = time.perf_counter() - start, 1e3 * np.array(seconds[6:])
-    print("The first six questions, s:", *(f"{wait:.1f}" for wait in seconds[:6]))
-    print(f"Later ones, ms: median {np.median(later):.0f}, longest {later.max():.0f}")
-    print(f"Peak: {megabytes():.0f} MB. Reopening and asking: {reopening:.1f} s")
+    reopening, later = time.perf_counter() - start, np.array(seconds[1:])
+    print(
+        f"{args.space}: the first question waits {seconds[0]:.1f} s. The longest later wait is "
+        f"{later.max():.2f} s, for question {later.argmax() + 2}; the median is "
+        f"{1e3 * np.median(later):.0f} ms"
+    )
+    print("  The first twelve, s:", *(f"{wait:.1f}" for wait in seconds[:12]))
+    print(f"  Peak: {megabytes():.0f} MB. Reopening and asking: {reopening:.1f} s", flush=True)
+
+
+def liking(space: Any, shown: dict[str, Any]) -> float:
+    """One peak. It is plain NumPy, so that the person compiles nothing."""
+    if isinstance(space, Catalogue):
+        unit = [shown[name] for name in "xyz"]
+    else:
+        unit = [shown[name] / getattr(space[name], "high", 2) for name in space]
+    return -4 * float(np.mean((np.array(unit) - 0.3) ** 2))
 
 
 def kills(folder: Path, args: argparse.Namespace) -> None:
@@ -115,8 +148,12 @@ def main() -> None:
     parts = parser.add_subparsers(required=True)
     for part in (waits, kills, candy):
         parts.add_parser(part.__name__, help=part.__doc__).set_defaults(part=part)
-    parts.choices["waits"].add_argument("--space", choices=SPACES, default="6 floats")
-    parts.choices["waits"].add_argument("--questions", type=int, default=200)
+    option = parts.choices["waits"].add_argument
+    option("--space", choices=SPACES, help=f"by default each of: {', '.join(USUAL)}")
+    option("--questions", type=int, default=20)
+    option("--think", type=float, default=3.0, help="seconds for each answer")
+    option("--failure", type=int, default=4, help="the mixture's first question with one")
+    option("--batch", type=int, default=9, help="the mixture's first question from one")
     parts.choices["kills"].add_argument("--kills", type=int, default=100)
     parts.choices["candy"].add_argument("csv", help="FiveThirtyEight's candy-data.csv")
     parts.choices["candy"].add_argument("--seeds", type=int, default=30)

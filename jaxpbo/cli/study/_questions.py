@@ -9,6 +9,7 @@ import typer
 
 from jaxpbo.cli import _tables, _wording
 from jaxpbo.cli._tables import Decimal, Encoding, Header, Ignore, Json, Sheet
+from jaxpbo.cli._waiting import waiting
 from jaxpbo.cli.study._flags import OPTION, File, Rater, Replace
 from jaxpbo.study._study import Study, options_in
 
@@ -71,7 +72,8 @@ def dialogue(file: File, rater: Rater = None) -> None:
     print("Answer with a letter, a ranking such as B>A, tie or skip; or type undo, best or quit.")
     print("If an option did not work, type failed and its letter.")
     while True:
-        question = study.ask(rater=rater)
+        with waiting("choosing a question"):
+            question = study.ask(rater=rater)
         print()
         _wording.show(question)
         try:
@@ -84,7 +86,9 @@ def dialogue(file: File, rater: Rater = None) -> None:
             if reply in ("undo", "u"):
                 _wording.show(study.undo(rater=rater), prefix="Undone. ")
             elif reply == "best":
-                _wording.show(study.best(rater=rater), space=study.space)
+                with waiting("finding the best option"):
+                    best = study.best(rater=rater)
+                _wording.show(best, space=study.space)
             else:
                 study.tell(question.id, **_wording.parse(reply, len(question.options)))
         except ValueError as error:

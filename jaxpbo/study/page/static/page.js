@@ -6,6 +6,13 @@ import { playNext, player, reset } from "./sound.js";
 const byId = (id) => document.getElementById(id);
 const percent = (share) => `${Math.round(100 * share)}%`;
 
+const WAITS = {
+  question: "Choosing the next question",
+  include: "Choosing a question with that option",
+  suggest: "Choosing samples",
+  best: "Finding the best option so far",
+};
+
 let question = null;
 let busy = false;
 let order = null; // while ranking, the options picked so far
@@ -28,6 +35,18 @@ async function post(action, body = {}) {
   const reply = await response.json().catch(() => ({ error: "The server failed; see its output." }));
   if (!response.ok) throw new Error(reply.error);
   return reply;
+}
+
+// A post that says what it is for once it has taken a second.
+async function awaited(action, body) {
+  const line = element("span", {}, `${WAITS[action] ?? "Saving"}… `);
+  const timer = setTimeout(() => byId("waiting").append(line), 1000);
+  try {
+    return await post(action, body);
+  } finally {
+    clearTimeout(timer);
+    line.remove();
+  }
 }
 
 function say(text) {
@@ -144,7 +163,7 @@ function refreshResults() {
     .then(async () => {
       if (wanted !== question) return; // a later answer has asked for its own
       const shown = wanted.answers && wanted.results;
-      if (shown) showBest(await post("best"));
+      if (shown) showBest(await awaited("best"));
       byId("results").hidden = !shown || !byId("best").hasChildNodes();
     })
     .catch((error) => say(error.message));
@@ -156,8 +175,8 @@ async function act(action, body) {
   byId("options").ariaBusy = busy = true;
   say("");
   try {
-    if (action) await post(action, body).catch((error) => say(error.message));
-    question = await post("question");
+    if (action) await awaited(action, body).catch((error) => say(error.message));
+    question = await awaited("question");
     [order, failed] = [null, []];
     document.title = [question.title, "jaxpbo"].filter(Boolean).join(" · ");
     byId("count").textContent = [question.title, question.rater, `${question.answers} answered`].filter(Boolean).join(" · ");

@@ -1,0 +1,78 @@
+"""Dry runs, which compile programs before they are called."""
+
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from jaxpbo._tracing import ahead, programs
+
+ONCE = """
+import numpy as np
+from jaxpbo._tracing import ahead, programs
+ahead.PAUSE = 1e9
+with ahead.together(lambda: None):
+    print(programs.call(np.sum, np.ones(2)))
+ahead.later([lambda: print("rehearsed")])
+"""
+
+
+def doubled(x):
+    return {"x": 2 * x}
+
+
+def total(x):
+    return x.sum()
+
+
+def chain(size=3):
+    return programs.call(total, programs.call(doubled, np.ones(size))["x"])
+
+
+def compiled():
+    return sum(program.executable is not None for program in programs._programs.values())
+
+
+@pytest.fixture(autouse=True)
+def _rehearsing(monkeypatch):
+    monkeypatch.setattr(ahead, "enabled", True)
+    monkeypatch.setattr(ahead, "PAUSE", 0)
+    monkeypatch.setattr(programs, "_programs", {})
+    yield
+    ahead.stop()
+
+
+def test_a_rehearsal_runs_nothing_and_outlasts_a_scene_that_fails():
+    seen = []
+    ahead.later([lambda: 1 / 0, lambda: seen.append(chain())])
+    ahead.wait()
+    assert seen == [0] and compiled() == 2
+    assert chain() == 6 and len(programs._programs) == 2
+
+
+def test_a_block_that_compiles_also_compiles_what_comes_soon():
+    with ahead.together(chain, lambda: chain(4)):
+        assert chain() == 6
+    assert compiled() == 4
+    with ahead.together(chain, lambda: chain(5)):
+        assert chain() == 6
+    assert len(programs._programs) == 4
+
+
+def test_no_scene_begins_during_work_and_a_stop_drops_it():
+    begun = threading.Event()
+    with ahead.together(chain):
+        ahead.later([begun.set])
+        chain()
+        ahead.stop()
+    ahead.later([])
+    ahead.wait()
+    assert not begun.is_set()
+
+
+@pytest.mark.slow
+def test_a_script_that_ends_drops_its_rehearsal():
+    done = subprocess.run([sys.executable, "-c", ONCE], capture_output=True, text=True, timeout=240)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "2.0\n", "")
