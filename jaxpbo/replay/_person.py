@@ -24,6 +24,7 @@ from jaxpbo.replay import _states
 from jaxpbo.replay._learner import Learner, Plan, Recipe
 from jaxpbo.replay._record import Record
 from jaxpbo.replay._report import PosteriorReport, Replayed
+from jaxpbo.search._search import balances
 
 _FIRST_ROWS = 16  # of a batch; it doubles as needed
 
@@ -91,8 +92,8 @@ class PersonLearner(Learner):
             return call(_opening, self.key, method, evolve(state, _available=available))
         method, state, posterior = _solved(replayed, planned=plan is not None)
         state, pending = evolve(state, _available=available), self.pending(record, rater)
-        best = None
-        if plan is None and method.failures and not isinstance(method.domain, domain.Items):
+        best, near = None, balances(method.search, method.acquisition, method.domain)
+        if near and plan is None and method.failures is not None:
             best = call(_optimism, method, state, posterior)[0]  # a program that batches share
         return call(_question, self.key, method, state, Belief(posterior, pending=pending), best)
 
