@@ -14,10 +14,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import jax
-import numpy as np
-
-from jaxpbo._tracing import programs
+from jaxpbo._tracing import programs, shapes
 from jaxpbo._tracing.compiler import cores
 
 Scene = Callable[[], object]
@@ -120,7 +117,7 @@ def _dry_run(scene: Scene, threads: list[threading.Thread], spare: bool = False)
             raise InterruptedError
         if program.executable is None:
             _start(program, threads)
-        return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), program.outputs)
+        return shapes.blank(program.outputs, function, arguments)
 
     # Zeros may lead the host astray. That only leaves a program to be compiled when it is needed.
     with contextlib.suppress(Exception), programs.called_by(caller):

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxpbo._tracing import executables
+from jaxpbo._tracing import executables, shapes
 from jaxpbo._tracing.compiler import devices
 
 # Each holds hundreds of memory mappings, and on Linux XLA aborts once a process has 65,530.
@@ -40,7 +40,7 @@ class Program:
     def run(self, leaves: list[np.ndarray]) -> Any:
         executable = self.finish()
         with _settings(), _one_blas_thread:
-            return jax.device_get(executable(*leaves))
+            return shapes.unpadded(jax.device_get(executable(*leaves)))
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -68,7 +68,7 @@ def called_by(caller: Callable[..., Any]) -> Iterator[None]:
 
 def traced(function: Callable[..., Any], arguments: Any) -> tuple[Program, list[np.ndarray]]:
     """The program of a call, and what to run it on."""
-    leaves, tree = jax.tree.flatten(arguments)
+    leaves, tree = jax.tree.flatten(shapes.padded(function, arguments))
     leaves = [np.asarray(leaf) for leaf in leaves]
     name = f"{function.__module__}.{function.__name__}"
     key = name, tree, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)

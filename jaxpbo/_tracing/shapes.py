@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,9 +53,18 @@ def unpadded(results: Any) -> Any:
     return _each(lambda own: own.unpadded(), results)
 
 
-def _each(change: Callable[[Paddable], Any], tree: Any) -> Any:
-    def is_paddable(node: Any) -> bool:
-        return isinstance(node, Paddable)
+def blank(outputs: Any, function: Callable[..., Any], arguments: Any) -> Any:
+    """Zeros in place of a call's results. Only the arguments know how much of a part is padding."""
+    arguments = unpadded(padded(function, arguments))
+    given = {type(node): node for node in jax.tree.leaves(arguments, _is_paddable)}
+    zeros = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), outputs)
+    return _each(lambda own: given.get(type(own), own), zeros)
 
+
+def _each(change: Callable[[Paddable], Any], tree: Any) -> Any:
     once = functools.cache(change)  # a method holds its domain several times
-    return jax.tree.map(lambda x: once(x) if is_paddable(x) else x, tree, is_leaf=is_paddable)
+    return jax.tree.map(lambda x: once(x) if _is_paddable(x) else x, tree, is_leaf=_is_paddable)
+
+
+def _is_paddable(node: Any) -> bool:
+    return isinstance(node, Paddable)

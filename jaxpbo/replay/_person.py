@@ -10,6 +10,7 @@ from jax import Array
 from jaxpbo import domain
 from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve
+from jaxpbo._tracing.shapes import any_size
 from jaxpbo.duels import Duels
 from jaxpbo.duels._duels import tallied
 from jaxpbo.duels._tally import extended, padded, tally
@@ -142,6 +143,7 @@ def _solved(replayed: Replayed, planned: bool) -> tuple[Method, State, Posterior
     return method, state, posterior
 
 
+@any_size()
 def _methods(recipe: Recipe) -> tuple[Method, Method, Array]:
     """The method; its twin with the noise and priors of no anchors; and the filler of rows."""
     method = twin = evolve(recipe.method(), start=None)  # the prior keeps it, and a plan pins it
@@ -154,6 +156,7 @@ def _methods(recipe: Recipe) -> tuple[Method, Method, Array]:
     return method, twin, _steps.middle(method)[0]
 
 
+@any_size()
 def _fit(method: Method, state: State) -> State:
     return _steps.refit_if_due(method, state)[0]
 
