@@ -18,7 +18,7 @@ import numpy as np
 
 import jaxpbo as pbo
 from jaxpbo._tracing import ahead
-from jaxpbo.space import Catalogue, Choice, Float, Int
+from jaxpbo.space import Catalogue, Float, Int
 
 SPACES = {
     "6 floats": {f"x{j}": Float(0, 1) for j in range(6)},
@@ -28,12 +28,7 @@ SPACES = {
             for i, (x, y, z) in enumerate(np.random.default_rng(0).random((50, 3)).tolist())
         ]
     ),
-    "mixture": {
-        "heat": Float(0, 1),
-        "time": Float(1, 100, log=True),
-        "dose": Int(0, 5),
-        "bean": Choice([0, 1, 2]),
-    },
+    "mixture": {f"x{j}": Float(0, 100) for j in range(5)},
     "3 integers 0..255 and a float": {f"x{j}": Int(0, 255) for j in range(3)} | {"y": Float(0, 1)},
     "10 integers 0..255": {f"x{j}": Int(0, 255) for j in range(10)},
     "20 ingredients": {f"x{j}": Float(0, 100) for j in range(20)},
@@ -64,8 +59,8 @@ def waits(folder: Path, args: argparse.Namespace) -> None:
         return
     os.environ["XDG_CACHE_HOME"] = str(folder)
     space, rng, seconds = SPACES[args.space], np.random.default_rng(0), []
-    total = [" + ".join(space) + " == 100"] if "ingredients" in args.space else []
     mixture, start = args.space == "mixture", time.perf_counter()
+    total = [" + ".join(space) + " == 100"] if mixture or "ingredients" in args.space else []
     study = pbo.Study.create(folder / "a.db", space, constraints=total)
     for number in range(1, args.questions + 1):
         if mixture and number >= args.batch and (number - args.batch) % 8 == 0:
@@ -95,7 +90,7 @@ def liking(space: Any, shown: dict[str, Any]) -> float:
     if isinstance(space, Catalogue):
         unit = [shown[name] for name in "xyz"]
     else:
-        unit = [shown[name] / getattr(space[name], "high", 2) for name in space]
+        unit = [shown[name] / space[name].high for name in space]
     return -4 * float(np.mean((np.array(unit) - 0.3) ** 2))
 
 
