@@ -9,6 +9,7 @@ daemon, and none takes up new work once the main thread has ended.
 
 import collections
 import contextlib
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +21,7 @@ from jaxpbo._tracing.compiler import cores
 Scene = Callable[[], object]
 
 PAUSE = 0.25  # seconds without work, which show that a person answers and not a script
-_GLANCE = 0.02  # seconds
+_GLANCE, _TURN = 0.02, 2e-4  # seconds
 _MOST_THREADS = 4  # each takes some 100 MB
 
 enabled = True  # or else only what a call itself needs is compiled
@@ -96,7 +97,22 @@ def _direct() -> None:
             paused = not _at_work and time.monotonic() > _last_work + PAUSE
             scene = _scenes.popleft() if _scenes and paused else None
         if scene:
-            _dry_run(scene, threads, spare=True)
+            with _giving_way():
+                _dry_run(scene, threads, spare=True)
+
+
+@contextlib.contextmanager
+def _giving_way() -> Iterator[None]:
+    """Tracing holds the GIL, and a question lets go of that hundreds of times.
+
+    Each time it would wait 5 ms to get it back. The interval is the process's, so it is restored.
+    """
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual, _TURN))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def _await_a_core() -> None:

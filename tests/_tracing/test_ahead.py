@@ -52,6 +52,13 @@ def test_a_rehearsal_runs_nothing_and_outlasts_a_scene_that_fails():
     assert chain() == 6 and len(programs._programs) == 2
 
 
+def test_a_rehearsal_gives_up_the_gil_sooner_and_then_restores_that():
+    usual, seen = sys.getswitchinterval(), []
+    ahead.later([lambda: seen.append(sys.getswitchinterval())])
+    ahead.wait()
+    assert seen[0] < usual == pytest.approx(sys.getswitchinterval())
+
+
 def test_a_block_that_compiles_also_compiles_what_comes_soon():
     with ahead.together(chain, lambda: chain(4)):
         assert chain() == 6
