@@ -47,7 +47,8 @@ def loop_counts(run: Callable[[], Any]) -> dict[str, float]:
     def counted(name: str | None, original: Callable = _climb.ascend) -> Callable:
         def ascend(objective: Callable, starts: jax.Array, *args: Any, **options: Any) -> Any:
             top = original(objective, starts, *args, **options)
-            count(name or ("mean", "pair")[starts.shape[1] - 1], top.steps * starts[..., 0].size)
+            points = starts.shape[1]
+            count(name or ("mean", "pair")[points - 1], top.steps.sum() * points)
             return top
 
         return ascend
