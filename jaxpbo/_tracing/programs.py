@@ -51,11 +51,6 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
     return program.run(leaves)
 
 
-def prepare(function: Callable[..., Any], *arguments: Any) -> None:
-    """Compile what that call needs."""
-    traced(function, arguments)[0].finish()
-
-
 @contextlib.contextmanager
 def called_by(caller: Callable[..., Any]) -> Iterator[None]:
     """In this thread, `caller(function, arguments)` stands in for each `call`."""

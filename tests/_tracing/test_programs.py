@@ -16,7 +16,7 @@ def test_the_least_recently_used_is_let_go_and_comes_back_when_needed(monkeypatc
     monkeypatch.setattr(programs, "_programs", {})
     monkeypatch.setattr(programs, "_MOST_KEPT", 2)
     for size in 1, 2:
-        programs.prepare(total, np.ones(size))
+        programs.call(total, np.ones(size))
     first, second = map(weakref.ref, programs._programs.values())
     assert [programs.call(total, np.ones(size)) for size in (1, 3)] == [1, 3]
     gc.collect()
