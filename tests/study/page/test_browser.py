@@ -69,6 +69,18 @@ def test_a_blind_listening_test(tmp_path, visit):
         expect(page.locator("#results")).to_be_hidden()
 
 
+def test_a_long_wait_says_what_it_is_for(tmp_path, visit):
+    with serving(create(tmp_path, SWEETS, initial=9), blind=True) as port:
+        settled(page := visit(port), 0)
+        held = []
+        page.route("**/api/question", lambda route: held.append(route))
+        page.locator(".pick").first.click()
+        expect(page.locator("#waiting")).to_contain_text("Choosing the next question")
+        held[0].continue_()
+        settled(page, 1)
+        expect(page.locator("#waiting")).to_be_empty()
+
+
 def test_pictures_with_long_names_and_loose_svg(tmp_path, visit):
     heads = ("", '<?xml version="1.0"?><!DOCTYPE svg [<!ENTITY ink "teal">]>')
     for i in range(30):
