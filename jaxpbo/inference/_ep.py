@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln, rel_entr
 
+from jaxpbo._math.arrays import epsilon
 from jaxpbo._math.gaussian import Truncated
 from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo.duels._blocks import Damping, noise_times, totals
@@ -26,6 +27,7 @@ from jaxpbo.posterior import Posterior
 
 _LEAST_MEANT = 1e-3  # so that a slip keeps sites by which it can be judged again
 _STRICTER = 4  # for the rows of a longer answer, whose errors add up along it
+_ROUNDINGS = 4  # errors of rounding that taking the noise from a row's variance can leave
 
 
 class Cavity(NamedTuple):
@@ -59,6 +61,7 @@ class EP(DenseSolver):
             return super().solve(system, start)
         sizes = totals(rows.blocks, jnp.ones_like(rows.margin))
         prior_odds = jnp.log1p(-2 * likelihood.lapse) - jnp.log(2 * likelihood.lapse)
+        tolerance = self.tolerance + rounding(system.scale)
 
         def propose(x: Array) -> tuple[Array, Array, Solution]:
             meant = jnp.clip(1 - rows.long * totals(rows.blocks, x[2]) / sizes, _LEAST_MEANT, 1)
@@ -68,11 +71,13 @@ class EP(DenseSolver):
             move = _sites(own, found) - solution.sites
             odds = prior_odds + jnp.subtract(*answer_log_chances(own, solution, found))
             slip = (rows.long * jax.nn.sigmoid(-odds) - x[2])[None]
-            strict = jnp.where(rows.long, _STRICTER, 1).astype(x.dtype)[None]
-            effect = strict * jnp.concatenate([effect_of(move, solution), slip])
+            # A row of weight w has 1 / w times the noise, whose rounding hides as much signal.
+            hidden = _ROUNDINGS * epsilon(x) * jnp.maximum(1 / own.rows.weight - 1, 0) / tolerance
+            strict = jnp.where(rows.long, 1 / (1 / _STRICTER + hidden), 1).astype(x.dtype)[None]
+            effect = jnp.concatenate([strict * effect_of(move, solution), _STRICTER * slip])
             return jnp.concatenate([move / meant[None], slip]), effect, solution
 
-        start, tolerance = start.at[2].multiply(rows.long), self.tolerance + rounding(system.scale)
+        start = start.at[2].multiply(rows.long)
         return settle(propose, start, tolerance, self.max_steps, True, crowding)
 
     def update(self, system: System, solution: Solution) -> Array:

@@ -138,3 +138,21 @@ def test_rankings_with_slips_run_in_float32_under_vmap():
         means = jax.vmap(lambda posterior: posterior.mean(X[:5]))(found)
     assert found.converged.all() and means.dtype == np.float32
     np.testing.assert_array_equal(np.argsort(-means), orders[:, 0])
+
+
+@pytest.mark.slow
+def test_in_float32_a_slip_settles_as_soon_as_in_float64():
+    """Its rows weigh a thousandth, and so have a thousand times the rounding error."""
+    rng, x = np.random.default_rng(0), np.tile(X[:5], (7, 1, 1))
+    orders = np.array([[order] * 6 + [4 - order] for order in map(rng.permutation, [5] * 30)])
+
+    def solved(ranks):
+        model = pbo.Model(pbo.kernels.RBF(0.01, 1.0), Probit(0.3, lapse=0.02))
+        posterior = pbo.condition(model, pbo.Duels.from_ranks(x, ranks), EP(max_steps=12))
+        return posterior.converged, posterior.mean(X[:5])
+
+    settled, exact = jax.jit(jax.vmap(solved))(orders)
+    with jax.enable_x64(False):
+        converged, means = jax.jit(jax.vmap(solved))(orders)
+    assert settled.all() and converged.all() and means.dtype == np.float32
+    np.testing.assert_allclose(means, exact, atol=1e-3)
