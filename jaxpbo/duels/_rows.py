@@ -142,10 +142,11 @@ def pair_totals(duels: Duels, values: Array) -> Array:
 
 def measure(weights: Array, values: Array) -> Array:
     """Apply the rows to values at the points: (..., q m) -> (..., r)."""
-    count, options, size = weights.shape
-    leading = values.shape[:-1]
-    terms = values[..., None, :] * weights.reshape(*[1] * len(leading), count, options * size)
-    first, *rest = jnp.split(terms, options, axis=-1)
+    # Split before multiplying: a slice of a reshaped product needs a division for its index, and
+    # then LLVM does not vectorise the loop.
+    leading, (count, options, size) = values.shape[:-1], weights.shape
+    parts = zip(jnp.split(values, options, axis=-1), jnp.unstack(weights, axis=1), strict=True)
+    first, *rest = (v[..., None, :] * w.reshape(*[1] * len(leading), count, size) for v, w in parts)
     return sum(rest, first).reshape(*leading, count * size)
 
 
