@@ -1,6 +1,7 @@
 """Small array helpers that several layers share."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -15,6 +16,7 @@ R = TypeVar("R")
 
 TINY = 1e-36  # within the range of float32, which is also that of a TPU's float64
 _FEW = 16  # pairs of points
+_INVERTED_AT_ONCE = 72  # columns
 UNROLLED = 8  # inputs
 
 
@@ -42,7 +44,9 @@ def moving_left(da: Array, b: Array) -> Array:
 
 
 def moving_right(a: Array, db: Array) -> Array:
-    return lax.dot_general(stored(a.T), db.T, (((0,), (0,)), ((), ())), lax.Precision.HIGHEST)
+    """a @ db.T, likewise. The factor of 1 keeps XLA from transposing that product's operands."""
+    one = stored(jnp.where(jnp.isnan(a[:1, :1]), a[:1, :1], 1))
+    return lax.dot_general(stored(a.T), one * db.T, (((0,), (0,)), ((), ())), lax.Precision.HIGHEST)
 
 
 def _inner_tangent(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
@@ -173,9 +177,18 @@ def small_solve(matrix: Array, right: Array) -> tuple[Array, Array]:
 
 
 def invert_lower(lower: Array) -> Array:
-    eye = jnp.eye(len(lower), dtype=lower.dtype)
-    # OpenBLAS solves from the right almost twice as fast as from the left.
-    return lax.linalg.triangular_solve(lower, eye, lower=True, transpose_a=True).T
+    """LAPACK's own routine is not in JAX, and a plain solve does not skip the identity's zeros."""
+    size = len(lower)
+    parts = min(1 + size // _INVERTED_AT_ONCE, 3)
+
+    def columns(first: int, end: int) -> Array:
+        eye = jnp.eye(end - first, size - first, dtype=lower.dtype)
+        # OpenBLAS solves from the right almost twice as fast as from the left.
+        part = lax.linalg.triangular_solve(lower[first:, first:], eye, lower=True, transpose_a=True)
+        return jnp.pad(part.T, [(first, 0), (0, 0)])
+
+    cuts = itertools.pairwise(size * i // parts for i in range(parts + 1))
+    return jnp.concatenate([columns(*cut) for cut in cuts], axis=1)
 
 
 def whitener(gram: Array) -> Array:

@@ -33,8 +33,8 @@ class _Dense(NamedTuple):
         pulled = rate * jnp.sum(self.seen * y[:, None], axis=2)
         half = rate * s * (1 + jnp.sum(pulled * y, axis=1, keepdims=True)) / 2 - pulled
         return _Dense(
-            self.unseen - (rate * s)[:, :, None] * shown[:, None],
-            self.seen + half[:, :, None] * s[:, None] + s[:, :, None] * half[:, None],
+            stored(self.unseen - (rate * s)[:, :, None] * shown[:, None]),
+            stored(self.seen + half[:, :, None] * s[:, None] + s[:, :, None] * half[:, None]),
         )
 
     def times(self, v: Array, guess: Guess) -> Array:

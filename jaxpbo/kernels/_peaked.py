@@ -26,6 +26,7 @@ _LABEL = 0.06  # of a category's own worth
 _TURN = 0.034  # of the cosine and the sine of an input that wraps: as much as a number has in all
 _GAP = 0.05  # of what a missing value may add to its item
 _DRIFT = 1.5  # the lengthscale of the ideal point in a context, over that of the rough part
+_MANY_POINTS = 32
 TYPICAL_PULL = 0.4
 _PULL_SD = 0.2  # of a start's pull, between two fits of it
 
@@ -187,7 +188,11 @@ def measured(kernel: Any, x: Array, points: Array, weights: Array) -> Array:
     if type(kernel) is not Peaked:
         return _rows.measure(weights, matrix(kernel, x, points))
     first, second, rest = kernel._factored(x, points)
-    return inner(first, _rows.measure(weights, second.T).T) + _rows.measure(weights, rest)
+    # With a spare column the sum cannot be written over the product, which LLVM would do one
+    # number at a time.
+    spare = int(len(x) > _MANY_POINTS)
+    bowl = inner(first, jnp.pad(_rows.measure(weights, second.T).T, [(0, spare), (0, 0)]))
+    return bowl[:, : bowl.shape[1] - spare] + _rows.measure(weights, rest)
 
 
 def _unknown(gaps: Array, weights: Array) -> Array:

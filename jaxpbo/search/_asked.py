@@ -35,8 +35,8 @@ class Asked(NamedTuple):
 
 def matching(domain: Domain, questions: Array, others: Array, reach: float) -> Array:
     """(k, n) whether each of k questions shows the options of each of n others, in any order."""
-    near = domain.alike(questions[:, None, :, None], others[:, None], reach)
-    return (near.any(axis=2) & near.any(axis=3)).all(axis=2)
+    near = domain.alike(questions[:, :, None, None], others.swapaxes(0, 1), reach)  # (k, q, q, n)
+    return (near.any(axis=1) & near.any(axis=2)).all(axis=1)
 
 
 def wanted(
