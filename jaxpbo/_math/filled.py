@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
+from jax.scipy.linalg import cho_solve
 
 from jaxpbo._math import arrays
 
@@ -32,6 +33,15 @@ def cholesky(matrix: Array, used: Any) -> Array:
 def invert(upper: Array, used: Any) -> Array:
     """The inverse of such a factor's transpose."""
     return _square(lambda part: arrays.invert_lower(part.T), upper, used)
+
+
+def solve(upper: Array, v: Array, used: Any) -> Array:
+    """v divided by the matrix that has such a factor."""
+
+    def leading(k: int) -> Array:
+        return lax.dynamic_update_slice(v, cho_solve((upper[:k, :k].T, True), v[:k]), (0,))
+
+    return _sized(leading, len(v), used)
 
 
 def outer(root: Array, used: Any) -> Array:

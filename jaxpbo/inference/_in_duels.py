@@ -6,7 +6,6 @@ It factorises B = I + √τ S √τ, never the kernel matrix of the points. B's 
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import cho_solve
 
 from jaxpbo._math import filled
 from jaxpbo._math.arrays import diagonal, dot, offsets
@@ -51,7 +50,7 @@ class InDuels(System):
 
     def damped(self, sites: Array, factor: Array, v: Array) -> Array:
         root = jnp.sqrt(precision(sites))
-        return root * cho_solve((factor.T, True), v / root)
+        return root * filled.solve(factor, v / root, _rows.used(self.duels))
 
     def complete(self, sites: Array, factor: Array) -> Solution:
         """Every term scales with the row's own τ, so dividing by a tiny τ loses nothing."""
