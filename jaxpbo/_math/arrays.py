@@ -25,6 +25,16 @@ def dot(a: Array, b: Array) -> Array:
     return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
 
 
+def matvec(matrix: Array, v: Array) -> Array:
+    """As a sum. On a CPU, JAX 0.12 does not vectorise a product with one vector."""
+    return jnp.sum(matrix * v[None], axis=1)
+
+
+def vecmat(v: Array, matrix: Array) -> Array:
+    """Likewise with a spare row, since a sum over rows is slow."""
+    return dot(jnp.stack([v, 0 * v]), matrix)[0]
+
+
 def inner(a: Array, b: Array) -> Array:
     """a @ b.T. For a query's few points a fused sum beats a batch of tiny matrix products."""
     if len(a) * len(b) <= _FEW:

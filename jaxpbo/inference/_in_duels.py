@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpbo._math import filled
-from jaxpbo._math.arrays import diagonal, dot, offsets
+from jaxpbo._math.arrays import diagonal, matvec, offsets, stored, vecmat
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels import Duels, _rows
 from jaxpbo.duels._rows import Rows
@@ -40,7 +40,7 @@ class InDuels(System):
         return matrix
 
     def times(self, v: Array) -> Array:
-        return dot(self.covariance, v)
+        return matvec(self.covariance, v)
 
     def factorise(self, sites: Array) -> Array:
         root = jnp.sqrt(precision(sites))
@@ -56,9 +56,12 @@ class InDuels(System):
         """Every term scales with the row's own τ, so dividing by a tiny τ loses nothing."""
         tau, inverse = precision(sites), filled.invert(factor, _rows.used(self.duels))
         root, pivots = jnp.sqrt(tau), diagonal(factor)
-        alpha, beyond = root * dot(dot(inverse, sites[1] / root), inverse), offsets(root)
-        earlier = dot(jnp.ones_like(root), jnp.where(beyond > 0, factor**2, 0))
-        later = dot(jnp.ones_like(root), jnp.where(beyond < 0, inverse**2, 0))
+        alpha, beyond = (
+            root * vecmat(matvec(inverse, stored(sites[1] / root)), inverse),
+            offsets(root),
+        )
+        earlier = vecmat(jnp.ones_like(root), jnp.where(beyond > 0, factor**2, 0))
+        later = vecmat(jnp.ones_like(root), jnp.where(beyond < 0, inverse**2, 0))
         explained = (tau * diagonal(self.covariance) - earlier) / pivots**2 - later
         return Solution(
             sites=sites,
@@ -82,7 +85,7 @@ class InDuels(System):
 
     def learned(self, alpha: Array) -> Array:
         """What the weights α add to the prior mean at every option."""
-        return dot(self.gram, _rows.spread(self.rows.weights, alpha))
+        return matvec(self.gram, stored(_rows.spread(self.rows.weights, alpha)))
 
 
 def _whitener(solution: Solution) -> Array:

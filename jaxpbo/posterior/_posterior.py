@@ -20,7 +20,7 @@ from jax.typing import ArrayLike
 
 from jaxpbo import domain, kernels
 from jaxpbo._math import filled, tfp
-from jaxpbo._math.arrays import combined, dot, inner, jittered_cholesky, stored
+from jaxpbo._math.arrays import combined, dot, inner, jittered_cholesky, matvec, stored
 from jaxpbo._tracing import checks
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import evolve, part
@@ -153,7 +153,7 @@ class Posterior:
         if self.factors.spread is not None:
             uncertain = inner(rows, self.factors.spread)
             covariance += inner(uncertain, uncertain)
-        return with_mean(self._prior, x, dot(cross, self.factors.alpha)), covariance
+        return with_mean(self._prior, x, matvec(cross, self.factors.alpha)), covariance
 
     def duel(self, pair: Array) -> tuple[Array, Array]:
         """Mean (s,) and variance (1,) of the z that the link sees, less the margin, in a duel."""
@@ -202,12 +202,13 @@ class Posterior:
     def _project(self, x: Array, alpha: Array, spread: Array | None) -> Moments:
         cross, root = stored(self._cross(x)), self.factors.root
         explained = filled.inner(cross.astype(root.dtype), root, self.factors.used)
-        known = dot(explained**2, jnp.ones(len(root), root.dtype)).astype(x.dtype)
+        known = jnp.sum(explained**2, axis=1).astype(x.dtype)
         variance = kernels.diagonal(self._prior.kernel, x) - known
         uncertain = None if spread is None else inner(cross, spread)
         if uncertain is not None:
             variance += jnp.sum(uncertain**2, axis=1)
-        mean = with_mean(self._prior, x, dot(cross, alpha).T).T
+        learned = matvec(cross, alpha) if alpha.ndim == 1 else dot(cross, alpha).T
+        mean = with_mean(self._prior, x, learned).T
         return Moments(x, mean, jnp.maximum(variance, 0), explained, uncertain)
 
 
