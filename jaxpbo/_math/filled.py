@@ -99,7 +99,7 @@ def _placed(part: Array, whole: Array) -> Array:
 
 def _sizes(size: int) -> list[int]:
     count = max(1, min(size // _ROWS_PER_SIZE, _MOST_SIZES))
-    return [round(size * ((i + 1) / count) ** 0.75) for i in range(count)]
+    return [round(size * ((i + 1) / count) ** 0.6) for i in range(count)]
 
 
 def _sized(function: Callable[[int], Array], size: int, used: Any) -> Array:

@@ -56,10 +56,8 @@ class InDuels(System):
         """Every term scales with the row's own τ, so dividing by a tiny τ loses nothing."""
         tau, inverse = precision(sites), filled.invert(factor, _rows.used(self.duels))
         root, pivots = jnp.sqrt(tau), diagonal(factor)
-        alpha, beyond = (
-            root * vecmat(matvec(inverse, stored(sites[1] / root)), inverse),
-            offsets(root),
-        )
+        alpha = root * vecmat(matvec(inverse, stored(sites[1] / root)), inverse)
+        beyond = offsets(root)
         earlier = vecmat(jnp.ones_like(root), jnp.where(beyond > 0, factor**2, 0))
         later = vecmat(jnp.ones_like(root), jnp.where(beyond < 0, inverse**2, 0))
         explained = (tau * diagonal(self.covariance) - earlier) / pivots**2 - later

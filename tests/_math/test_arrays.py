@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from jaxpbo._math import arrays, filled
 
 
-@pytest.mark.parametrize("used", [0, 50, 51, 84, 85, 150])
+@pytest.mark.parametrize(
+    "used", [0, 50, *(k + i for k in filled._sizes(150)[:-1] for i in (0, 1)), 150]
+)
 def test_working_on_the_filled_rows_alone_changes_nothing(used):
     rng, matrix, x = np.random.default_rng(used), np.eye(150), np.zeros((5, 150))
     half, x[:, :used] = rng.normal(size=(used, 9)), rng.normal(size=(5, used))
@@ -18,6 +20,17 @@ def test_working_on_the_filled_rows_alone_changes_nothing(used):
     np.testing.assert_allclose(upper.T, np.linalg.cholesky(matrix), atol=1e-12)
     np.testing.assert_allclose(outer, np.linalg.inv(matrix), atol=1e-12)
     np.testing.assert_allclose(product, x @ root.T, atol=1e-12)
+    v = rng.normal(size=150)
+    np.testing.assert_allclose(
+        jax.jit(filled.solve)(upper, v, used), np.linalg.solve(matrix, v), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("size", [1, 71, 72, 143, 144, 301])
+def test_a_triangle_is_inverted_in_one_part_or_several(size):
+    lower = np.eye(size) + np.tril(np.random.default_rng(size).normal(size=(size, size))) / 20
+    inverse = jax.jit(arrays.invert_lower)(lower)
+    np.testing.assert_allclose(inverse, np.linalg.inv(lower), atol=1e-12)
 
 
 @pytest.mark.parametrize("rows", [filled._MANY_ROWS - 1, filled._MANY_ROWS])
