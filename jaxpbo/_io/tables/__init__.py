@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxpbo._io import files
 from jaxpbo._io.tables import _csv, _records, _workbook
+from jaxpbo._io.tables._column import Column
 from jaxpbo._io.tables._table import (
     MOST_CELLS,
     SAMPLE,
@@ -24,7 +25,7 @@ from jaxpbo._io.tables._table import (
 from jaxpbo._io.text import NotUnicodeError, printable, read_text, require_file
 from jaxpbo._tracing import checks
 
-__all__ = ["Row", "Table", "inert", "listed", "missing", "readings"]
+__all__ = ["Column", "Row", "Table", "inert", "listed", "missing", "readings"]
 
 LARGEST_FILE = 50_000_000  # bytes
 _MOST_EMPTY = 2**20  # rows, which is as many as a spreadsheet has
@@ -87,6 +88,7 @@ def read(source: Any, most_rows: int, saved: Saved, is_header: IsHeader) -> Tabl
         notes.append(f"What stands above the header in row {filled[start].number} was left out.")
     table = Table(name, filled[start].cells, filled[start + 1 :], saved.decimal, delimiter == ",")
     table.notes += notes
+    table.above = [row.cells for row in filled[:start]]
     return _squared(table, filled[start].number, most_rows, delimiter)
 
 

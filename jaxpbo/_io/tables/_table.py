@@ -1,10 +1,14 @@
 """A table of text, and the numbers in it. What is ambiguous raises, naming the row."""
 
+import copy
 import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from jaxpbo._io.tables._column import Column
 from jaxpbo._io.text import folded
 
 MOST_COLUMNS = 5000
@@ -40,6 +44,7 @@ class Table:
     Attributes:
         source: what to call it in a message.
         notes: whatever was left out or assumed in reading it, for the user.
+        above: the filled rows that stood above the header.
     """
 
     def __init__(
@@ -52,8 +57,62 @@ class Table:
     ) -> None:
         self.source, self.header, self.rows, self.notes = source, header, rows, list[str]()
         self._decimal, self._comma = decimal, comma
+        self.above: list[list[str]] = []
+        self._cells: dict[int, Column] = {}
 
-    def error(self, row: Row, message: object) -> ValueError:
+    @classmethod
+    def of_columns(
+        cls,
+        source: object,
+        header: list[str],
+        columns: Sequence[Sequence[str] | Column],
+        numbers: Sequence[int] | np.ndarray,
+    ) -> "Table":
+        cells = [own.tolist() if isinstance(own, Column) else own for own in columns]
+        rows = [Row(int(n), own) for n, *own in zip(numbers, *cells, strict=True)]
+        return cls(source, header, rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """(n,) each row's number, as a spreadsheet counts them."""
+        return np.array([row.number for row in self.rows], int)
+
+    def cells(self, column: int) -> Column:
+        if column not in self._cells:
+            self._cells[column] = Column.of(row.cells[column] for row in self.rows)
+        return self._cells[column]
+
+    def sample(self, column: int, size: int = 1000) -> list[str]:
+        """The cells of evenly spread rows, which are the same for every column."""
+        spread = np.linspace(0, len(self) - 1, min(size, len(self))).round().astype(int)
+        return [self.rows[i].cells[column] for i in spread]
+
+    def distinct(self, column: int) -> int:
+        return len(self.cells(column).texts)
+
+    def floats(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers, with NaN where one is missing or wrong; and which are wrong."""
+        values, wrong = np.full(len(self), np.nan), np.zeros(len(self), bool)
+        for i, row in enumerate(self.rows):
+            try:
+                values[i] = np.nan if missing(row.cells[column]) else self.number(row, column)
+            except (ValueError, OverflowError):
+                wrong[i] = True
+        return values, wrong
+
+    def take(self, rows: Any) -> "Table":
+        """Some rows, by their indices or a mask. They keep their numbers, and share the notes."""
+        rows = np.asarray(rows)
+        indices = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(int)
+        part = copy.copy(self)
+        part.header, part.rows, part._cells = [*self.header], [self.rows[i] for i in indices], {}
+        return part
+
+    def error(self, row: Row | int, message: object) -> ValueError:
+        row = row if isinstance(row, Row) else self.rows[row]
         text = str(message)
         text = text if len(text) < 1000 else f"{text[:400]}…{text[-400:]}"
         return ValueError(f"{self.source}, row {row.number}: {text}")
@@ -80,7 +139,8 @@ class Table:
         marks = (found for found in map(readings, cells) if len(found) == 1)
         self._decimal = self._decimal or next(iter(next(marks, {})), None)
 
-    def number(self, row: Row, column: int) -> int | float:
+    def number(self, row: Row | int, column: int) -> int | float:
+        row = row if isinstance(row, Row) else self.rows[row]
         cell, title = row.cells[column], self.header[column]
         found = readings(cell)
         # A file with commas between its cells has a decimal point, unless it showed otherwise.
