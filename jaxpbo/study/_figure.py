@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxpbo._io.text import printable
+from jaxpbo.study._fonts import Lettering
 from jaxpbo.study._plots import Plot, shortened
 from jaxpbo.study._records import Estimate
 
 BLUE, ORANGE = "#2f5fd0", "#b85c00"
 _NAMED = 60  # items; more are drawn without their names
 _UNIT = "Utility, in sds above the average"
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def of_ranking(ranking: Sequence[Estimate], key: str) -> Figure:
@@ -32,7 +32,8 @@ def of_ranking(ranking: Sequence[Estimate], key: str) -> Figure:
     )
     if named:
         names = shortened([printable(e.params[key]) for e in ranking], 40)
-        axes.set_yticks(places, names, **PLAIN)
+        drawn = Lettering(names)
+        axes.set_yticks(places, [*map(drawn, names)], **drawn.style)
     else:
         axes.set_ylabel("Rank")
     axes.set(xlabel=f"{_UNIT}, with 95% intervals", ylim=(len(ranking) + 0.7, 0.3))
@@ -43,23 +44,29 @@ def of_ranking(ranking: Sequence[Estimate], key: str) -> Figure:
 def of_slices(plots: Sequence[Plot]) -> Figure:
     """A panel for each parameter, while the others stay as they are in the best option."""
     figure, panels = _panels(len(plots), 2.4, sharey=True)
+    drawn = Lettering(text for plot in plots for text in (plot["title"], *plot["labels"]))
     for axes, plot in zip(panels, plots, strict=True):
         mean = np.array(plot["utility"])
         sd = np.array(plot["sd"])
-        labels = [*map(printable, plot["labels"])]
+        labels = [*map(drawn, plot["labels"])]
         if "x" in plot:
             axes.fill_between(plot["x"], mean - sd, mean + sd, color=BLUE, alpha=0.18, linewidth=0)
             axes.plot(plot["x"], mean, color=BLUE)
             axes.axvline(plot["best"], color="0.3", linestyle=":")
             ticks = sorted({0, len(labels) // 2, len(labels) - 1})
-            axes.set_xticks([plot["x"][i] for i in ticks], [labels[i] for i in ticks], **PLAIN)
+            axes.set_xticks(
+                [plot["x"][i] for i in ticks], [labels[i] for i in ticks], **drawn.style
+            )
         else:
             axes.errorbar(range(len(mean)), mean, sd, fmt="o", color=BLUE)
             axes.set_xticks(
-                range(len(mean)), shortened(labels, 14), rotation=45 * (len(mean) > 3), **PLAIN
+                range(len(mean)),
+                shortened(labels, 14),
+                rotation=45 * (len(mean) > 3),
+                **drawn.style,
             )
             axes.set_xlim(-0.5, len(mean) - 0.5)
-        axes.set_xlabel(printable(plot["title"]), **PLAIN)
+        axes.set_xlabel(drawn(plot["title"]), **drawn.style)
         axes.yaxis.set_major_locator(MaxNLocator(5))
     figure.supylabel("Utility ± 1 sd", fontsize="medium")
     return figure
@@ -68,6 +75,7 @@ def of_slices(plots: Sequence[Plot]) -> Figure:
 def of_trade_offs(plots: Sequence[Plot]) -> Figure:
     """The measured samples by each pair of outcomes, with the recommendation among them."""
     figure, panels = _panels(len(plots), 3.4, width=4.2)
+    drawn = Lettering(axis["title"] for plot in plots for axis in plot["axes"])
     for axes, plot in zip(panels, plots, strict=True):
         (x, y), best = (axis["values"] for axis in plot["axes"]), plot["best"]
         axes.plot(x, y, "o", color=BLUE, alpha=0.55, markersize=5, label="Measured")
@@ -81,7 +89,7 @@ def of_trade_offs(plots: Sequence[Plot]) -> Figure:
         )
         for label, axis in zip((axes.set_xlabel, axes.set_ylabel), plot["axes"], strict=True):
             way = f", {axis['better']} is better" * (axis["better"] != "free")
-            label(printable(axis["title"]) + way, **PLAIN)
+            label(drawn(axis["title"]) + way, **drawn.style)
     panels[0].legend()
     return figure
 

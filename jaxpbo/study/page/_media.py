@@ -23,7 +23,7 @@ _SIGNATURES = {
     "audio/mpeg": rb"ID3|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]",
     "audio/ogg": rb"OggS",
     "audio/flac": rb"fLaC",
-    "audio/mp4": rb"....ftypM4A",
+    "audio/mp4": rb"....ftyp(?:M4[AB]|mp4[12]|iso[m2-9]|3gp[4-9]|3g2a|dash|F4A)",
 }
 # Any declaration, comments and document type, which may define entities; and then the root.
 _SVG = re.compile(
@@ -31,6 +31,7 @@ _SVG = re.compile(
     rb"<svg(?=[\s>/])([^>]*+)",
     re.DOTALL,
 )
+_FILM = re.compile(rb"hdlr\0{8}vide")  # a track of video, since films have the same brands of MP4
 _NAMESPACES = {b"xmlns": b"2000/svg", b"xmlns:xlink": b"1999/xlink"}
 _RATES, _MOST_CHANNELS = (1000, 768_000), 8
 _KINDS = "a PNG, JPEG, GIF, WebP, AVIF, SVG, WAV, MP3, Ogg, FLAC or M4A file"
@@ -38,6 +39,8 @@ _KINDS = "a PNG, JPEG, GIF, WebP, AVIF, SVG, WAV, MP3, Ogg, FLAC or M4A file"
 
 def type_of(data: bytes) -> str | None:
     """By the content, never by a name."""
+    if data[4:8] == b"ftyp" and data[8:11] not in (b"M4A", b"avi") and _FILM.search(data):
+        return None
     found = (kind for kind, start in _SIGNATURES.items() if re.match(start, data[:4096], re.DOTALL))
     return next(found, "image/svg+xml" if _SVG.match(data[:100_000]) else None)
 
