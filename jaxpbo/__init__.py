@@ -15,6 +15,7 @@ from jaxpbo import (
     problems,
     space,
 )
+from jaxpbo._io import readers as _readers
 from jaxpbo._saved import load, save
 from jaxpbo.domain import Candidates
 from jaxpbo.duels import Duels
@@ -33,6 +34,15 @@ from jaxpbo.search import Search
 from jaxpbo.study._study import Study
 
 __version__ = "0.1.0"
+
+
+def _catalogue_reader() -> _readers.CatalogueReader:
+    from jaxpbo.sheets import _catalogue  # only when a table is read
+
+    return _catalogue
+
+
+_readers.catalogues = _catalogue_reader
 
 __all__ = [
     "Candidates",

@@ -1,8 +1,10 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and never over a study."""
 
 import os
 import uuid
 from pathlib import Path
+
+STUDY_MARK = b"jPBO"  # SQLite's application id, which stands at byte 68 of the file
 
 
 def beside(path: Path) -> Path:
@@ -10,7 +12,18 @@ def beside(path: Path) -> Path:
     return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
 
 
+def require_no_study(path: Path) -> None:
+    """A study is known by its content, whatever it is called."""
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        start = file.read(72)
+    if start.startswith(b"SQLite format 3\0") and start[68:] == STUDY_MARK:
+        raise FileExistsError(f"{path} is a study, which no output replaces; choose another name")
+
+
 def write(path: Path, data: bytes) -> None:
+    require_no_study(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = beside(path)
     try:

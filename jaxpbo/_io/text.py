@@ -1,9 +1,12 @@
 """Reading text files as people's editors save them."""
 
 import codecs
+import io
+import itertools
 import re
 import tomllib
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,34 +32,58 @@ def read_text(
     A file of over `largest` bytes is refused unread.
     """
     require_file(path, largest)
-    data = path.read_bytes()
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+    with path.open("rb") as file:
+        return "".join(decoded(path, iter(lambda: file.read(2**20), b""), encoding, strict))
+
+
+def decoded(
+    path: Path, blocks: Iterator[bytes], encoding: str | None, strict: bool = True
+) -> Iterator[str]:
+    """As `read_text`, a block at a time. The first block must show what kind of file it is."""
+    start, line = next(blocks, b""), 1
+    encoding = _encoding(path, start, encoding)
+    letters = codecs.getincrementaldecoder(encoding)("strict" if strict else "replace")
+    decoder = io.IncrementalNewlineDecoder(letters, translate=True)
+    for data in itertools.chain([start], blocks, [b""]):
+        try:
+            text = decoder.decode(data, final=not data)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].count(b"\n")
+            name = encoding.removesuffix("-sig").upper()
+            raise NotUnicodeError(
+                f"{path}, line {line} is not {name}; save the file as UTF-8"
+            ) from None
+        if "\0" in text:
+            raise ValueError(
+                f"{path} is not text, or is UTF-16 with no byte-order mark; save it as UTF-8"
+            )
+        line += data.count(b"\n")
+        yield text
+
+
+def _encoding(path: Path, start: bytes, given: str | None) -> str:
+    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise ValueError(
             f"{path} is not text, but an archive, or a workbook that is old or locked; "
             "save it as CSV or .xlsx"
         )
-    if _is_binary(data[:4096]):
+    if _is_binary(start[:4096]):
         raise ValueError(
             f"{path} is a binary file, and not a table or other text; export it as CSV"
         )
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif encoding is None or data.startswith(codecs.BOM_UTF8):
-        encoding = "utf-8-sig"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if given is None or start.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
     try:
-        text = data.decode(encoding, "strict" if strict else "replace")
+        "a".encode(given)  # which also refuses codecs that are not for text, such as hex
     except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}; one example is cp1252") from None
-    except UnicodeDecodeError as error:
-        line, name = data[: error.start].count(b"\n") + 1, encoding.removesuffix("-sig").upper()
-        raise NotUnicodeError(
-            f"{path}, line {line} is not {name}; save the file as UTF-8"
-        ) from None
-    if "\0" in text:
-        raise ValueError(
-            f"{path} is not text, or is UTF-16 with no byte-order mark; save it as UTF-8"
-        )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise ValueError(f"unknown encoding {given!r}; one example is cp1252") from None
+    name = codecs.lookup(given).name
+    marked = start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE))
+    # With no mark, the decoders of a stream refuse to assume an order of bytes.
+    return f"{name}-le" if name in ("utf-16", "utf-32") and not marked else given
 
 
 def require_file(path: Path, largest: int | None = None) -> None:
@@ -98,6 +125,8 @@ def squashed(title: Any) -> str:
 
 def printable(text: str) -> str:
     """Text on one line, with any character that a terminal would obey written as its code."""
+    if text.isprintable():
+        return text
     return "".join(
         ascii(letter)[1:-1]
         if unicodedata.category(letter) in ("Cc", "Cs") or letter in _REORDER

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo._io import tables
+from jaxpbo._io import readers
 from jaxpbo._tracing import checks
-from jaxpbo.space import _sheet, _values
+from jaxpbo.space import _values
 
 MOST_ITEMS = 50_000
 _WIDEST = 256  # principal components of a block that are kept
@@ -48,8 +48,8 @@ class Catalogue:
     ) -> None:
         self.units: dict[str, str] = {}
         if hasattr(items, "columns"):
-            wishes = _sheet.Wishes(name, features, image, ())
-            vars(self).update(vars(_read(type(self), items, wishes, tables.Saved(), None)))
+            wishes = readers.Wishes(name, features, image, ())
+            vars(self).update(vars(readers.catalogues().of_table(type(self), items, wishes, None)))
             return
         if isinstance(items, str | os.PathLike | Mapping):
             raise TypeError("items must be a list or a data frame; for a file, use from_csv")
@@ -93,7 +93,7 @@ class Catalogue:
         decimal: str | None = None,
         sheet: str | None = None,
         header: bool | None = None,
-        report: tables.Report = None,
+        report: readers.Report = None,
     ) -> "Catalogue":
         """From a row for each item: in CSV, a workbook or JSON lines, or as a bare list of names.
 
@@ -102,26 +102,24 @@ class Catalogue:
         or ","), `sheet` and `header` are only needed where the file is ambiguous. `report`, such as
         `print`, is given what was understood; without it, whatever was left out is a warning.
         """
-        wishes = _sheet.Wishes(name, features, image, ignore)
-        return _read(cls, path, wishes, tables.Saved(encoding, decimal, sheet, header), report)
+        wishes = readers.Wishes(name, features, image, ignore)
+        return readers.catalogues().of_table(
+            cls,
+            path,
+            wishes,
+            report,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            header=header,
+        )
 
     @classmethod
     def from_folder(
-        cls, path: str | os.PathLike[str], *, report: tables.Report = None
+        cls, path: str | os.PathLike[str], *, report: readers.Report = None
     ) -> "Catalogue":
         """An item for each picture or sound in a folder, named after its file."""
-        folder = Path(path).expanduser()
-        found = sorted(file for file in folder.iterdir() if not file.name.startswith("."))
-        media = [file for file in found if _sheet.is_media(file.name) and file.is_file()]
-        if len(media) < 2:
-            raise ValueError(f"{folder} is a folder with fewer than two pictures or sounds")
-        by_stem = len({file.stem for file in media}) == len(media)
-        items = [{"name": file.stem if by_stem else file.name, "image": file} for file in media]
-        catalogue, table = cls(items, image="image"), tables.Table(folder, [], [])
-        if others := sorted({file.name for file in found} - {file.name for file in media}):
-            table.notes.append(f"Left out, as no picture or sound: {tables.listed(others)}.")
-        tables.tell(report, table, [f"Read {len(items):,} items from {folder}."])
-        return catalogue
+        return readers.catalogues().of_folder(cls, path, report)
 
     def _item(self, number: int, item: Mapping[str, Any]) -> dict[str, Any]:
         name = _values.text(f"the name of item {number}", _values.name(item[self.name]))
@@ -159,24 +157,6 @@ def restored(description: Mapping[str, Any]) -> Catalogue:
     for key, text in description.get("blocks", {}).items():
         numbers = np.frombuffer(base64.b64decode(text), "<f4")
         catalogue.blocks[key] = numbers.reshape(len(catalogue.items), -1)
-    return catalogue
-
-
-def _read(
-    kind: type[Catalogue],
-    source: Any,
-    wishes: _sheet.Wishes,
-    saved: tables.Saved,
-    report: tables.Report,
-) -> Catalogue:
-    table, path = tables.read(source, MOST_ITEMS, saved, _sheet.is_header), tables.path_of(source)
-    found = _sheet.read(table, wishes, path.parent if path else Path())
-    try:
-        catalogue = kind(found.items, found.name, found.features, found.image, shown=found.shown)
-    except ValueError as error:
-        raise ValueError(f"{table.source}: {error}") from None
-    catalogue.units = found.units
-    tables.tell(report, table, found.understood)
     return catalogue
 
 

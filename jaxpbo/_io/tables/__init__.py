@@ -1,38 +1,43 @@
 """Tables as people keep them: delimited text, workbooks, JSON and data frames."""
 
+import collections
 import csv
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxpbo._io import files
-from jaxpbo._io.tables import _csv, _records, _workbook
+from jaxpbo._io.readers import Report
+from jaxpbo._io.tables import _batches, _frames, _grid, _stream, _workbook
+from jaxpbo._io.tables._cells import Exact, inert, is_error, listed, missing, readings
 from jaxpbo._io.tables._column import Column
-from jaxpbo._io.tables._table import (
-    MOST_CELLS,
-    SAMPLE,
-    Row,
-    Table,
-    inert,
-    listed,
-    missing,
-    readings,
-    trimmed,
-)
-from jaxpbo._io.text import NotUnicodeError, printable, read_text, require_file
-from jaxpbo._tracing import checks
+from jaxpbo._io.tables._csv import Delimited
+from jaxpbo._io.tables._grid import IsHeader
+from jaxpbo._io.tables._marks import Marks
+from jaxpbo._io.tables._records import Fields
+from jaxpbo._io.tables._stream import LARGEST_FILE, Stream
+from jaxpbo._io.tables._table import Row, Table
+from jaxpbo._io.text import printable, require_file
 
-__all__ = ["Column", "Row", "Table", "inert", "listed", "missing", "readings"]
+__all__ = [
+    "LARGEST_FILE",
+    "Column",
+    "Exact",
+    "Report",
+    "Row",
+    "Table",
+    "inert",
+    "is_error",
+    "listed",
+    "missing",
+    "readings",
+]
 
-LARGEST_FILE = 50_000_000  # bytes
-_MOST_EMPTY = 2**20  # rows, which is as many as a spreadsheet has
+_LARGEST_WHOLE = 100_000_000  # bytes of a file that is read as one text
 _LISTS = ("", ".txt", ".lst", ".list")  # the endings of files that may be bare lists
-
-IsHeader = Callable[[list[str]], bool]
-Report = Callable[[str], Any] | None
 
 
 class Saved(NamedTuple):
@@ -53,50 +58,31 @@ def read(source: Any, most_rows: int, saved: Saved, is_header: IsHeader) -> Tabl
 
     The header is the first row that `is_header` accepts, or else the first about as full as most.
     """
-    if saved.decimal is not None:
-        checks.choice("decimal mark", saved.decimal, ".,")
-    path, notes, delimiter, bare = path_of(source), list[str](), ",", False
-    rows: Iterable[Row]
-    name = path or "the table"
+    if saved.decimal not in (None, ".", ","):
+        raise ValueError(f"unknown decimal mark {saved.decimal!r}; choose from ['.', ',']")
+    path, notes = path_of(source), list[str]()
     if path is None:
-        rows = _records.rows(name, _records.of_frame(source), most_rows)
-        saved = saved._replace(header=True)
+        fields = Fields(_frames.SOURCE)
+        batch = _frames.batch(source, fields, most_rows, notes)
+        table = _grid.titled(_frames.SOURCE, fields, [batch], most_rows, saved.decimal)
     elif _is_workbook(path):
-        rows = _workbook.rows(path, saved.sheet, notes)
+        rows = _workbook.rows(path, saved.sheet, marks := Marks([], [], []), notes)
+        grid = _grid.Grid(path, _batches.of_rows(path, rows), most_rows)
+        table = grid.table(is_header, saved.header, saved.decimal, ",")
+        marks.apply(table, grid.header_row)
     elif saved.sheet is not None:
         raise ValueError(f"{path} is not a workbook, so it has no `sheet`")
-    elif _is_json(path, text := text_of(path, saved.encoding)):
-        rows = _records.rows(path, _records.of_json(path, text), most_rows)
     else:
-        text, delimiter = _csv.delimited(text)
-        if bare := path.suffix.lower() in _LISTS and _csv.is_list(text, delimiter):
-            rows = (trimmed(path, n, [line]) for n, line in enumerate(io.StringIO(text), 1))
-        else:
-            rows = _csv.rows(path, text, delimiter)
-    named = isinstance(rows, list)
-    filled = _filled(name, rows, most_rows)
-    if bare and saved.header is None and not is_header(filled[0].cells):
-        notes.append(
-            f"Its first line, {listed(filled[0].cells)}, is no title; `header` says it is."
-        )
-        saved = saved._replace(header=False)
-    if saved.header is False and not named:
-        width = max(len(row.cells) for row in filled)
-        filled, named = [Row(0, [str(j + 1) for j in range(width)]), *filled], True
-    start = 0 if named else _header(filled[:SAMPLE], is_header)
-    if start:
-        notes.append(f"What stands above the header in row {filled[start].number} was left out.")
-    table = Table(name, filled[start].cells, filled[start + 1 :], saved.decimal, delimiter == ",")
-    table.notes += notes
-    table.above = [row.cells for row in filled[:start]]
-    return _squared(table, filled[start].number, most_rows, delimiter)
+        with _stream.opened(path, saved.encoding) as stream:
+            table = _of_text(path, stream, most_rows, saved, is_header, notes)
+    table.notes[:0] = notes
+    return table
 
 
 def text_of(path: Path, encoding: str | None) -> str:
-    try:
-        return read_text(path, encoding=encoding, largest=LARGEST_FILE)
-    except NotUnicodeError as error:
-        raise NotUnicodeError(f"{error}, or name its `encoding`, such as cp1252") from None
+    require_file(path, _LARGEST_WHOLE)
+    with _stream.opened(path, encoding, _LARGEST_WHOLE) as stream:
+        return "".join(stream.rest())
 
 
 def write(rows: Iterable[Iterable[Any]]) -> bytes:
@@ -125,55 +111,32 @@ def _is_workbook(path: Path) -> bool:
         return file.read(4) == b"PK\3\4"
 
 
-def _is_json(path: Path, text: str) -> bool:
-    start = "".join(text[:200].split())
-    return path.suffix.lower() in (".json", ".jsonl", ".ndjson") or start.startswith(('{"', "[{"))
+def _of_text(
+    path: Path, stream: Stream, most_rows: int, saved: Saved, is_header: IsHeader, notes: list[str]
+) -> Table:
+    suffix, start = Path(path.name.lower().removesuffix(".gz")).suffix, stream.ahead[:200]
+    if suffix in (".json", ".jsonl", ".ndjson") or "".join(start.split()).startswith(('{"', "[{")):
+        from jaxpbo._io.tables import _json  # slow to import
 
-
-def _filled(source: object, rows: Iterable[Row], most: int) -> list[Row]:
-    filled, cells = [], 0
-    for count, row in enumerate(rows):
-        cells += len(row.cells)
-        if any(row.cells):
-            filled.append(row)
-        if len(filled) > most + SAMPLE or count > _MOST_EMPTY + most:
-            raise ValueError(f"{source} has more than the limit of {most:,} rows")
-        if cells > MOST_CELLS:
-            raise ValueError(f"{source} has more than the limit of {MOST_CELLS:,} cells")
-    if not filled:
-        raise ValueError(f"{source} is empty")
-    return filled
-
-
-def _header(rows: list[Row], is_header: IsHeader) -> int:
-    for index, row in enumerate(rows):
-        if is_header(row.cells):
-            return index
-    # The names of rows may have no title.
-    filled = [
-        sum(map(bool, row.cells)) + (len(row.cells) > 1 and not row.cells[0] and all(row.cells[1:]))
-        for row in rows
-    ]
-    usual = sorted(filled)[len(filled) // 2]
-    return next(i for i, count in enumerate(filled) if count >= min(usual, max(usual - 1, 2)))
-
-
-def _squared(table: Table, first: int, most_rows: int, delimiter: str) -> Table:
-    if len(table.rows) > most_rows:
-        raise ValueError(f"{table.source} has more than the limit of {most_rows:,} rows")
-    if len(table.rows) * len(table.header) > MOST_CELLS:
-        raise ValueError(f"{table.source} has more than the limit of {MOST_CELLS:,} cells")
-    # R writes no title above the names of rows. With commas this could be a decimal mark.
-    if delimiter != "," and {len(row.cells) for row in table.rows} == {len(table.header) + 1}:
-        table.header.insert(0, "")
-        table.notes.append("Each row has a cell more than the header, which is taken as its name.")
-    width = len(table.header)
-    for row in table.rows:
-        if any(row.cells[width:]):
-            raise table.error(
-                row,
-                f"it has {len(row.cells)} cells and the header (row {first}) has {width}; "
-                f"title each column, and put quotes around any cell that holds {delimiter!r}",
-            )
-        row.cells[:] = row.cells[:width] + [""] * (width - len(row.cells))
+        fields = Fields(path, stream.long)
+        batches = _json.batches(path, stream, fields, most_rows, notes)
+        return _grid.titled(path, fields, batches, most_rows, saved.decimal)
+    text, header = Delimited(path, stream), saved.header
+    bare = suffix in _LISTS and text.is_list()
+    if stream.long and _may_be_too_large(path, text.delimiter, most_rows):
+        with _stream.opened(path, saved.encoding) as again:  # it is counted before any is kept
+            trial = Delimited(path, again)
+            batches = trial.lines() if bare else trial.batches()
+            collections.deque(_batches.limited(path, batches, most_rows), 0)
+    grid = _grid.Grid(path, text.lines() if bare else text.batches(), most_rows)
+    if bare and header is None and not is_header(first := grid.head[0].cells):
+        notes.append(f"Its first line, {listed(first)}, is no title; `header` says it is.")
+        header = False
+    table = grid.table(is_header, header, saved.decimal, text.delimiter)
+    text.settle(table)
     return table
+
+
+def _may_be_too_large(path: Path, delimiter: str, most_rows: int) -> bool:
+    lines, marks = _stream.counts(path, b"\n", delimiter.encode())
+    return lines > most_rows + 1 or lines + marks > _batches.MOST_CELLS

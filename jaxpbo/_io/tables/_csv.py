@@ -1,76 +1,194 @@
-"""The rows of delimited text."""
+"""The rows of delimited text.
+
+Python's `csv` decides what the text means. In a long file, Arrow reads those blocks that leave
+no room for another meaning: their rows have one width, and their quotes stand around whole cells.
+"""
 
 import collections
+import contextlib
 import csv
 import io
 import itertools
 import re
 from collections.abc import Iterator
 
-from jaxpbo._io.tables._table import MOST_COLUMNS, SAMPLE, Row, trimmed
+import numpy as np
+
+from jaxpbo._io.tables import _batches, _stream
+from jaxpbo._io.tables._batches import MOST_COLUMNS, SAMPLE, Batch
+from jaxpbo._io.tables._cells import trimmed
+from jaxpbo._io.tables._stream import Stream
+from jaxpbo._io.tables._table import Row, Table
 
 _DELIMITERS = ",;\t|"
+_LONGEST_CELL = 10_000_000  # characters
+_FENCE = re.compile(r"(?m)^```\w*$")
+_RUNS_ON = "a quote is opened and runs on over the rows below"
 
 
-def delimited(text: str) -> tuple[str, str]:
-    """The text without any line that declares its delimiter, and the delimiter."""
-    if text.lstrip().startswith("```"):  # it was pasted with the fence of a block of code
-        text = re.sub(r"(?m)^```\w*$", "", text)
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        return text[declared.end() - 1 :], declared[1]
-    return text, max(_DELIMITERS, key=lambda mark: _fit(text, mark))
+class Delimited:
+    """A stream of delimited text.
+
+    Attributes:
+        delimiter: the one that is declared, or that fits best.
+        doubts: rows with a quoted cell whose lines look like rows, and those lines as cells.
+    """
+
+    def __init__(self, source: object, stream: Stream) -> None:
+        self._source, self._stream, self._number = source, stream, 0
+        self.doubts: list[tuple[int, list[list[str]]]] = []
+        # It may have been pasted with the fence of a block of code.
+        self._fenced = stream.ahead[:1000].lstrip().startswith("```")
+        start = self._clean(stream.ahead[:1_000_000])
+        if declared := re.match(r'"?sep=(.)"?\n', start, re.IGNORECASE):
+            stream.ahead, self.delimiter = stream.ahead[declared.end() - 1 :], declared[1]
+        else:
+            with _long_cells():
+                self.delimiter = max(_DELIMITERS, key=lambda mark: _fit(start, mark))
+
+    def is_list(self) -> bool:
+        """Whether most lines hold one value, so that a delimiter in the others is only text."""
+        lines = self._clean(self._stream.ahead[:100_000]).split("\n")
+        lines = [line for line in lines if line.strip()]
+        return 2 * sum(self.delimiter in line for line in lines) <= len(lines)
+
+    def lines(self) -> Iterator[Batch]:
+        blocks = iter(lambda: self._stream.take(_stream.BLOCK), "")
+        rows = ([line] for block in blocks for line in io.StringIO(self._clean(block)))
+        return _batches.of_rows(self._source, enumerate(rows, 1), self._stream.long)
+
+    def batches(self) -> Iterator[Batch]:
+        stream, width = self._stream, 0
+        quick = stream.long and not self._fenced and self.delimiter in _DELIMITERS
+        size = _stream.BLOCK // 64 if quick else _stream.BLOCK  # any titles are in the first
+        while text := stream.peek(size):
+            if quick and width and (batch := self._regular(text, width)):
+                yield batch
+            else:
+                with _long_cells():
+                    rows = [*self._rows(stream.take(size))]
+                width = len(rows[-1][1]) if rows else 0
+                width = width or max((len(cells) for _, cells in rows), default=0)
+                yield from _batches.of_rows(self._source, rows, stream.long)
+            size = _stream.BLOCK
+
+    def settle(self, table: Table) -> None:
+        """Two stray quotes make one cell of several rows, whose cells are then like the others."""
+        if not self.doubts:
+            return
+        known = [{*table.sample(j)} - {""} for j in range(len(table.header))]
+        for number, lines in self.doubts:
+            if all(any(map(set.__contains__, known, line)) for line in lines):
+                raise table.error(Row(number, []), _RUNS_ON)
+        table.notes.append(
+            f"A quoted cell in row {self.doubts[0][0]} has lines that look like rows. They were "
+            "read as one cell; if they are rows, remove the quotes."
+        )
+
+    def _clean(self, text: str) -> str:
+        return _FENCE.sub("", text) if self._fenced else text
+
+    def _regular(self, text: str, width: int) -> Batch | None:
+        from jaxpbo._io.tables import _packed  # slow to import
+
+        if width > MOST_COLUMNS or len(text) > _stream.BLOCK or text.startswith("\ufeff"):
+            return None
+        whole = text.encode(errors="replace")
+        data = whole[: _regular_end(whole, self.delimiter, width)]
+        if not data or not (columns := _packed.parsed(data, self.delimiter, width)):
+            return None
+        self._stream.ahead = self._stream.ahead[len(text) - len(whole[len(data) :].decode()) :]
+        first, self._number = self._number + 1, self._number + len(columns[0])
+        return Batch.of(np.arange(first, self._number + 1), columns)
+
+    def _rows(self, text: str) -> Iterator[tuple[int, list[str]]]:
+        """Those that start in the text. The last may go on in the stream."""
+        taken: list[str] = []
+
+        def lines() -> Iterator[str]:
+            block, more = io.StringIO(self._clean(text)), None
+            while True:
+                for line in block:
+                    if len(line) > 20 * MOST_COLUMNS and not taken:
+                        _require_narrow(line, self.delimiter)
+                    taken.append(line)
+                    yield line
+                    if block is more and not taken:
+                        self._stream.ahead = block.read() + self._stream.ahead
+                if not taken or not self._stream.peek(1):
+                    return
+                block = more = io.StringIO(self._clean(self._stream.take(_stream.BLOCK)))
+
+        try:
+            for cells in csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True):
+                if len(taken) > 1:
+                    self._require_closed(taken)
+                taken.clear()
+                self._number += 1
+                yield self._number, cells
+        except csv.Error as error:
+            cause = str(error)
+            if cause.startswith("field larger"):
+                cause = f"a cell is over the limit of {_LONGEST_CELL:,} characters, or {_RUNS_ON}"
+            raise ValueError(f"{self._source}, row {self._number + 1}: {cause}") from None
+
+    def _require_closed(self, lines: list[str]) -> None:
+        """A cell may hold several lines, but a stray quote must not swallow the rows below it."""
+        mark = self.delimiter
+        try:
+            cells = next(csv.reader(lines, delimiter=mark, skipinitialspace=True, strict=True))
+        except csv.Error:
+            raise csv.Error(_RUNS_ON) from None
+        inside = "".join(cell for cell in cells if "\n" in cell)
+        if mark in inside and {line.count(mark) for line in lines} == {len(cells) - 1}:
+            spaced = f"{mark} "
+            prose = inside.count(mark) == inside.count(spaced) == "".join(lines).count(spaced)
+            if not prose and len(self.doubts) < SAMPLE:
+                below = [[trimmed(c.strip('"\n')) for c in line.split(mark)] for line in lines[1:]]
+                self.doubts.append((self._number + 1, below))
 
 
-def is_list(text: str, delimiter: str) -> bool:
-    """Whether most lines hold one value, so that a delimiter in the others is only text."""
-    lines = [line for line in text[:100_000].split("\n") if line.strip()]
-    return 2 * sum(delimiter in line for line in lines) <= len(lines)
+def _require_narrow(line: str, delimiter: str) -> None:
+    if re.sub(r'"[^"]*"?', "", line).count(delimiter) > 20 * MOST_COLUMNS:
+        raise csv.Error(f"it has more than the limit of {MOST_COLUMNS:,} columns")
 
 
-def rows(source: object, text: str, delimiter: str) -> Iterator[Row]:
-    taken: list[str] = []
+def _regular_end(data: bytes, delimiter: str, width: int) -> int:
+    """Where the last whole row ends; or 0, if some quotes need a closer look."""
+    if b'"' not in data:
+        return len(data)
+    letters = np.frombuffer(b"\n" + data, np.uint8)
+    quotes, breaks = (np.flatnonzero(letters == ord(mark)) for mark in '"\n')
+    inside = np.searchsorted(quotes, breaks) % 2 == 1
+    end = int(breaks[~inside][-1])
+    quotes = quotes[quotes < end]
+    edge = np.isin(np.arange(256), [*f'"\n{delimiter}'.encode()])
+    if not (edge[letters[quotes[::2] - 1]].all() and edge[letters[quotes[1::2] + 1]].all()):
+        return 0
+    if inside.any():
+        marks = np.diff(np.searchsorted(np.flatnonzero(letters == ord(delimiter)), breaks))
+        starts = np.flatnonzero(~inside[:-1])
+        if (np.logical_and.reduceat(marks == width - 1, starts) & inside[starts + 1]).any():
+            return 0  # a row's lines all look like rows
+    return end
 
-    def lines() -> Iterator[str]:
-        for line in io.StringIO(text):
-            if line.count(delimiter) > 20 * MOST_COLUMNS:
-                raise csv.Error(f"it has more than the limit of {MOST_COLUMNS:,} columns")
-            taken.append(line)
-            yield line
 
-    number = 0
+@contextlib.contextmanager
+def _long_cells() -> Iterator[None]:
+    """The limit is the whole process's, so it is put back."""
+    before = csv.field_size_limit(_LONGEST_CELL)
     try:
-        for raw in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
-            if len(taken) > 1:
-                _require_closed(taken, delimiter)
-            taken.clear()
-            number += 1
-            yield trimmed(source, number, raw)
-    except csv.Error as error:
-        raise ValueError(f"{source}, row {number + 1}: {error}") from None
-
-
-def _require_closed(lines: list[str], delimiter: str) -> None:
-    """A cell may hold several lines, but a stray quote must not swallow the rows below it."""
-    try:
-        cells = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error:
-        cells = []
-    marks = {line.count(delimiter) for line in lines}
-    inside = any("\n" in cell and delimiter in cell for cell in cells)
-    if not cells or (inside and marks == {len(cells) - 1}):
-        raise csv.Error("a quote is opened and runs on over the rows below")
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
     """How many of the first rows a delimiter cuts to one width, and that width."""
+    lines = (line[0] for line in re.finditer(r".*\n?", text))
     try:
-        lines = io.StringIO(text[:1_000_000])
-        rows = [
-            r
-            for r in itertools.islice(csv.reader(lines, delimiter=delimiter), 4 * SAMPLE)
-            if any(r)
-        ]
+        rows = [*itertools.islice(csv.reader(lines, delimiter=delimiter), 4 * SAMPLE)]
     except csv.Error:
         return 0, 0
-    widths = collections.Counter(len(row) for row in rows if len(row) > 1)
+    widths = collections.Counter(len(row) for row in rows if len(row) > 1 and any(row))
     return max(((count, width) for width, count in widths.items()), default=(0, 0))

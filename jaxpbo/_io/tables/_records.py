@@ -1,90 +1,121 @@
-"""Rows with named fields: JSON, lists of dicts and data frames."""
+"""Rows with named fields, as JSON, lists of dicts and data frames have them."""
 
 import contextlib
-import io
 import itertools
-import json
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxpbo._io.tables._table import MOST_CELLS, MOST_COLUMNS, Row, trimmed
+from jaxpbo._io.tables import _batches
+from jaxpbo._io.tables._batches import MOST_CELLS, MOST_COLUMNS, Batch
+from jaxpbo._io.tables._cells import trimmed
+from jaxpbo._io.tables._column import Stored, Values
+from jaxpbo._io.text import squashed
 
-Record = tuple[int, Mapping[Any, Any]]  # with its number
+Key = tuple[Any, ...]  # a field, and those within it
 
 _LEAST_BLOCK = 8  # numbers in a list that is spread over columns
+_MOST_KEYS, _DEEPEST = 32, 3  # of objects that are spread; those with more keys are maps
+_ORDER = re.compile("rank|order|prefer|ballot|vote|choice|finish|standing|sorted|besttoworst")
+_SIMPLE = {str, int, float, bool, type(None)}
+_NESTED = "(nested)"
 
 
-def of_json(source: object, text: str) -> Iterator[Record]:
-    """An object on each line, or one array of objects."""
-    whole = text.lstrip().startswith("[")
-    for number, line in enumerate([text] if whole else io.StringIO(text), 1):
-        try:
-            parsed = json.loads(line) if line.strip() else {}
-        except (ValueError, RecursionError) as error:
-            where = getattr(error, "lineno", 1) + number - 1
-            cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
-            raise ValueError(f"{source}, line {where} is not valid JSON: {cause}") from None
-        yield from enumerate(parsed, 1) if whole else [(number, parsed)]
+class Fields:
+    """Makes batches of records, with a column for each field that any of them has had."""
 
+    def __init__(self, source: object, long: bool = False) -> None:
+        self._source, self._long, self._rows = source, long, 0
+        self._titles: dict[Key, str] = {}
+        self._inner: dict[Key, dict[Any, None]] = {}  # the keys that are spread
+        self._maps: set[Key] = set()
 
-def of_frame(frame: Any) -> Iterator[Record]:
-    """pandas, Polars, Arrow and whatever else Narwhals knows; or dicts, or a dict of columns."""
-    if isinstance(frame, Mapping):
-        if len({len(column) for column in frame.values()}) > 1:
-            raise ValueError("the columns of a table must have the same length")
-        frame = [dict(zip(frame, row, strict=True)) for row in zip(*frame.values(), strict=True)]
-    if isinstance(frame, list | tuple):
-        yield from enumerate(frame, 1)
-        return
-    import narwhals  # slow to import
+    @property
+    def header(self) -> list[str]:
+        return [*self._titles.values()]
 
-    try:
-        table = narwhals.from_native(frame, eager_only=True)
-    except TypeError:
-        raise TypeError(
-            f"a table is a path, a data frame or a list of dicts, got {type(frame).__name__}"
-        ) from None
-    index: Any = narwhals.maybe_get_index(table)
-    labels = index is not None and (
-        any(index.names) or index.dtype.kind not in "iu" or list(index) == table.columns
-    )
-    if labels:
-        table = narwhals.from_native(frame.reset_index(), eager_only=True)
-    titles = [
-        "" if labels and j == 0 and not any(index.names) else t for j, t in enumerate(table.columns)
-    ]
-    for number, values in enumerate(table.iter_rows(), 1):
-        yield number, dict(zip(titles, values, strict=True))
+    def of_records(self, numbers: Sequence[int], records: Sequence[Any]) -> Batch:
+        if {*map(type, records)} != {dict}:
+            for number, record in zip(numbers, records, strict=True):
+                if not isinstance(record, Mapping):
+                    raise ValueError(
+                        f"{self._source}, row {number} must have named fields, as a JSON object has"
+                    )
+        keys = dict.fromkeys(itertools.chain.from_iterable(records))
+        self._require_size(len(keys), len(records))
+        return self.of_columns(numbers, [(k, [own.get(k) for own in records]) for k in keys])
 
+    def of_columns(self, numbers: Any, columns: Sequence[tuple[Any, Any]]) -> Batch:
+        """From titles, each with a list of values or a stored column."""
+        found: dict[Key, Stored] = {}
+        for j, (name, values) in enumerate(columns):
+            for key, title, own in self._flat(
+                (name, j) if (name,) in found else (name,), name, values
+            ):
+                self._titles.setdefault(key, trimmed(title))
+                self._require_size(len(self._titles), len(numbers))
+                stored = own if isinstance(own, Stored) else Values(own)
+                found[key] = _batches.compact(stored) if self._long else stored
+        self._rows += len(numbers)
+        return Batch.of(numbers, [*map(found.get, self._titles)])
 
-def rows(source: object, records: Iterable[Record], most: int) -> list[Row]:
-    """The header first. Of more than `most` records, just enough are read to show that."""
-    titles: dict[Any, None] = {}
-    kept = []
-    for number, record in itertools.islice((r for r in records if r[1] != {}), most + 1):
-        if not isinstance(record, Mapping):
-            raise ValueError(f"{source}, row {number} must have named fields, as a JSON object has")
-        kept.append((number, fields := dict(_flat(record))))
-        titles |= dict.fromkeys(fields)
-        if len(titles) > MOST_COLUMNS or len(titles) * len(kept) > MOST_CELLS:
+    def _require_size(self, width: int, rows: int) -> None:
+        if width > MOST_COLUMNS or width * (self._rows + rows) > MOST_CELLS:
             raise ValueError(
-                f"{source} is over the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
+                f"{self._source} is over the limit of {MOST_COLUMNS:,} columns or "
+                f"{MOST_CELLS:,} cells"
             )
-    body = (trimmed(source, number, [*map(fields.get, titles)]) for number, fields in kept)
-    return [trimmed(source, 0, list(titles)), *body]
+
+    def _flat(self, key: Key, title: Any, values: Any) -> Iterator[tuple[Key, Any, Any]]:
+        """A list of numbers is spread over numbered columns, and an object over dotted ones."""
+        if isinstance(values, Stored) or {*map(type, values)} <= _SIMPLE:
+            yield key, title, values
+            return
+        values, ordered = [*map(_plain, values)], bool(_ORDER.search(squashed(title)))
+        blocks = [_block(value, ordered) for value in values]
+        inner = self._keys(key, values)
+        spread = bool(inner) and key not in self._maps
+        rest = [
+            None if block or (spread and isinstance(value, dict)) else _text(value)
+            for value, block in zip(values, blocks, strict=True)
+        ]
+        if any(value is not None for value in rest) or not (spread or any(blocks)):
+            yield key, title, rest
+        for j, numbers in enumerate(itertools.zip_longest(*blocks)):
+            yield (*key, None, j), f"{title}_{j}", numbers
+        for name in inner:
+            own = [value.get(name) if isinstance(value, dict) else None for value in values]
+            yield from self._flat((*key, name), f"{title}.{name}", own)
+
+    def _keys(self, key: Key, values: list[Any]) -> list[Any]:
+        known = self._inner.setdefault(key, {})
+        seen = known | {name: None for v in values if isinstance(v, dict) for name in v}
+        if len(seen) > _MOST_KEYS or len(key) > _DEEPEST:
+            self._maps.add(key)
+        if key not in self._maps:
+            known |= seen
+        return [*known]
 
 
-def _flat(record: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
-    for title, value in record.items():
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, list | tuple) and len(value) >= _LEAST_BLOCK:
-            with contextlib.suppress(TypeError, OverflowError):
-                yield from [(f"{title}_{j}", 1.0 * x) for j, x in enumerate(value)]
-                continue
-        if isinstance(value, list | tuple | dict):  # a ranking, or something that nothing reads
-            plain = not isinstance(value, dict) and all(isinstance(x, str | int) for x in value)
-            value = " > ".join(map(str, value)) if plain else "(nested)"
-        yield title, None if type(value).__name__ in ("NAType", "NaTType") else value
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return None if type(value).__name__ in ("NAType", "NaTType") else value
+
+
+def _block(value: Any, ordered: bool) -> list[float]:
+    """Its numbers, if it is a long list of them, and not of ids under a title such as ranking."""
+    long = isinstance(value, list | tuple) and len(value) >= _LEAST_BLOCK
+    if long and not (ordered and {*map(type, value)} == {int}):
+        with contextlib.suppress(TypeError, OverflowError):
+            return [1.0 * x for x in value]
+    return []
+
+
+def _text(value: Any) -> Any:
+    """A list of names is a ranking. Nothing reads any other list."""
+    if isinstance(value, list | tuple) and all(isinstance(x, str | int) for x in value):
+        return " > ".join(map(str, value))
+    return _NESTED if isinstance(value, list | tuple | dict) else value

@@ -1,32 +1,23 @@
 """A table of text, and the numbers in it. What is ambiguous raises, naming the row."""
 
 import copy
+import functools
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxpbo._io.tables._column import Column
+from jaxpbo._io.tables._cells import is_error, listed, missing, readings, year_of
+from jaxpbo._io.tables._column import Column, Stored
 from jaxpbo._io.text import folded
 
-MOST_COLUMNS = 5000
-MOST_CELLS = 25_000_000
-SAMPLE = 50  # rows that decide the delimiter and the header
-_FORMULA = ("=", "+", "-", "@", "'")  # what a spreadsheet does not take as the start of text
-_MISSING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"}
-_UNIT = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥%]$")
-_PLAIN = re.compile(r"-?(?:\d{1,20}\.\d{4,30}|0\.\d{1,30})(?:e-?\d{1,2})?", re.ASCII)
-
-
-def _pattern(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"  # noqa: RUF001
-    digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d{{1,3}})?", re.ASCII)
-
-
-_NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_WHOLE = r"-?[0-9]{1,20}"
+_STEP = 2**14  # rows that are searched at a time
+_UNCOMPUTED = (
+    "a formula with no stored value; open the workbook in a spreadsheet program, let it "
+    "calculate, and save it"
+)
 
 
 class Row(NamedTuple):
@@ -34,30 +25,34 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Exact(str):
-    """The text of a number that its file stored as a number, so that it has one reading."""
-
-
 class Table:
-    """A header and rows of the same width, with their text trimmed.
+    """A header and columns of the same length, with their text trimmed.
 
     Attributes:
         source: what to call it in a message.
+        numbers: (n,) each row's number, as a spreadsheet counts them.
         notes: whatever was left out or assumed in reading it, for the user.
         above: the filled rows that stood above the header.
+        uncomputed: for each column, the numbers of the rows where it is empty because a formula
+            has no stored value.
     """
 
     def __init__(
         self,
         source: object,
         header: list[str],
-        rows: list[Row],
+        rows: Sequence[Row],
         decimal: str | None = None,
         comma: bool = True,
     ) -> None:
-        self.source, self.header, self.rows, self.notes = source, header, rows, list[str]()
-        self._decimal, self._comma = decimal, comma
+        self.source, self.header, self.notes = source, header, list[str]()
+        self.numbers = np.array([row.number for row in rows], int)
         self.above: list[list[str]] = []
+        self.uncomputed: dict[int, list[int]] = {}
+        self._decimal, self._comma = decimal, comma
+        columns = zip(*(row.cells for row in rows), strict=True) if rows else [()] * len(header)
+        self._stored: list[Stored] = [*map(Column.of, columns)]
+        self._kept: np.ndarray | None = None  # the stored rows that this table has, if not all
         self._cells: dict[int, Column] = {}
 
     @classmethod
@@ -65,57 +60,74 @@ class Table:
         cls,
         source: object,
         header: list[str],
-        columns: Sequence[Sequence[str] | Column],
+        columns: Sequence[Sequence[str] | Stored],
         numbers: Sequence[int] | np.ndarray,
+        decimal: str | None = None,
+        comma: bool = True,
     ) -> "Table":
-        cells = [own.tolist() if isinstance(own, Column) else own for own in columns]
-        rows = [Row(int(n), own) for n, *own in zip(numbers, *cells, strict=True)]
-        return cls(source, header, rows)
+        table = cls(source, header, [], decimal, comma)
+        table._stored = [own if isinstance(own, Stored) else Column.of(own) for own in columns]
+        table.numbers = np.asarray(numbers, int)
+        return table
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.numbers)
 
-    @property
-    def numbers(self) -> np.ndarray:
-        """(n,) each row's number, as a spreadsheet counts them."""
-        return np.array([row.number for row in self.rows], int)
+    @functools.cached_property
+    def rows(self) -> list[Row]:
+        """For short tables, since every cell becomes a string. Changing them changes no column."""
+        columns = (self.cells(j).tolist() for j in range(len(self._stored)))
+        return [Row(n, own) for n, *own in zip(self.numbers.tolist(), *columns, strict=True)]
 
     def cells(self, column: int) -> Column:
         if column not in self._cells:
-            self._cells[column] = Column.of(row.cells[column] for row in self.rows)
+            self._cells[column] = self._part(column).encoded()
         return self._cells[column]
 
     def sample(self, column: int, size: int = 1000) -> list[str]:
         """The cells of evenly spread rows, which are the same for every column."""
         spread = np.linspace(0, len(self) - 1, min(size, len(self))).round().astype(int)
-        return [self.rows[i].cells[column] for i in spread]
+        return self._part(column, spread).encoded().tolist()
 
     def distinct(self, column: int) -> int:
-        return len(self.cells(column).texts)
-
-    def floats(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        """The numbers, with NaN where one is missing or wrong; and which are wrong."""
-        values, wrong = np.full(len(self), np.nan), np.zeros(len(self), bool)
-        for i, row in enumerate(self.rows):
-            try:
-                values[i] = np.nan if missing(row.cells[column]) else self.number(row, column)
-            except (ValueError, OverflowError):
-                wrong[i] = True
-        return values, wrong
+        """Past a megabyte of different texts, those that differ only in spacing may count apart."""
+        return self._part(column).distinct()
 
     def take(self, rows: Any) -> "Table":
         """Some rows, by their indices or a mask. They keep their numbers, and share the notes."""
         rows = np.asarray(rows)
-        indices = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(int)
+        indices = np.arange(len(self))[rows if rows.dtype == bool else rows.astype(int)]
         part = copy.copy(self)
-        part.header, part.rows, part._cells = [*self.header], [self.rows[i] for i in indices], {}
+        vars(part).pop("rows", None)
+        part.header, part.numbers, part._cells = [*self.header], self.numbers[indices], {}
+        part._kept = indices if self._kept is None else self._kept[indices]
         return part
 
+    def replace(self, column: int, cells: Sequence[str]) -> None:
+        """Give one column other cells, in this table only."""
+        if self._kept is not None:
+            self._stored, self._kept = [*map(self._part, range(len(self._stored)))], None
+        self._stored = [*self._stored[:column], Column.of(cells), *self._stored[column + 1 :]]
+        self._cells.pop(column, None)
+        vars(self).pop("rows", None)
+
     def error(self, row: Row | int, message: object) -> ValueError:
-        row = row if isinstance(row, Row) else self.rows[row]
-        text = str(message)
+        number, text = row.number if isinstance(row, Row) else self.numbers[row], str(message)
         text = text if len(text) < 1000 else f"{text[:400]}…{text[-400:]}"
-        return ValueError(f"{self.source}, row {row.number}: {text}")
+        lacking = [self.header[j] for j, own in self.uncomputed.items() if number in own]
+        if lacking and _UNCOMPUTED not in text:
+            text += f"; {lacking[0]} is {_UNCOMPUTED}"
+        return ValueError(f"{self.source}, row {number}: {text}")
+
+    def require_computed(self, columns: Iterable[int]) -> None:
+        """Of the columns that are used, since an empty cell there would mean something."""
+        for j in sorted({*columns} & self.uncomputed.keys()):
+            raise self.error(Row(self.uncomputed[j][0], []), f"{self.header[j]} is {_UNCOMPUTED}")
+
+    def require_no_errors(self, column: int) -> None:
+        cells = self.cells(column)
+        for row in np.flatnonzero(cells.map(is_error, bool))[:1]:
+            raise self.error(row, f"{self.header[column]} is the spreadsheet error {cells[row]}")
 
     def column(self, title: str, taken: Iterable[int] = ()) -> int:
         """The first column with that title that is not taken: exactly, or else in any case."""
@@ -130,98 +142,105 @@ class Table:
 
     def numeric(self, column: int) -> bool:
         """Whether most of a column's filled cells are numbers."""
-        cells = [row.cells[column] for row in self.rows if not missing(row.cells[column])]
-        return 2 * sum(bool(readings(cell)) for cell in cells) > len(cells)
+        values, _, rest = self._plain(column)
+        numbers = len(values) - len(rest) + rest.map(lambda cell: bool(readings(cell)), bool).sum()
+        return bool(2 * numbers > len(values) - rest.map(missing, bool).sum())
+
+    def dated(self, column: int) -> bool:
+        """Whether its filled cells are all dates."""
+        cells = [cell for cell in self.cells(column).texts if not missing(cell)]
+        return bool(cells) and all(map(year_of, cells))
 
     def settle_decimal(self, columns: Iterable[int]) -> None:
         """Learn the decimal mark from the first number in these columns with only one reading."""
-        cells = (row.cells[j] for j in columns for row in self.rows)
-        marks = (found for found in map(readings, cells) if len(found) == 1)
-        self._decimal = self._decimal or next(iter(next(marks, {})), None)
+        for j in columns:
+            for start in range(0, 0 if self._decimal else len(self), _STEP):
+                part = self._part(j, np.arange(start, min(start + _STEP, len(self))))
+                cells = part.take(np.flatnonzero(np.isnan(part.plain(_WHOLE)))).encoded().texts
+                for found in map(readings, cells):
+                    if len(found) == 1:
+                        self._decimal = next(iter(found))
+                        return
 
     def number(self, row: Row | int, column: int) -> int | float:
-        row = row if isinstance(row, Row) else self.rows[row]
-        cell, title = row.cells[column], self.header[column]
-        found = readings(cell)
-        # A file with commas between its cells has a decimal point, unless it showed otherwise.
-        mark = self._decimal or ("." if self._comma and "," not in cell else None)
-        values = {value for own, value in found.items() if mark in (own, None)}
+        if isinstance(row, Row):
+            cell = row.cells[column]
+        else:
+            cell = self._part(column, np.array([range(len(self))[row]])).encoded()[0]
+        values = self._readings(cell)
         if len(values) == 1:
             return values.pop()
+        found, title = readings(cell), self.header[column]
         if values:
             raise self.error(
                 row,
                 f"{title} is {cell!r}, which could be {found['.']} or {found[',']}; "
                 "give the decimal mark with the option `decimal`",
             )
-        why = f" with the decimal mark {mark!r} of the other cells" if found else ""
+        why = f" with the decimal mark {self._mark(cell)!r} of the other cells" if found else ""
         raise self.error(row, f"{title} must be a number{why}, got {cell!r}")
 
+    def floats(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers, with NaN where one is missing or wrong; and which are wrong."""
+
+        def value(cell: str) -> float:
+            found = self._readings(cell)
+            return float(str(found.pop())) if len(found) == 1 else math.nan  # a long one is inf
+
+        values, others, rest = self._plain(column)
+        values[others], wrong = rest.map(value, float), np.zeros(len(self), bool)
+        wrong[others] = np.isnan(values[others]) & ~rest.map(missing, bool)
+        return values, wrong
+
     def texts(self, column: int) -> list[str]:
-        for row in self.rows:
-            if not row.cells[column]:
-                raise self.error(row, f"{self.header[column]} is empty")
-        return [row.cells[column] for row in self.rows]
+        cells = self.cells(column)
+        for row in np.flatnonzero(~cells.map(bool, bool))[:1]:
+            raise self.error(row, f"{self.header[column]} is empty")
+        self.require_no_errors(column)
+        return cells.tolist()
 
     def values(self, column: int) -> list[Any]:
-        """Numbers; or categories, each in the first of its spellings. A gap is None."""
-        cells = [row.cells[column] for row in self.rows]
-        if self.numeric(column):
-            return [None if missing(r.cells[column]) else self.number(r, column) for r in self.rows]
-        first: dict[str, str] = {}
-        return [None if missing(cell) else first.setdefault(folded(cell), cell) for cell in cells]
+        """Numbers; dates as years; or categories, each in its first spelling. A gap is None."""
+        cells, first = self.cells(column), dict[str, str]()
 
+        def number(cell: str) -> int | float:
+            found = self._readings(cell)
+            if len(found) == 1:
+                return found.pop()
+            return self.number(cells.tolist().index(cell), column)  # which says what is wrong
 
-def missing(cell: str) -> bool:
-    return len(cell) < 5 and cell.casefold() in _MISSING
+        def category(cell: str) -> str:
+            return first.setdefault(folded(cell), cell)
 
+        self.require_no_errors(column)
+        value = number if self.numeric(column) else year_of if self.dated(column) else category
+        return cells.map(lambda cell: None if missing(cell) else value(cell)).tolist()
 
-def listed(texts: Sequence[Any], most: int = 12) -> str:
-    """For a message, which must stay short."""
-    shown = ", ".join(repr(str(text)[:60]) for text in texts[:most])
-    return shown + f" and {len(texts) - most:,} more" * (len(texts) > most)
+    def _part(self, column: int, rows: np.ndarray | None = None) -> Stored:
+        if column in self._cells:
+            return self._cells[column] if rows is None else self._cells[column].take(rows)
+        if self._kept is not None:
+            rows = self._kept if rows is None else self._kept[rows]
+        return self._stored[column] if rows is None else self._stored[column].take(rows)
 
+    def _mark(self, cell: str) -> str | None:
+        # A file with commas between its cells has a decimal point, unless it showed otherwise.
+        return self._decimal or ("." if self._comma and "," not in cell else None)
 
-def trimmed(source: object, number: int, values: Sequence[Any]) -> Row:
-    """Values of any type as cells, without the empty ones at the end."""
-    end = len(values)
-    while end and (
-        values[end - 1] is None or (isinstance(values[end - 1], str) and not values[end - 1])
-    ):
-        end -= 1
-    if end > MOST_COLUMNS:
-        raise ValueError(
-            f"{source}, row {number}: it has more than the limit of {MOST_COLUMNS:,} columns"
-        )
-    return Row(number, [*map(_cell, values[:end])])
+    def _readings(self, cell: str) -> set[int | float]:
+        mark = self._mark(cell)
+        return {value for own, value in readings(cell).items() if mark in (own, None)}
 
-
-def inert(value: Any) -> Any:
-    """A cell to write. Text that could run as a formula gets an apostrophe."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA) else value
-
-
-def _cell(value: Any) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return Exact(int(value) if value.is_integer() and abs(value) < 1e15 else value)
-    if isinstance(value, int) and not isinstance(value, bool):
-        return Exact(value)
-    text = " ".join(str(value).replace("\ufeff", "").replace("\x1a", "").split())
-    guarded = text.startswith("'") and text[1:].lstrip().startswith(_FORMULA)
-    return text[1:].lstrip() if guarded else text
-
-
-def readings(cell: str) -> dict[str, int | float]:
-    """The number that a cell is under each decimal mark. A currency or percent sign is dropped."""
-    if isinstance(cell, Exact) and "n" not in cell and len(cell) < 300:  # it is not inf
-        return dict.fromkeys(_NUMBERS, int(cell) if cell.lstrip("-").isdigit() else float(cell))
-    if _PLAIN.fullmatch(cell):  # quickly, for millions of embeddings
-        return {".": float(cell)}
-    bare, found = _UNIT.sub(r"\1", cell.replace("−", "-")), {}
-    for mark, pattern in _NUMBERS.items():
-        if len(bare) < 400 and pattern.fullmatch(bare):
-            digits = re.sub(rf"[^-+\deE{mark}]", "", bare).replace(",", ".")
-            found[mark] = int(digits) if digits.lstrip("+-").isdigit() else float(digits)
-    return found
+    def _plain(self, column: int) -> tuple[np.ndarray, np.ndarray, Column]:
+        """The numbers that need no closer look; the indices of the other rows, and their cells."""
+        fractions = [
+            f"[{mark}][0-9]{{1,30}}" if known else f"[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,30}})"
+            for mark in ".,"
+            if (known := self._mark(mark)) in (mark, None)
+        ]
+        part = self._part(column)
+        if not isinstance(part, Column) and len({*self.sample(column, 200)}) < 50:
+            part = self.cells(column)
+        values = part.plain(f"{_WHOLE}(?:{'|'.join(fractions)})?(?:[eE][-+]?[0-9]{{1,2}})?")
+        others = np.flatnonzero(np.isnan(values))
+        return values, others, (part if len(others) == len(self) else part.take(others)).encoded()

@@ -7,9 +7,9 @@ from typing import Any
 from jaxpbo._io import tables
 from jaxpbo._io.tables import Row, Table, listed
 from jaxpbo._io.text import folded, squashed
+from jaxpbo.sheets._catalogue_roles import IDS
 from jaxpbo.space import Catalogue, Choice, Latent
 from jaxpbo.space._codec import Codec, Listed
-from jaxpbo.space._sheet import IDS
 from jaxpbo.study._records import Option
 from jaxpbo.study.sheets._columns import Shown, Told, canonical
 

@@ -13,10 +13,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-from jaxpbo._io.files import beside
+from jaxpbo._io.files import STUDY_MARK, beside
 
 FORMAT = 3  # the newest. It has the tables of format 2, and settings that only it can hold
-_APPLICATION = int.from_bytes(b"jPBO")
+_APPLICATION = int.from_bytes(STUDY_MARK)
 _WAIT_SECONDS = 60  # for another writer
 _FIRST_SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};

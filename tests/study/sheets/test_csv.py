@@ -144,6 +144,6 @@ def test_limits_on_size_and_on_answers(tmp_path, monkeypatch):
         study.import_csv(path)
     with path.open("wb") as file:
         file.truncate(tables.LARGEST_FILE + 1)
-    with pytest.raises(ValueError, match="limit of 50,000,000 bytes"):
+    with pytest.raises(ValueError, match="limit of 1,000,000,000 bytes"):
         study.import_csv(path)
     assert not study.answers

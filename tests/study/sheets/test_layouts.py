@@ -268,7 +268,7 @@ SHEET = (
             "damaged workbook",
         ),
         (lambda: "," * 10**6 + "a", "limit of 5,000 columns"),
-        (lambda: "a," * 4000 + "\n" + "b\n" * 9000, "limit of 25,000,000 cells"),
+        (lambda: "a," * 4000 + "\n" + "b\n" * 26_000, "limit of 100,000,000 cells"),
         (lambda: '[{"a":' + "[" * 10**5, "nested too deeply"),
         (lambda: "".join(f'{{"k{i}": 1}}\n' for i in range(6000)), "over the limit"),
     ],

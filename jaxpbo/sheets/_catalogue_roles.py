@@ -4,12 +4,12 @@ import collections
 import itertools
 import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpbo._io.readers import Wishes
 from jaxpbo._io.tables import Table, listed, missing, readings
 from jaxpbo._io.text import folded, squashed
 from jaxpbo.space import _values
@@ -21,16 +21,10 @@ _PROSE = re.compile("description|desc$|notes?$|comments?$|remarks?$|summary|url|
 _FILE = re.compile(r".*\.(png|jpe?g|gif|webp|avif|svg|wav|mp3|ogg|flac|m4a)", re.IGNORECASE)
 _ADDRESS = re.compile(r"[a-z][a-z0-9+]+://|www\.|data:", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d) ?([^\W\d_]{1,7}(?:/[^\W\d_]{1,4})?|°[CF]?)")
+_OTHER_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d\d(?:\d\d)?")
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "subtotal", "mean", "average", "avg")
 _LEAST_BLOCK = 8  # columns
 _DISTINCT = 20  # from this many items on, a category that no two share teaches nothing
-
-
-class Wishes(NamedTuple):
-    name: str | None
-    features: Sequence[str] | None
-    image: str | None
-    ignore: Sequence[str]
 
 
 class Found(NamedTuple):
@@ -58,17 +52,18 @@ def read(table: Table, wishes: Wishes, folder: Path) -> Found:
     if isinstance(wishes.features, str) or isinstance(wishes.ignore, str):
         raise TypeError("features and ignore must be lists of titles")
     _values.require_distinct(f"{table.source}: the column", filter(None, map(folded, table.header)))
-    units = _without_units_row(table)
+    table, units = _without_units_row(table)
     ignored = {*map(table.column, wishes.ignore)}
     wanted = None if wishes.features is None else [*map(table.column, wishes.features)]
     free = [j for j in range(len(table.header)) if j not in ignored and j not in (wanted or ())]
     picture = table.column(wishes.image) if wishes.image else _picture(table, free, folder)
     name = table.column(wishes.name) if wishes.name else _name(table, free, picture)
-    _without_totals(table, name)
-    others = [j for j in free if j not in (name, picture) and any(r.cells[j] for r in table.rows)]
+    table = _without_totals(table, name)
+    others = [j for j in free if j not in (name, picture) and any(table.cells(j).texts)]
     titled = [j for j in others if table.header[j]] if wanted is None else []
     shown = [j for j in titled if _only_shown(table, j)]
     used = wanted if wanted is not None else [j for j in titled if j not in shown]
+    table.require_computed([name, *used])
     _require_header(table, name, used)
     units |= {j: unit for j in used if (unit := _without_unit(table, j))}
     table.settle_decimal(used)
@@ -78,7 +73,9 @@ def read(table: Table, wishes: Wishes, folder: Path) -> Found:
         title += "_"
     columns: dict[str, Any] = {title: table.texts(name)}
     features, blocks = _features(table, used)
-    columns |= features | {table.header[j]: [r.cells[j] or None for r in table.rows] for j in shown}
+    columns |= features | {
+        table.header[j]: [c or None for c in table.cells(j).tolist()] for j in shown
+    }
     image = None if picture is None else table.header[picture] + "_" * (picture == name)
     if picture is not None and image is not None:
         columns[image] = _paths(table, picture, folder)
@@ -94,11 +91,17 @@ def read(table: Table, wishes: Wishes, folder: Path) -> Found:
             f"Values are missing in {listed(gaps)}, so those items are less certain."
         )
     named = {table.header[j]: unit for j, unit in units.items() if j in used}
+    named |= {table.header[j]: "year" for j in used if table.dated(j)}
+    if unclear := [table.header[j] for j in used if _has_other_dates(table, j)]:
+        table.notes.append(
+            f"The dates in {listed(unclear)} are read as categories; to be numbers, they must be "
+            "written as 2024-01-31."
+        )
     kinds = (
         f"{t} ({_kind(values, blocks.get(t), named.get(t))})" for t, values in features.items()
     )
     understood = [
-        f"Read {len(table.rows):,} items from {table.source}.",
+        f"Read {len(table):,} items from {table.source}.",
         f"  name: {title}",
         *[f"  features: {', '.join(kinds)}"] * bool(features),
         *[f"  picture or sound: {image}"] * bool(image),
@@ -118,11 +121,16 @@ def _kind(values: Any, width: int | None, unit: str | None) -> str:
 
 
 def _cells(table: Table, column: int) -> list[str]:
-    return [row.cells[column] for row in table.rows if not missing(row.cells[column])]
+    return [cell for cell in table.cells(column).tolist() if not missing(cell)]
 
 
 def _distinct(table: Table, column: int) -> bool:
-    return len({row.cells[column] for row in table.rows} - {""}) == len(table.rows)
+    return len({*table.cells(column).texts} - {""}) == len(table)
+
+
+def _has_other_dates(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.sample(column, 50) if not missing(cell)]
+    return bool(cells) and all(map(_OTHER_DATE.fullmatch, cells)) and not table.dated(column)
 
 
 def _is_id(title: str) -> bool:
@@ -167,16 +175,14 @@ def _path(folder: Path, cell: str) -> Path:
 
 
 def _paths(table: Table, column: int, folder: Path) -> list[Path | None]:
-    for row in table.rows:
-        if _ADDRESS.match(row.cells[column]):
+    for row, cell in enumerate(cells := table.cells(column).tolist()):
+        if _ADDRESS.match(cell):
             raise table.error(
                 row,
                 f"{table.header[column]} is a web address (URL), and nothing is downloaded; save "
                 "the files and give their paths, or `ignore` the column",
             )
-    return [
-        None if missing(r.cells[column]) else _path(folder, r.cells[column]) for r in table.rows
-    ]
+    return [None if missing(cell) else _path(folder, cell) for cell in cells]
 
 
 def _only_shown(table: Table, column: int) -> bool:
@@ -186,6 +192,8 @@ def _only_shown(table: Table, column: int) -> bool:
         return True
     if table.numeric(column) or all(map(_WITH_UNIT.fullmatch, cells)):
         return False
+    if table.dated(column) and all(len(cell.removesuffix(" 00:00:00")) == 10 for cell in cells):
+        return False  # while a time of day mostly says when a row was made
     prose = sum(cell.count(" ") for cell in cells) > 3 * len(cells)
     links = all(_ADDRESS.match(cell) or is_media(cell) for cell in cells)
     varied = 2 * len(set(cells)) > len(cells)
@@ -212,43 +220,42 @@ def _require_header(table: Table, name: int, used: list[int]) -> None:
         )
 
 
-def _without_units_row(table: Table) -> dict[int, str]:
+def _without_units_row(table: Table) -> tuple[Table, dict[int, str]]:
     """A first row that has words wherever the others have numbers."""
-    if len(table.rows) < 3:
-        return {}
-    first, *rest = table.rows
-    below = Table(table.source, table.header, rest[:200])
+    if len(table) < 3:
+        return table, {}
+    first, below = table.take([0]).rows[0], table.take(range(1, min(len(table), 201)))
     numeric = [j for j in range(len(table.header)) if below.numeric(j)]
     units = {j: first.cells[j].strip("()[]") for j in numeric if not missing(first.cells[j])}
     words = [c for j, c in enumerate(first.cells) if j not in numeric and not missing(c)]
     if not units or any(
         re.match(r"[-+]?\.?\d", u) or readings(u) or len(u) > 20 for u in units.values()
     ):
-        return {}
+        return table, {}
     if any(squashed(word) not in ("unit", "units") for word in words):
-        return {}
-    table.rows.pop(0)
+        return table, {}
     table.notes.append(f"Row {first.number} holds units, and is not an item.")
-    return units
+    return table.take(range(1, len(table))), units
 
 
-def _without_totals(table: Table, name: int) -> None:
+def _without_totals(table: Table, name: int) -> Table:
     """Last rows with a name such as Total, in which some number is the others' sum or mean."""
-    count = len(table.rows)
-    while count > 2 and squashed(table.rows[count - 1].cells[name]) in _SUMMARIES:
+    count, kept = len(table), np.ones(len(table), bool)
+    while count > 2 and squashed(table.cells(name)[count - 1]) in _SUMMARIES:
         count -= 1
 
     def sums_up(cell: str, column: int) -> bool:
         for mark, value in readings(cell).items():
-            own = [readings(row.cells[column]).get(mark, 0) for row in table.rows[:count]]
+            own = [readings(c).get(mark, 0) for c in table.cells(column).tolist()[:count]]
             if any(math.isclose(value, sum(own) / n, rel_tol=0.01) for n in (1, count)):
                 return True
         return False
 
-    for row in table.rows[count:]:
+    for index, row in enumerate(table.take(range(count, len(table))).rows, count):
         if any(sums_up(cell, j) for j, cell in enumerate(row.cells)):
-            table.rows.remove(row)
+            kept[index] = False
             table.notes.append(f"Row {row.number}, {row.cells[name]!r}, sums up and was left out.")
+    return table if kept.all() else table.take(kept)
 
 
 def _without_unit(table: Table, column: int) -> str | None:
@@ -264,9 +271,8 @@ def _without_unit(table: Table, column: int) -> str | None:
             "read as a number."
         )
         return None
-    for row in table.rows:
-        if match := _WITH_UNIT.fullmatch(row.cells[column]):
-            row.cells[column] = match[1]
+    matches = ((cell, _WITH_UNIT.fullmatch(cell)) for cell in table.cells(column).tolist())
+    table.replace(column, [match[1] if match else cell for cell, match in matches])
     return units.popitem()[1]
 
 
