@@ -12,10 +12,10 @@ from jaxpbo._io import files, tables
 from jaxpbo._io.text import printable
 from jaxpbo.cli import _tables, _wording
 from jaxpbo.replay._learner import reliability
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue
 from jaxpbo.study import _ranking
 from jaxpbo.study._records import Estimate, Rater
-from jaxpbo.study.sheets._columns import Flags
 
 _FIGURES = (".png", ".svg", ".pdf")
 _SPLIT = 0.5  # a disagreement that is worth naming
@@ -34,6 +34,9 @@ def rank(
     choices: _tables.Choices = None,
     reverse: _tables.Reverse = False,
     skip_invalid: _tables.SkipInvalid = False,
+    where: _tables.Where = None,
+    unlisted: _tables.Unlisted = None,
+    control: _tables.Control = None,
     encoding: _tables.Encoding = None,
     decimal: _tables.Decimal = None,
     sheet: _tables.Sheet = None,
@@ -43,7 +46,8 @@ def rank(
 ) -> None:
     """Rank every item from a file of comparisons."""
     check_targets(figure, out, answers, items)
-    flags = Flags(**_tables.answer_flags(column, ignore, choices, reverse, skip_invalid))
+    given = _tables.answer_flags(column, ignore, choices, reverse, skip_invalid, where, unlisted)
+    flags = Flags(**given, control=control or ())
     report, catalogue = _tables.aside if json else _tables.report, None
     if items is not None:
         saved = {} if items.is_dir() else {"encoding": encoding, "decimal": decimal}

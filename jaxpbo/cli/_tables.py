@@ -35,6 +35,18 @@ Reverse = Annotated[
 SkipInvalid = Annotated[
     bool, typer.Option("--skip-invalid", help="Leave out the rows that are wrong.")
 ]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(help="Keep only the rows with this value. Repeatable.", metavar="COLUMN=VALUE"),
+]
+Unlisted = Annotated[
+    str | None,
+    typer.Option(help="Where the items go that a ranking does not list.", metavar="last|out"),
+]
+Control = Annotated[
+    list[str] | None,
+    typer.Option(help="Take out a number that each side has. Repeatable.", metavar="NAME"),
+]
 Out = Annotated[Path | None, typer.Option(help="Write a CSV or .xlsx sheet.", metavar="FILE")]
 Drawn = Annotated[Path | None, typer.Option(help="Write a PNG, SVG or PDF.", metavar="FILE")]
 
@@ -49,6 +61,9 @@ _FLAGS |= {
         "choices",
         "reverse",
         "skip_invalid",
+        "where",
+        "unlisted",
+        "control",
         "items",
         "replace",
         "repeat",
@@ -76,11 +91,18 @@ def answer_flags(
     choices: str | None,
     reverse: bool,
     skip: bool,
+    where: list[str] | None,
+    unlisted: str | None,
 ) -> dict[str, Any]:
     pairs = [text.partition("=") for text in column or ()]
     roles = {role.strip().lower().replace("-", "_"): title.strip() for role, _, title in pairs}
     if not all(roles.values()) or len(roles) < len(pairs):
         raise ValueError("--column needs ROLE=TITLE, such as winner=Kept, and each role once")
+    wanted: dict[str, list[str]] = {}
+    for title, sign, value in (text.partition("=") for text in where or ()):
+        if not sign:
+            raise ValueError("--where needs COLUMN=VALUE, such as valid=true")
+        wanted.setdefault(title.strip(), []).append(value)
     values = choices.split(",") if choices else ()
     return {
         "columns": roles,
@@ -88,6 +110,8 @@ def answer_flags(
         "choices": values,
         "reverse": reverse,
         "skip_invalid": skip,
+        "where": wanted,
+        "unlisted": unlisted,
     }
 
 

@@ -1,10 +1,19 @@
 """All the answers of a table, as arrays."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class Comparison(NamedTuple):
+    options: list[dict[str, Any]]
+    ranks: tuple[int, ...]
+    times: float = 1  # an int, if it is whole
+    rater: str | None = None
+    sorted: bool = False  # the options stand in order of merit, and not as they were shown
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,3 +43,15 @@ class Comparisons:
     sided: np.ndarray
     first_side: str = "first"
     controls: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Comparison]:
+        """One at a time, which is slow for a large file."""
+        shown, ranks, raters = self.shown.tolist(), self.ranks.tolist(), [*self.raters, None]
+        own = (array.tolist() for array in (self.weights, self.rater, self.sided))
+        ends = itertools.pairwise(self.starts.tolist())
+        for (a, b), weight, rater, sided in zip(ends, *own, strict=True):
+            options, times = (
+                [self.options[i] for i in shown[a:b]],
+                weight if weight % 1 else int(weight),
+            )
+            yield Comparison(options, tuple(ranks[a:b]), times, raters[rater], not sided)

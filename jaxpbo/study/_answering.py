@@ -6,11 +6,13 @@ from typing import Any
 
 from jaxpbo._io import tables
 from jaxpbo.duels._tally import FAILED
-from jaxpbo.study._records import Answer, identity, marked, with_failures
+from jaxpbo.sheets import _answers
+from jaxpbo.sheets._columns import Flags
+from jaxpbo.sheets._comparisons import Comparison
+from jaxpbo.sheets._told import MOST_RANKED
+from jaxpbo.space._codec import Codec
+from jaxpbo.study._records import Answer, Option, identity, marked, with_failures
 from jaxpbo.study._session import Session, bare, entry, spellings
-from jaxpbo.study.sheets import _answers
-from jaxpbo.study.sheets._answers import Comparison
-from jaxpbo.study.sheets._columns import Flags
 from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger
 
@@ -34,8 +36,8 @@ def tell(session: Session, id: Any, rater: str | None, *given: Any) -> Answer:
 def compare(session: Session, options: Any, rater: str | None, *given: Any) -> Answer:
     with session.open(write=True) as (file, ledger):
         options = [*map(bare, options)] if isinstance(options, list | tuple) else options
-        checked = _answers.comparison(ledger.settings.compared, options, *given)
-        _add(file, ledger, [Comparison(*checked, 1, rater)])
+        checked = _checked(ledger.settings.compared, options)
+        _add(file, ledger, [Comparison(checked, with_failures(len(checked), *given), 1, rater)])
         return ledger.answer(entry(file, file.last_id()))
 
 
@@ -59,12 +61,14 @@ def imported(
     session: Session, source: Any, saved: tables.Saved, flags: Flags, report: tables.Report
 ) -> int:
     settings = session.settings
-    _, found, table, understood = _answers.read(source, settings.compared, saved, flags)
+    _, read, table, understood = _answers.read(source, settings.compared, saved, flags, whole=True)
+    count = int(read.weights.sum())
     with session.open(write=True) as (file, ledger):
         if ledger.settings is not settings:
             raise ValueError("the study's space was changed during the import; import it again")
-        names, notes = spellings([*{c.rater: 0 for c in found if c.rater}], file.raters())
-        found = [c._replace(rater=names[c.rater]) if c.rater else c for c in found]
+        ledger.require_room(file, count)
+        names, notes = spellings(read.raters, file.raters())
+        found = [c._replace(rater=names[c.rater]) if c.rater else c for c in read]
         table.notes += notes
         if _known(ledger.answers(file), found):
             table.notes.append(
@@ -73,14 +77,25 @@ def imported(
             )
         _add(file, ledger, found)
         tables.tell(report, table, understood)  # if a warning is made an error, nothing is added
-    return sum(comparison.times for comparison in found)
+    return count
+
+
+def _checked(codec: Codec, options: Any) -> list[Option]:
+    checked = [*map(codec.checked, options)] if isinstance(options, list | tuple) else []
+    if not 2 <= len(checked) <= MOST_RANKED:
+        raise ValueError(f"a comparison needs a list of 2 to {MOST_RANKED} options")
+    keys = [*map(identity, checked)]
+    if len({*keys}) < len(keys):
+        twice = next(o for o, key in zip(checked, keys, strict=True) if keys.count(key) > 1)
+        raise ValueError(f"the option {codec.dump(twice)!r} is compared with itself")
+    return checked
 
 
 def _add(file: Transaction, ledger: Ledger, found: Sequence[Comparison]) -> None:
-    ledger.require_room(file, sum(c.times for c in found), (c.rater for c in found))
+    ledger.require_room(file, sum(int(c.times) for c in found), (c.rater for c in found))
     for options, ranks, times, rater, unsided in found:
         _require_working(ledger, ranks)
-        for _ in range(times):
+        for _ in range(int(times)):
             file.answer(ledger.add(file, options, None, rater, unsided), ranks)
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxpbo._io import tables
 from jaxpbo.replay import Record
+from jaxpbo.sheets import _answers
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue
 from jaxpbo.space._codec import Listed
 from jaxpbo.space._latent import Vector, cell
 from jaxpbo.study._records import Estimate, Rater
 from jaxpbo.study._results import Results
-from jaxpbo.study.sheets import _answers
-from jaxpbo.study.sheets._columns import Flags
 from jaxpbo.study.storage._settings import Settings
 
 _MOST_ANSWERS = 5_000_000  # with their counts
@@ -31,9 +31,10 @@ def rank(
     source: Any, items: Catalogue | None, saved: tables.Saved, flags: Flags, report: tables.Report
 ) -> Ranked:
     """What a new study would say after importing the answers."""
-    codec, found, table, understood = _answers.read(
+    codec, read, table, understood = _answers.read(
         source, Listed(items) if items else None, saved, flags
     )
+    found: list[Any] = [*read]
     if not 0 < (total := sum(c.times for c in found)) <= _MOST_ANSWERS:
         raise ValueError(
             f"{table.source} has {total:,} answers, and must have 1 to {_MOST_ANSWERS:,}"

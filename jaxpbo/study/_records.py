@@ -10,7 +10,7 @@ from jaxpbo.duels._tally import FAILED
 from jaxpbo.space._codec import Option
 from jaxpbo.space._values import name, plain, text
 
-MOST_OPTIONS, MOST_RANKED = 10, 300  # in a question, and in a comparison of one's own
+MOST_OPTIONS = 10  # in a question
 _Z = 1.96  # sds on each side of a 95% interval
 
 

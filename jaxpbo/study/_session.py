@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxpbo._tracing import checks
+from jaxpbo.sheets._sample import canonical
 from jaxpbo.space._values import plain
 from jaxpbo.study._history import History
 from jaxpbo.study._records import Estimate, Option, Sample, rater_name
 from jaxpbo.study._results import Results
-from jaxpbo.study.sheets._columns import canonical
 from jaxpbo.study.storage import _file
 from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger

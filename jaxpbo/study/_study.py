@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxpbo._io import tables
 from jaxpbo._tracing import checks
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.space._codec import Listed
 from jaxpbo.study import _answering, _asking, _links, _measuring, _plots, _widening
 from jaxpbo.study._history import History
@@ -24,7 +25,6 @@ from jaxpbo.study._session import Session, bare, entry
 from jaxpbo.study.page import _media
 from jaxpbo.study.page._display import Display
 from jaxpbo.study.sheets import _export, _runs
-from jaxpbo.study.sheets._columns import Flags
 from jaxpbo.study.storage import _file
 from jaxpbo.study.storage._settings import Settings
 
@@ -316,6 +316,8 @@ class Study:
         choices: Sequence[Any] = (),
         reverse: bool = False,
         skip_invalid: bool = False,
+        where: Mapping[str, Any] | None = None,
+        unlisted: str | None = None,
         replace: bool = False,
         repeat: bool = False,
         report: tables.Report = None,
@@ -331,13 +333,16 @@ class Study:
             columns: titles by their roles, such as {"winner": "Kept", "loser": "Dropped"}.
             ignore: titles of columns to leave out.
             choices: the values of a choice that mean the first, the second and perhaps a tie.
+                Numbers between the first two are grades.
             reverse: columns beat rows, the lower score wins, or the highest rank is best.
             skip_invalid: leave out the rows that are wrong, where they would refuse the file.
+            where: keep only the rows with a value, or one of a list, such as {"valid": True}.
+            unlisted: the items that a ranking does not list are "last", or "out" of it.
             replace, repeat: whether runs that the study has values of are corrections, or repeats.
             report: such as `print`, is given what was understood. Without it, whatever was left out
                 or assumed is a warning.
         """
-        flags = Flags(columns or {}, ignore, choices, reverse, skip_invalid)
+        flags = Flags(columns or {}, ignore, choices, reverse, skip_invalid, where or {}, unlisted)
         saved = tables.Saved(encoding, decimal, sheet, header)
         if replace and repeat:
             raise ValueError("give `replace` or `repeat`, and not both")

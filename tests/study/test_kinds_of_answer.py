@@ -8,9 +8,9 @@ from studies import create
 
 from experiments.benchmarks.people import grid
 from jaxpbo._io.tables import Saved
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue
 from jaxpbo.study import _ranking
-from jaxpbo.study.sheets._columns import Flags
 
 NAMES = [f"i{i}" for i in range(10)]
 QUICK = ["ranking of 8 | 8 names | 1 | 10"]

@@ -17,9 +17,9 @@ from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.summary import estimate, table
 from experiments.benchmarks.people.tastes import Table
 from jaxpbo._io.tables import Saved
+from jaxpbo.sheets import _answers
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.study import _ranking
-from jaxpbo.study.sheets import _answers
-from jaxpbo.study.sheets._columns import Flags
 
 ITEMS, ANSWERS, STEP = 50, 600, 25
 RANDOM = (200, 400, 600)  # answers, whose tau the other questions must reach

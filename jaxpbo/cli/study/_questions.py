@@ -131,11 +131,13 @@ def import_csv(
     choices: _tables.Choices = None,
     reverse: _tables.Reverse = False,
     skip_invalid: _tables.SkipInvalid = False,
+    where: _tables.Where = None,
+    unlisted: _tables.Unlisted = None,
     replace: Replace = False,
     repeat: Annotated[bool, typer.Option("--repeat", help="The runs repeat earlier ones.")] = False,
 ) -> None:
     """Add the answers or the measurements in a table: all of them, or none."""
-    flags = _tables.answer_flags(column, ignore, choices, reverse, skip_invalid)
+    flags = _tables.answer_flags(column, ignore, choices, reverse, skip_invalid, where, unlisted)
     flags |= {"encoding": encoding, "decimal": decimal, "sheet": sheet, "header": header}
     study = Study.open(file)
     before = len(study.answers)

@@ -3,12 +3,10 @@
 from collections.abc import Container, Sequence
 from typing import Any
 
+from jaxpbo.sheets._long import FORMAT, MARKS
 from jaxpbo.space._codec import Codec
 from jaxpbo.space._latent import cell
 from jaxpbo.study._records import Answer, Option, identity
-
-FORMAT = 2
-MARKS = ("failed", "sample", "retired", "rater", "sorted")  # the columns of format 2
 
 
 def rows(

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from jaxpbo._io.tables import Row, Table, missing
 from jaxpbo._io.text import folded
+from jaxpbo.sheets import _options
+from jaxpbo.sheets._columns import NO, YES, Columns, Flags
 from jaxpbo.space._latent import cell
 from jaxpbo.study._records import Option, Sample
-from jaxpbo.study.sheets import _options
-from jaxpbo.study.sheets._columns import Columns, Flags
 from jaxpbo.study.storage._ledger import Readings
 from jaxpbo.study.storage._settings import Settings
 
@@ -58,7 +58,9 @@ def read(
 ) -> tuple[list[Run], list[str]]:
     outcomes, codec = settings.outcomes, settings.codec
     assert outcomes is not None
-    columns = Columns(table, flags, (), True)
+    if flags.where:
+        raise ValueError("`where` is for answers, and this is a sheet of runs")
+    columns, faults = Columns(table, flags), list[ValueError]()
 
     def places(role: str, names: Sequence[str]) -> dict[str, int]:
         header = [title * (j in columns.free()) for j, title in enumerate(table.header)]
@@ -94,7 +96,10 @@ def read(
             for n, j in filled.items()
             if folded(row.cells[j]) not in _FAILED
         }
-        lost = columns.yes(row, failed) or len(numbers) < len(filled)
+        mark = "" if failed is None else folded(row.cells[failed])
+        if mark not in YES + NO:
+            raise table.error(row, f"failed must be yes, no or empty, got {mark!r}")
+        lost = mark in YES or len(numbers) < len(filled)
         if lost and numbers:
             raise table.error(row, "a run that failed cannot have outcomes too")
         if not (lost or numbers):
@@ -110,7 +115,7 @@ def read(
         planned = None if id is None else samples[int(id) - 1]
         if planned and not any(row.cells[j] for j in inputs.values()):
             return Run(planned.id, planned.params, values)
-        params = design((row, (*inputs.values(),)))
+        params = design([row.cells[j] for j in inputs.values()], row, (*inputs.values(),))
         if planned and not all(map(_same, params.values(), planned.params.values())):
             table.notes.append(
                 f"Row {row.number} differs from sample {id}, so it is a sample of its own. "
@@ -123,11 +128,15 @@ def read(
         try:
             found = run(row)
         except ValueError as error:
-            columns.fault(error)
+            if not flags.skip_invalid:
+                raise ValueError(f"{error}. To leave such rows out, use `skip_invalid`") from None
+            faults.append(error)
         else:
             runs += [found] if found else []
             waiting += found is None
-    table.notes += [f"Left out: {error}." for error in columns.faults]
+    if unused := columns.unused():
+        raise ValueError(unused)
+    table.notes += [f"Left out: {error}." for error in faults]
     summary = (
         f"Read {table.source} as runs: {len(runs):,} with a result, {waiting:,} with none yet."
     )

@@ -10,10 +10,10 @@ from layouts import CONTAINERS, LAYOUTS, NAMES, random_duels, records, rows_of, 
 from studies import content, create
 
 from jaxpbo._io.tables import Saved
+from jaxpbo.sheets import _answers
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue, Float
 from jaxpbo.space._codec import Listed
-from jaxpbo.study.sheets import _answers
-from jaxpbo.study.sheets._columns import Flags
 
 DRINKS = Catalogue(["Ale", "Bock", "Cider", "Dry"])
 ORDERS = "# DATA TYPE: toc\n" + "".join(

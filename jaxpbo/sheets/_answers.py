@@ -1,0 +1,164 @@
+"""Answers from a table in any layout, with a report of what was understood."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxpbo._io import tables
+from jaxpbo._io.tables import Saved, Table, listed
+from jaxpbo._io.text import NotUnicodeError, require_file
+from jaxpbo.sheets import (
+    _advice,
+    _ballots,
+    _best_worst,
+    _forms,
+    _headers,
+    _long,
+    _matrix,
+    _pairs,
+    _preflib,
+    _reading,
+    _soundness,
+)
+from jaxpbo.sheets._columns import Columns, Flags, Layout, UnsureError
+from jaxpbo.sheets._comparisons import Comparisons
+from jaxpbo.sheets._sample import Sample, canonical
+from jaxpbo.space._codec import Codec, Listed
+
+Finder = Callable[[Columns], Layout]
+
+MOST_ROWS = 5_000_000
+# Those that titles show come before those that only values do.
+_FINDERS: tuple[Finder, ...] = (
+    *(_matrix.named, _long.chosen, _pairs.decided, _best_worst.in_columns, _pairs.sided),
+    *(_ballots.in_columns, _long.ranked, _matrix.bare, _forms.by_item, _ballots.in_one_cell),
+    *(_forms.by_ends, _forms.by_pair, _forms.by_judge, _pairs.untitled),
+)
+
+
+class Sheet(NamedTuple):
+    codec: Codec
+    comparisons: Comparisons
+    table: Table
+    understood: list[str]
+
+
+class _Source(NamedTuple):
+    table: Table
+    labels: Sequence[str]
+    finders: Sequence[Finder]
+    codec: Codec | None
+    whole: bool
+
+
+class _Reading(NamedTuple):
+    layout: str
+    columns: Columns
+    codec: Codec
+    comparisons: Comparisons
+    rows: np.ndarray
+
+
+def read(
+    source: Any, codec: Codec | None, saved: Saved, flags: Flags, whole: bool = False
+) -> Sheet:
+    """With no codec, the items are those that the answers name. `whole` rules out fractions."""
+    try:
+        opened = _opened(source, codec, saved, flags, whole)
+    except NotUnicodeError:
+        if saved.encoding is not None or codec is None:
+            raise
+        # Every option must match one of the study's own, so a wrong guess is an error.
+        opened = _opened(source, codec, saved._replace(encoding="cp1252"), flags, whole)
+        opened.table.notes.append("It is not UTF-8, and was read as cp1252.")
+    layout, columns, codec, found, rows = _settled(opened, flags)
+    _soundness.review(columns, found, rows)
+    summary = f"Read {columns.table.source} as {layout}: {_totals(found, codec)}."
+    return Sheet(codec, found, columns.table, [summary, *columns.understood()])
+
+
+def _opened(source: Any, codec: Codec | None, saved: Saved, flags: Flags, whole: bool) -> _Source:
+    if path := tables.path_of(source):
+        require_file(path, tables.LARGEST_FILE)
+        if _preflib.is_preflib(path):
+            table, names = _preflib.table_of(path, tables.text_of(path, saved.encoding), MOST_ROWS)
+            return _Source(table, (), [functools.partial(_preflib.orders, names)], codec, whole)
+    table, labels = _headers.opened(source, MOST_ROWS, saved, flags)
+    # An export's own titles come first, since its parameters may be called anything.
+    exported = {"question", "rank"} <= {*map(canonical, table.header)}
+    return _Source(table, labels, (_long.ranked,) * exported + _FINDERS, codec, whole)
+
+
+def _settled(source: _Source, flags: Flags) -> _Reading:
+    """The reading, or else an error that names the flags that give one."""
+
+    def attempt(changed: Flags) -> None:
+        table = source.table.take(np.arange(len(source.table)))
+        table.notes = []
+        found = _best(source._replace(table=table), changed, doubts := list[UnsureError]())
+        if found is None or not _soundness.few(found.columns) or not len(found.rows):
+            raise doubts[0] if doubts else ValueError()
+        if any("appears only once" in note for note in found.columns.notes):
+            raise ValueError()
+
+    if found := _best(source, flags, doubts := list[UnsureError]()):
+        return found
+    for doubt in doubts:
+        if advice := _advice.advised(doubt, flags, attempt):
+            raise ValueError(f"{doubt}{advice}")
+    raise ValueError(str(doubts[0]) if doubts else _unknown(source))
+
+
+def _best(source: _Source, flags: Flags, doubts: list[UnsureError]) -> _Reading | None:
+    """The first layout that fits well. What spoke against the others joins the `doubts`."""
+    table = _headers.kept(source.table, flags.where)
+    sample, poor = Sample(table), None
+    for find in source.finders:
+        columns = Columns(table, flags, source.codec, source.labels, sample)
+        try:
+            if (layout := find(columns)) is None:
+                continue
+            found = _Reading(
+                layout[0], columns, *_reading.checked(columns, layout[1], source.whole)
+            )
+            if unused := columns.unused():
+                raise UnsureError(unused, firm=not flags.columns)
+            if not columns.faults or (flags.skip_invalid and _soundness.few(columns)):
+                return found
+            poor = poor or (found if flags.skip_invalid else None)
+            raise _soundness.refusal(columns)
+        except UnsureError as doubt:
+            hidden = columns.faults and not doubt.tries and not columns.unused()
+            doubts.append(_soundness.refusal(columns) if hidden else doubt)
+            if doubts[-1].firm:
+                break
+    return poor
+
+
+def _unknown(source: _Source) -> str:
+    table, codec = source.table, source.codec
+    pair = "winner and loser"
+    if codec is not None and not isinstance(codec, Listed):
+        pair = f"such as winner_{codec.names[0]} for each parameter"
+    sample, width = Sample(table), range(min(len(table.header), 50))
+    bare = sum(canonical(table.header[j]) in sample.values(*width) for j in width) > 1
+    return (
+        f"{table.source} needs the columns {pair}; or options with a choice, scores or tallies; "
+        f"or ranks. Its header is {listed(table.header)}. `columns` gives a column its role"
+        + ". Those titles come again below, and `header` says if they are none" * bare
+        + "".join(f". {note[:-1]}" for note in table.notes)
+    )
+
+
+def _totals(found: Comparisons, codec: Codec) -> str:
+    first = found.starts[:-1]
+    even = ~np.logical_or.reduceat(found.ranks != 0, first) if len(first) else first
+    total, ties = (
+        f"{n:,.1f}".removesuffix(".0") for n in (found.weights.sum(), found.weights[even].sum())
+    )
+    options = np.count_nonzero(np.bincount(found.shown))
+    kind = "items" if isinstance(codec, Listed) else "options"
+    by = f", {len(found.raters):,} raters" * bool(found.raters)
+    return f"{total} answers, {ties} ties, {options:,} {kind}{by}"

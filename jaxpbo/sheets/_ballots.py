@@ -1,0 +1,218 @@
+"""A ranking in each row, by names: in a column for each place, or all in one cell."""
+
+import json
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxpbo._io.tables import listed, missing
+from jaxpbo._io.text import folded, squashed
+from jaxpbo.sheets._advice import spelt
+from jaxpbo.sheets._columns import Columns, Layout, UnsureError
+from jaxpbo.sheets._sample import canonical
+from jaxpbo.sheets._told import (
+    MOST_RANKED,
+    Told,
+    appearing,
+    rectangle,
+    require_places,
+    starts_of,
+)
+
+ORDINALS = (
+    *("first", "second", "third", "fourth", "fifth"),
+    *("sixth", "seventh", "eighth", "ninth", "tenth"),
+)
+_NUMBER = re.compile(rf"(\d{{1,3}})(st|nd|rd|th)?(?!\d)|{'|'.join(ORDINALS)}")
+_WORDS = "rank|place|position|pos|preference|pref|choice"
+_NO_VOTES = {"undervote", "overvote", "skipped", "skip", "blank", "undervotes", "overvotes"}
+_NO_VOTES |= {"novote", "noranking", "unranked", "exhausted", "nopreference", "noselection"}
+_DOUBLED = 1 / 3  # of the rows may name an item twice, as voters do
+
+
+def contests(labels: Sequence[str], among: Sequence[int]) -> dict[str, list[int]]:
+    """Columns whose titles differ only by a place, from the first on, by what is left."""
+    found: dict[tuple[str, str], dict[int, int]] = {}
+    for j in among:
+        title = (
+            re.sub(r"\(\d+\)$", "", folded(labels[j][:300]))
+            if len(labels[j]) > 12
+            else folded(labels[j])
+        )
+        for number in _NUMBER.finditer(title):
+            before, after = squashed(title[: number.start()]), squashed(title[number.end() :])
+            worded = re.search(f"({_WORDS})$", before) or re.match(_WORDS, after)
+            if worded or (not before + after and not number[0].isdecimal()):
+                place = int(number[1]) if number[1] else ORDINALS.index(number[0]) + 1
+                found.setdefault((before, after), {}).setdefault(place, j)
+    series = {}
+    for stem, own in found.items():
+        size = next(n for n in range(len(own) + 1) if n + 1 not in own)
+        if size > (1 if any(stem) else 2):
+            series["".join(stem)] = [own[n + 1] for n in range(size)]
+    return series
+
+
+def in_columns(columns: Columns) -> Layout:
+    table, sample = columns.table, columns.sample
+    first = columns.look("first") if columns.asked("first") else None
+    among = sorted({*columns.free(), *([] if first is None else [first])})
+    found = [
+        own
+        for stem, own in contests(columns.labels, among).items()
+        if first in (None, own[0])
+        and (
+            re.fullmatch(f"(?!pos)({_WORDS})?", stem)
+            or len(sample) < 3
+            or (sample.shared(*own) and not sample.unique(*own))
+        )
+    ]
+    found = [own for own in found if not sample.numeric(*own)] or found
+    if not found or not columns.by_name:
+        return None
+    if len(found) > 1:
+        titles = [table.header[own[0]] for own in found]
+        raise UnsureError(
+            f"{table.source} has {len(found)} rankings in each row, from {listed(titles)}",
+            ({"columns": {"first": title}} for title in titles),
+            firm=True,
+        )
+    columns.mark("places, from the best", found[0])
+    shown = np.column_stack([columns.names.of_cells((j,)) for j in found[0]])
+    texts = [text for (text,) in columns.names.index]
+    marks = [text for text in texts if squashed(text) in _NO_VOTES]
+    shown[np.array([missing(text) or text in marks for text in texts], bool)[shown]] = -1
+    if marks:
+        columns.notes.append(f"A place marked {listed(marks)} is passed over.")
+    if sample.numeric(*found[0]):
+        columns.notes.append("Each column is read as a place, and each number as an item's name.")
+    _drop_repeats(columns, shown)
+    columns.leave((shown < 0).all(axis=1), "that rank nothing")
+    told = rectangle(shown, np.arange(shown.shape[1]), columns.weights())
+    return "a ranking in each row", completed(columns, told, bool(marks))
+
+
+def in_one_cell(columns: Columns) -> Layout:
+    """Such as a > b = c. With commas or semicolons, only a title or shuffled rows show a ranking."""
+    table, given = columns.table, columns.look("rank") if columns.asked("rank") else None
+    titled = columns.look("ranking", ("ranking", "order")) if given is None else given
+    found = [j for j in columns.free() if _is_shuffled(columns, j)] if titled is None else [titled]
+    if not found or not columns.by_name or not (mark := _separator(columns, found[0])):
+        return None
+    if len(found) > 1:
+        titles = [table.header[j] for j in found]
+        raise UnsureError(
+            f"{table.source} has a ranking in each of {listed(titles)}",
+            ({"columns": {"rank": title}} for title in titles),
+        )
+    if titled is None or (mark != ">" and columns.keys[titled] == "order"):
+        columns.notes.append(f"{table.header[found[0]]!r} is read as a ranking, from the best.")
+    columns.mark("ranking", found)
+    cells = table.cells(found[0])
+    columns.leave(cells.map(missing, bool), "that rank nothing")
+    orders = [_levels(text, mark) for text in cells.texts]
+    told = of_levels(columns, orders, cells.codes, columns.weights())
+    return "a ranking in each row", completed(columns, told)
+
+
+def of_levels(
+    columns: Columns, orders: Sequence[list[list[str]]], which: np.ndarray, weights: np.ndarray
+) -> Told:
+    """Row i has the order `which[i]`, which is the names on each level from the best down."""
+    places = [
+        (columns.names.of_text(name.strip()), rank)
+        for order in orders
+        for rank, level in enumerate(order)
+        for name in level
+    ]
+    shown, ranks = np.array(places, np.int32).reshape(-1, 2).T
+    sizes = np.array([sum(map(len, order)) for order in orders], int)
+    rows = np.flatnonzero(sizes[which])
+    require_places(columns.table.source, int(sizes[which].sum()))
+    each = Told(starts_of(sizes), 1.0 * sizes, sizes < 0, shown, ranks, 0 * shown, 0 * shown)
+    told = each.take(which[rows])
+    return told._replace(weights=weights[rows], at=np.repeat(rows, told.sizes))
+
+
+def completed(columns: Columns, told: Told, ballots: bool | None = False) -> Told:
+    """Put the items that a ranking does not list last, or leave them out of it.
+
+    They are last on `ballots`, which rankings of one item also show them to be, unless it is None.
+    """
+    columns.heeded.add("unlisted")
+    told = told.take(~columns.dropped[told.rows])
+    texts = [text for (text,) in columns.names.index]
+    same = np.unique([*map(canonical, texts)], return_inverse=True)[1] if texts else told.shown
+    items = appearing(told.shown)
+    items = items[np.sort(np.unique(same[items], return_index=True)[1])]
+    lone, count = told.sizes == 1, len(told.weights)
+    if (told.sizes >= len(items)).all():
+        return told
+    fits = len(items) <= MOST_RANKED
+    usual = ballots is not None and (ballots or told.weights[lone].sum() > 0.1 * told.weights.sum())
+    if (columns.flags.unlisted or ("last" if usual and fits else "out")) == "out":
+        flag = f"; {spelt(unlisted='last')} ranks it last, as on a ballot" * fits
+        columns.notes.append(f"An item that a ranking does not list is not compared there{flag}.")
+        if lone.any():
+            number = told.weights[lone].sum()
+            columns.notes.append(f"{number:,.0f} orders list one item or none, and were left out.")
+        return told.take(~lone)
+    if not fits:
+        raise ValueError(
+            f"{columns.table.source} has {len(items):,} items, and `unlisted` can rank {MOST_RANKED}"
+        )
+    require_places(columns.table.source, count * len(items))
+    columns.notes.append(
+        "An item that a ranking does not list is below those that it does; "
+        f"{spelt(unlisted='out')} leaves it uncompared."
+    )
+    listed_there = np.zeros((count, len(texts)), bool)
+    listed_there[told.answer, same[told.shown]] = True
+    answer, item = np.nonzero(~listed_there[:, same[items]])
+    order = np.argsort(np.concatenate([told.answer, answer]), kind="stable")
+    more = (items[item], np.full(len(item), -1), told.rows[answer], told.side[told.starts[answer]])
+    places = (np.concatenate(pair)[order] for pair in zip(told[3:], more, strict=True))
+    sizes = told.sizes + np.bincount(answer, minlength=count)
+    return Told(starts_of(sizes), told.weights, told.sided, *places)
+
+
+def _drop_repeats(columns: Columns, shown: np.ndarray) -> None:
+    """An item counts at its highest place. If that is usual, these are no rankings."""
+    order = np.argsort(shown, axis=1, kind="stable")
+    ordered = np.take_along_axis(shown, order, axis=1)
+    rows, places = np.nonzero((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0))
+    if 0 < (count := len(np.unique(rows))) <= _DOUBLED * len(shown):
+        shown[rows, order[rows, places + 1]] = -1
+        columns.notes.append(f"{count:,} rows name an item twice, which keeps its highest place.")
+
+
+def _separator(columns: Columns, column: int) -> str | None:
+    cells = [cell for cell in columns.sample.cells(column) if cell]
+    if cells and all(">" in cell or "=" in cell for cell in cells[:1]):
+        return ">"
+    return next((m for m in ">;|," if 2 * sum(m in cell for cell in cells) > len(cells)), None)
+
+
+def _levels(text: str, mark: str) -> list[list[str]]:
+    if mark == ">":
+        return [level.split("=") for level in text.split(">")]
+    if text.startswith("[") and text.endswith("]"):
+        try:
+            return [[str(name)] for name in json.loads(text)]
+        except (ValueError, RecursionError):
+            return [[name.strip(" '\"")] for name in text[1:-1].split(mark)]
+    return [[name] for name in text.strip(f"{mark} ").split(mark)]
+
+
+def _is_shuffled(columns: Columns, column: int) -> bool:
+    """Whether its cells list the same three or more names in different orders."""
+    values, title = columns.sample.values(column), columns.labels[column]
+    shown = re.search("(?i)display|present|shown|random|_do$|stimul|choices|options", title)
+    if len(values) < 2 or shown or not (mark := _separator(columns, column)):
+        return False
+    lists = [[name.strip() for level in _levels(v, mark) for name in level] for v in values]
+    sets = {frozenset(own) for own in lists}
+    whole = len(sets) == 1 and all(2 < len(own) == len({*own}) for own in lists)
+    worded = re.search("(?i)rank|order|prefer", title) and not columns.sample.prose(column)
+    return whole or bool(worded and mark == ">")

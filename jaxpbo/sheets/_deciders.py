@@ -1,0 +1,146 @@
+"""Which column says what came of a row's options, and which others seem to."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxpbo._io.tables import listed
+from jaxpbo.sheets import _choices
+from jaxpbo.sheets._advice import spelt
+from jaxpbo.sheets._choices import BLANK, UNKNOWN
+from jaxpbo.sheets._columns import Columns, UnsureError
+from jaxpbo.sheets._sides import PLACED, Sides, is_named, words
+
+_DECISIVE = re.compile(
+    "choice|chos|choos|select|prefer|^pref$|winner|respons|^resp$|answer|^vote|pick|decision|"
+    "verdict|judge?ment|^keys?$|result|^res$|outcome|label|better|^ft$|^score$|click|button|^wl$"
+)
+_NOT_DECISIVE = re.compile(
+    "^(corr|toss|expect|gold|target|los[est]|worse|worst|least|less|reject|unchosen|pos|side|serv|"
+    "order|start|stop|time|duration|half|stance|hand|shown|default|predict|favou?r)|"
+    "^(not|non|id|rt|ms|ht|htr|first|true|count|date|type)$"
+)
+_OF_SURVEYS = re.compile(r"q\d*|v|x|.*(rank|pref|place).*")  # stems that number no options
+_ENOUGH = 5  # rows, for values to say what titles do not
+
+
+def titled(columns: Columns, among: Sequence[int]) -> list[int]:
+    """The columns whose titles speak of a choice."""
+    parts = {j: words(columns.table.header[j]) for j in among}
+    return [j for j in among if any(map(_DECISIVE.search, parts[j])) and _may_be(columns, j)]
+
+
+def usual(columns: Columns, sides: Sides) -> int | None:
+    said = (j for j in columns.free() if _choices.side_of(columns.keys[j], sides) is not None)
+    found = columns.look("choice")
+    return found if columns.asked("choice") else next(said, found)
+
+
+def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
+    """The column with the usual title, if it can be read; or else the one other that can."""
+    if first is not None and (columns.asked("choice") or _readable(columns, sides, first, 0.5)):
+        return first
+    found = _candidates(columns, sides, first) if _are_options(columns, sides) else {}
+    header = columns.table.header
+    if not found:
+        unclear = titled(columns, _others(columns, sides)) if _are_options(columns, sides) else []
+        unclear = possible(columns, sides, unclear)
+        return first if first is not None or len(unclear) != 1 else unclear[0]
+    choice = max(found, key=lambda j: np.sum(found[j] != BLANK))
+    if rivals := [j for j in found if _differ(found[j], found[choice])]:
+        titles = [header[j] for j in sorted([choice, *rivals])]
+        raise UnsureError(
+            f"{columns.table.source}: each of {listed(titles)} could be the choice, and they differ",
+            ({"columns": {"choice": title}} for title in titles),
+            firm=True,
+        )
+    columns.notes.append(f"{header[choice]!r} is read as the choice.")
+    return choice
+
+
+def possible(columns: Columns, sides: Sides, among: Sequence[int]) -> list[int]:
+    """Columns that name the options, or else the only one with as few values as a choice has."""
+    sample, options = columns.sample, [side[0] for side in sides.columns]
+    among = [j for j in among if _may_be(columns, j)]
+    named = [j for j in among if sample.among(j, options) > 0.8]
+    few = [j for j in among if 1 < len(sample.values(j)) <= 3]
+    scales = [j for j in titled(columns, among) if sample.numeric(j) and len(sample.values(j)) > 1]
+    return named or titled(columns, few) or scales or few * (len(few) == 1)
+
+
+def warn_of_others(columns: Columns, sides: Sides, choice: int) -> None:
+    if columns.asked("choice") or not (others := _candidates(columns, sides, choice)):
+        return
+    try:
+        own = _choices.meaning(columns.probe(), sides, choice).values
+    except UnsureError:
+        return
+    for j in [j for j, values in others.items() if ((values != own) & (values >= 0)).any()][:3]:
+        title = columns.table.header[j]
+        columns.notes.append(
+            f"Warning: {title!r} looks like a choice too, and differs. To read it instead, use "
+            f"{spelt(columns={'choice': title})}."
+        )
+
+
+def _may_be(columns: Columns, column: int) -> bool:
+    parts = words(columns.table.header[column])
+    return len(parts) > 6 or not any(map(_NOT_DECISIVE.search, parts))
+
+
+def _are_options(columns: Columns, sides: Sides) -> bool:
+    """Whether they are so certainly options that a choice is worth looking for."""
+    firsts = [side[0] for side in sides.columns]
+    if is_named(sides) or sides.marks in PLACED or not columns.by_name:
+        return True
+    if all(map(_OF_SURVEYS.fullmatch, sides.stems)) and len(sides.stems) == 1:
+        return False
+    many = len(firsts) > 2 and len(sides.stems) == 1 and columns.sample.numeric(*firsts)
+    return not many and columns.sample.shared(*firsts) > 0
+
+
+def _others(columns: Columns, sides: Sides) -> list[int]:
+    own = {j for side in sides.columns for j in side}
+    held = {columns.look(role) for role in ("rater", "count", "weight", "tie")}
+    return [j for j in columns.free() if j not in own and j not in held]
+
+
+def _candidates(columns: Columns, sides: Sides, but: int | None) -> dict[int, np.ndarray]:
+    """What each column that reads as a choice says of the sample. Those so titled come alone."""
+    sample, options = columns.sample, [side[0] for side in sides.columns]
+    others = [j for j in _others(columns, sides)[:200] if j != but and _may_be(columns, j)]
+    named, found = titled(columns, others), dict[int, np.ndarray]()
+    for j in others:
+        if j not in named:
+            if len(sample) < _ENOUGH or columns.flags.choices or sample.numeric(j):
+                continue
+            if len(sample.values(j)) > 12 and sample.among(j, options) < 0.5:
+                continue
+        try:
+            values, plain = _choices.meaning(columns.probe(), sides, j)
+        except UnsureError:
+            continue
+        varied = len(np.unique(values[values >= 0])) > 1
+        if (
+            _understood(values) >= 0.8
+            and (values >= 0).any()
+            and (j in named or (plain and varied))
+        ):
+            found[j] = values
+    return {j: found[j] for j in found if j in named} or found
+
+
+def _readable(columns: Columns, sides: Sides, column: int, share: float) -> bool:
+    try:
+        return _understood(_choices.meaning(columns.probe(), sides, column).values) >= share
+    except UnsureError as doubt:
+        return doubt.firm and columns.sample.numeric(column)
+
+
+def _understood(values: np.ndarray) -> float:
+    return float(np.sum(values[values != BLANK] != UNKNOWN) / max(np.sum(values != BLANK), 1))
+
+
+def _differ(a: np.ndarray, b: np.ndarray) -> bool:
+    return bool(((a != b) & (a > BLANK) & (b > BLANK)).any())

@@ -1,0 +1,302 @@
+"""Wide tables as forms and surveys save them: a column for each item, pair or judge."""
+
+import collections
+import itertools
+import os
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxpbo._io.tables import Table, listed, missing
+from jaxpbo.sheets import _ballots, _best_worst, _choices
+from jaxpbo.sheets._columns import Columns, Layout, UnsureError
+from jaxpbo.sheets._sample import canonical
+from jaxpbo.sheets._told import Told, joined, rectangle, require_places
+from jaxpbo.space._codec import Listed
+
+_RANK = re.compile(
+    rf"(?:(?:rank|choice|no\.?|#) ?)?(?:(\d{{1,3}}(?:[.,]5)?)(?:st|nd|rd|th|\.)?|"
+    rf"({'|'.join(_ballots.ORDINALS)}))(?: ?(?:choice|place|preference|rank|[-(=:] ?[^\W\d]).*)?"
+)
+_UNRANKED = ("0", "-99", "-1", "unranked", "not ranked")
+_ENDS = re.compile(r"\b(?:(best|most)|worst|least)\b")
+_SHOWN = re.compile(r"_DO(_|$)|display order", re.IGNORECASE)  # Qualtrics's order on the screen
+_VERSUS = re.compile(r"(?:.*[:?\[] *)?(.+?) (?:or|vs\.?|versus|v\.?) (.+?)[?\] ]*", re.IGNORECASE)
+_OPINIONS = re.compile(r"yes|no|true|false|(fe)?male|.*(agree|satisfied|likely|important).*")
+_WIDEST = 60  # columns, among which every stretch is tried as a ranking
+
+
+def by_item(columns: Columns) -> Layout:
+    """A column for each item, and in each row their ranks."""
+    table, asked = columns.table, columns.look("rank") if columns.asked("rank") else None
+    blocks = [own for own in _blocks(columns, asked) if asked in (None, *own)]
+    if not blocks or not columns.by_name:
+        return None
+    names = [_items(columns, own) for own in blocks]
+    pools = [frozenset(map(canonical, own)) for own in names]
+    if len(blocks) > 1 and (len({*pools}) == 1 or not _linked(pools)):
+        titles = [table.header[own[0]] for own in blocks]
+        raise UnsureError(
+            f"{table.source} has {len(blocks)} rankings in each row, from {listed(titles)}",
+            ({"columns": {"rank": title}} for title in titles),
+            firm=True,
+        )
+    columns.mark("ranks of items", itertools.chain(*blocks))
+    weights, parts = columns.weights(False), []
+    turned = columns.reverse(
+        "Each number is its item's rank, and 1 is best", "The highest rank is best"
+    )
+    for own, items in zip(blocks, names, strict=True):
+        ranks = _checked_ranks(columns, own, turned)
+        codes = np.array([*map(columns.names.of_text, items)])
+        parts.append(rectangle(np.where(ranks >= 0, codes, -1), ranks, weights))
+    told = joined(parts)
+    columns.leave(np.bincount(told.rows, minlength=len(table)) == 0, "that rank nothing")
+    return "a column of ranks for each item", _ballots.completed(columns, told)
+
+
+def by_judge(columns: Columns) -> Layout:
+    """A row for each item, and a column of ranks for each judge."""
+    table, sample, free = columns.table, columns.sample, columns.free()
+    names = [j for j in free if len(sample.values(j)) == len(table)]
+    name = columns.look("item")
+    name = next((j for j in names if not sample.numeric(j)), None) if name is None else name
+    if name not in names or name is None or not 3 <= len(table) <= 300 or not columns.by_name:
+        return None
+    others = [j for j in free if j != name and table.header[j] and sample.values(j)]
+    judges = [j for j in others if _are_rankings(_ranks(table, [j]).T, 0.9)]
+    if len(judges) < 2 or len(judges) < 0.7 * len(others):
+        return None
+    columns.mark("items", [name])
+    columns.mark("ranks by each rater", judges)
+    columns.judges = True
+    turned = columns.reverse("Each column is a rater's, and 1 is best", "The highest rank is best")
+    ranks = _checked_ranks(columns, judges, turned).T
+    shown = np.where(ranks >= 0, columns.names.of_cells((name,)), -1)
+    told = rectangle(shown, ranks, 1.0)
+    told = told._replace(at=told.side, side=np.array(judges)[told.at])
+    return "a column of ranks for each rater", _ballots.completed(columns, told)
+
+
+def by_pair(columns: Columns) -> Layout:
+    """A column for each pair, whose cells name the winner."""
+    table, said = columns.table, dict[int, dict[str, str]]()
+    for j in columns.free() if columns.by_name else ():
+        if 0 < len(columns.sample.values(j)) <= 5:
+            texts = {canonical(text): text for text in reversed(table.cells(j).texts)}
+            own = {key: text for key, text in texts.items() if _choices.undecided(key) is None}
+            if 0 < len(own) <= 2 and not any(map(_OPINIONS.fullmatch, own)):
+                said[j] = own
+    pool = {key: text for own in said.values() for key, text in own.items()}
+    titled = {j: pair for j in said if (pair := _titled_pair(columns, j, said[j], pool))}
+    plain = {
+        j: own for j, own in said.items() if len(own) == 2 and not columns.sample.numeric(j)
+    } | titled
+    seen = collections.Counter(canonical(name) for own in plain.values() for name in own.values())
+    pairs = {
+        j: own
+        for j, own in sorted(plain.items())
+        if j in titled or any(seen[canonical(name)] > 1 for name in own.values())
+    }
+    distinct = {frozenset(map(canonical, own.values())) for own in pairs.values()}
+    if len(titled) < 2 and (len(distinct) < 3 or len(distinct) < 0.45 * len(pairs)):
+        return None
+    columns.mark("pairs", pairs)
+    if alone := [table.header[j] for j in said if j not in pairs and said[j].keys() <= seen.keys()]:
+        columns.notes.append(f"Warning: the loser of {listed(alone)} is not named anywhere.")
+    weights = columns.weights(False)
+    parts = [_pair(columns, j, pair, weights) for j, pair in pairs.items()]
+    return "a column for each pair", joined(parts)
+
+
+def by_ends(columns: Columns) -> Layout:
+    """A column for each item of a question, in which one is marked best and one worst."""
+    table, sample = columns.table, columns.sample
+
+    def end(cell: str) -> int:
+        """1 for the best, -1 for the worst, 0 for any other and 2 for an empty cell."""
+        if found := _ENDS.search(text := canonical(cell[:60])):
+            return 1 if found[1] else -1
+        return 2 if missing(cell) else {"1": 1, "-1": -1, "0": 0}.get(text, 3)
+
+    def fits(own: list[int]) -> bool:
+        marks = np.column_stack([sample.table.cells(j).map(end, int) for j in own])
+        marks = marks[(marks != 2).any(axis=1)]
+        good = ((marks == 1).sum(axis=1) == 1) & ((marks == -1).sum(axis=1) == 1)
+        return len(own) > 2 and good.sum() > 0.8 * len(good)
+
+    free = [j for j in columns.free() if len(sample.values(j)) < 4 and columns.by_name]
+    free = [j for j in free if all(end(value) < 2 for value in sample.values(j))]
+    blocks = [own for own in _questions(columns, free) if fits(own)]
+    blocks = blocks or ([free] if free and fits(free) else [])
+    if not blocks:
+        return None
+    columns.mark("options", itertools.chain(*blocks))
+    weights, parts = columns.weights(False), []
+    for own in blocks:
+        marks = np.column_stack([table.cells(j).map(end, int) for j in own])
+        codes = np.array([*map(columns.names.of_text, _items(columns, own))])
+        good = ((marks == 1).sum(axis=1) == 1) & ((marks == -1).sum(axis=1) == 1)
+        why = f"the question of {table.header[own[0]]!r} needs one best and one worst"
+        columns.fault(~good & (marks != 2).any(axis=1), lambda _, why=why: why, drop=False)  # type: ignore[misc]
+        between = marks[good] == (0 if (marks == 0).any() else 2)
+        ends = codes[np.column_stack([(marks[good] == e).argmax(axis=1) for e in (1, -1)])]
+        middle, rows = np.where(between, codes, -1), np.flatnonzero(good)
+        parts.append(_best_worst.answers(columns, ends, middle, weights[rows], rows))
+    return "a column for each option, with the best and the worst", joined(parts)
+
+
+def _rank(cell: str) -> float:
+    """NaN if it is unranked, and infinite if it is no rank."""
+    if missing(cell) or (text := canonical(cell[:60])) in _UNRANKED:
+        return np.nan
+    if not (found := _RANK.fullmatch(text)):
+        return np.inf
+    return float(found[1].replace(",", ".")) if found[1] else _ballots.ORDINALS.index(found[2]) + 1
+
+
+def _ranks(table: Table, own: Sequence[int]) -> np.ndarray:
+    return np.column_stack([table.cells(j).map(_rank, float) for j in own])
+
+
+def _checked_ranks(columns: Columns, own: list[int], turned: bool) -> np.ndarray:
+    """(n, columns), with -1 where there is none."""
+    table = columns.table
+    require_places(table.source, len(table) * len(own))
+    places = _ranks(table, own)
+    wrong = np.isinf(places) | (places < 1)
+
+    def why(row: int) -> str:
+        cell = table.cells(own[wrong[row].argmax()])[row]
+        return f"rank must be 1 for the best, 2 for the next or empty, got {cell!r}"
+
+    columns.fault(wrong.any(axis=1), why)
+    places = np.where(wrong, np.nan, places)
+    return np.nan_to_num(2 * (1000 - places if turned else places), nan=-1).astype(np.int32)
+
+
+def _are_rankings(ranks: np.ndarray, share: float) -> bool:
+    """Whether that share of the rows count from 1 without a tie, or nearly all do with ties.
+
+    Ratings also have ties, but seldom start at 1 and leave only the gaps that ties leave.
+    """
+    ranks = np.sort(np.minimum(ranks[(~np.isnan(ranks)).sum(axis=1) > 1], 1e6), axis=1)
+    if not len(ranks):
+        return False
+    gap, steps = np.isnan(ranks), np.diff(ranks, axis=1, prepend=0)
+    counted = gap | (ranks == np.arange(1, ranks.shape[1] + 1))
+    if counted.all(axis=1).mean() > share:
+        return True
+    sizes = (~gap).sum(axis=1)
+    averaged = (np.nansum(ranks, axis=1) == sizes * (sizes + 1) / 2) & (ranks % 1 > 0).any(axis=1)
+    tied = (counted | (steps == 0)).all(axis=1) | (gap | (steps <= 1)).all(axis=1) | averaged
+    return bool(
+        tied.mean() >= 0.9 and np.nanmax(ranks) > 2 and (steps > 0).sum() > 0.6 * sizes.sum()
+    )
+
+
+def _blocks(columns: Columns, asked: int | None) -> list[list[int]]:
+    """The sets of columns in which each row is a ranking."""
+    table, header = columns.sample.table, columns.table.header
+    others = {columns.look(role) for role in ("rater", "count", "question", "id")}
+    free = sorted({*columns.free(), *([] if asked is None else [asked])} - others)
+    ranks = {}
+    for j in free:
+        if header[j] and not _SHOWN.search(header[j]) and not _SHOWN.search(columns.labels[j]):
+            if len(columns.sample.values(j)) <= 2 * len(free) + 5:
+                own = _ranks(table, [j])[:, 0]
+                filled = own[~np.isnan(own)]
+                if np.sum(filled <= len(free)) >= 0.8 * len(filled):
+                    ranks[j] = own
+
+    def fits(own: Sequence[int], share: float) -> bool:
+        return len(own) > 2 and _are_rankings(np.column_stack([ranks[j] for j in own]), share)
+
+    if blocks := [own for own in _questions(columns, [*ranks]) if fits(own, 0.5)]:
+        used = [j for j in ranks if not np.isnan(ranks[j]).all()]
+        return (
+            [used]
+            if len(blocks) == 1 and len(used) > len(blocks[0]) and fits(used, 0.9)
+            else blocks
+        )
+    rest = [j for j in ranks if not np.isnan(ranks[j]).all()]
+    if fits(rest, 0.5):
+        return [rest]
+    for size in range(len(rest) - 1, 2, -1) if len(rest) <= _WIDEST and len(table) > 2 else ():
+        for start in range(len(rest) - size + 1):
+            own = rest[start : start + size]
+            if not any(j in block for block in blocks for j in own) and fits(own, 0.8):
+                blocks.append(own)
+    return sorted(blocks)
+
+
+def _questions(columns: Columns, among: Sequence[int]) -> list[list[int]]:
+    """Columns by what their titles start with, as in Q1_2 or "Order these [Ale]"."""
+    found: dict[str, list[int]] = {}
+    for j in among:
+        title = columns.table.header[j]
+        stem = re.match(r"(.+?) ?\[.*\]$|(.+?) - |(.+)[_.:#][^_.]+$", title[:1000])
+        if stem:
+            found.setdefault(stem[1] or stem[2] or stem[3], []).append(j)
+    return [*found.values()]
+
+
+def _items(columns: Columns, own: Sequence[int]) -> list[str]:
+    """The titles, without the question that they share."""
+    labels, codec = [columns.labels[j] for j in own], columns.codec
+    if isinstance(codec, Listed):
+        known = {canonical(codec.dump(item)) for item in codec.space.items}
+        if known.issuperset(map(canonical, labels)):
+            return labels
+    start = re.match(
+        r"(?i).*(\[| - |[:?] |rank(ing)?[_. ](?=\D))", os.path.commonprefix(labels) + "x"
+    )
+    names = [label[start.end() if start else 0 :] for label in labels]
+    end = r"\]$" if start and start[1] == "[" else r"(?i)( - |[_. ])rank$"
+    if all(re.search(end, name) for name in names):
+        names = [re.sub(end, "", name) for name in names]
+    names = [name.strip() for name in names]
+    return names if all(names) else labels
+
+
+def _linked(pools: Sequence[frozenset[str]]) -> bool:
+    """Whether each set shares an item with another, as the tasks of one design do."""
+    seen = collections.Counter(itertools.chain(*pools))
+    return all(any(seen[item] > 1 for item in pool) for pool in pools)
+
+
+def _titled_pair(
+    columns: Columns, column: int, said: dict[str, str], pool: dict[str, str]
+) -> dict[str, str] | None:
+    """The two names that a title has, by what the cells say for each."""
+    label = columns.labels[column][:300]
+    versus = _VERSUS.fullmatch(label)
+    parts = {canonical(name): name for name in versus.groups()} if versus else {}
+    if len(parts) == 2 and said.keys() <= parts.keys():
+        return parts | said
+    if len(parts) == 2:
+        given = [*map(canonical, columns.flags.choices[:2])]
+        for codes in (given, ("1", "2"), ("a", "b"), ("left", "right"), ("first", "second")):
+            if said.keys() <= {*codes} and (codes is given or {*codes} <= pool.keys()):
+                if "0" in pool and codes is not given:
+                    return None
+                columns.notes.append(f"{codes[0]!r} is read as the first that a title names.")
+                return dict(zip(codes, parts.values(), strict=True))
+    title = canonical(label)
+    named = {
+        k: t for k, t in pool.items() if k in title and re.search(rf"\b{re.escape(k)}\b", title)
+    }
+    return named if len(named) == 2 and said.keys() <= named.keys() else None
+
+
+def _pair(columns: Columns, column: int, pair: dict[str, str], weights: np.ndarray) -> Told:
+    def side(cell: str) -> float | None:
+        text = canonical(cell)
+        return [*pair].index(text) if text in pair else _choices.undecided(text)
+
+    values = columns.table.cells(column).map(side, float)
+    rows = np.flatnonzero(values != _choices.BLANK)
+    won = (values[rows, None] == np.arange(2)) | (values[rows, None] == _choices.TIE)
+    shown = np.tile([*map(columns.names.of_text, pair.values())], (len(rows), 1))
+    return rectangle(shown, won - 1, weights[rows], rows=rows)

@@ -1,0 +1,127 @@
+"""Which rows of a table of answers are titles, and which the user wants."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxpbo._io import tables
+from jaxpbo._io.tables import Saved, Table, listed, missing, readings
+from jaxpbo._io.text import folded, squashed
+from jaxpbo.sheets import _ballots
+from jaxpbo.sheets._columns import USUAL, Flags, series
+from jaxpbo.sheets._pairs import TALLY
+from jaxpbo.sheets._sample import canonical
+from jaxpbo.sheets._sides import DECIDED, SCORE, SIDES
+
+_START = 30  # rows that show what a column holds
+
+
+def opened(source: Any, most_rows: int, saved: Saved, flags: Flags) -> tuple[Table, list[str]]:
+    """The table, and what each of its columns asks."""
+    table = tables.read(source, most_rows, saved, lambda cells: _is_header(cells, flags))
+    if table.above and _is_an_answer(table):
+        table = tables.read(source, most_rows, saved, lambda _: False)
+    return (table, table.header) if saved.header is False else _without_subtitles(table)
+
+
+def kept(table: Table, where: Mapping[str, Any]) -> Table:
+    """The rows that have one of the wanted values in each of some columns."""
+    count = len(table)
+    for title, wanted in where.items():
+        cells = table.cells(table.column(title))
+        several = isinstance(wanted, list | tuple | set)
+        values = ["" if v is None else canonical(v) for v in (wanted if several else [wanted])]
+        texts = [*map(canonical, cells.texts)]
+        if lacking := [value for value in values if value not in texts]:
+            raise ValueError(
+                f"{table.source} has no row where {title} is {lacking[0]!r}; "
+                f"it holds {listed(cells.texts)}"
+            )
+        table = table.take(np.array([text in values for text in texts], bool)[cells.codes])
+    if where:
+        table.notes.append(f"`where` keeps {len(table):,} of {count:,} rows.")
+    return table
+
+
+def _is_header(cells: list[str], flags: Flags) -> bool:
+    """Whether these are the titles of some layout, or those that the user names."""
+    if named := [*flags.columns.values(), *flags.ignore, *flags.where]:
+        if not {*map(folded, cells)}.issuperset(map(folded, named)):
+            return False
+        if len(flags.columns) > 1:
+            return True
+    keys = {squashed(cell[:200]): j for j, cell in enumerate(cells)}
+
+    def has(*roles: str) -> bool:
+        return all(
+            role in flags.columns or not keys.keys().isdisjoint(USUAL[role]) for role in roles
+        )
+
+    if any(series(keys, marks) for marks in DECIDED) or has("best", "worst") or "ranking" in keys:
+        return True
+    if has("rank", "question") or has("rank", "rater") or has("question", "choice"):
+        return True
+    for stems in (series(keys, marks) for marks in SIDES):
+        outcomes = [stem for stem in stems if SCORE.fullmatch(stem) or TALLY.fullmatch(stem)]
+        said = any(re.search("won|chose|wins?$", key) for key in keys)
+        if len(stems) > len(outcomes) and (
+            outcomes or said or has("choice") or has("wins", "losses")
+        ):
+            return True
+    return bool(_ballots.contests(cells, range(len(cells))))
+
+
+def _is_an_answer(table: Table) -> bool:
+    """Whether the header's cells come again below it, under a row that is as full."""
+    filled = [j for j, title in enumerate(table.header) if title]
+    if all(sum(map(bool, row)) < len(filled) - 1 for row in table.above):
+        return False
+    start = table.take(np.arange(min(len(table), 10 * _START)))
+    below = {cell for j in filled for cell in start.cells(j).texts}
+    return not len(table) or 2 * sum(table.header[j] in below for j in filled) >= len(filled)
+
+
+def _without_subtitles(table: Table) -> tuple[Table, list[str]]:
+    """Qualtrics puts its questions under their codes, and SurveyMonkey items under questions."""
+    header, start = table.header, table.take(np.arange(min(len(table), _START)))
+    rows = [*zip(*(start.cells(j).tolist() for j in range(len(header))), strict=True)]
+    ids = [i for i, row in enumerate(rows[:2]) if row and row[0].startswith('{"ImportId"')]
+    count = ids[0] + 1 if ids else int(len(rows) > 1 and _are_subtitles(header, rows))
+    if not count:
+        return table, header
+    labels = header
+    if ids != [0]:
+        labels = [below or title for title, below in zip(header, rows[0], strict=True)]
+    table = table.take(np.arange(count, len(table)))
+    if ids != [0] and not all(header[1:]):
+        question, labels = "", []
+        for title, below in zip(header, rows[0], strict=True):
+            question = title or question
+            labels.append(" - ".join(filter(None, (question, below * (below != "Response")))))
+        table.header[:] = labels
+    table.notes.append(f"The header takes {count + 1} rows.")
+    return table, labels
+
+
+def _are_subtitles(header: list[str], rows: list[tuple[str, ...]]) -> bool:
+    first, rest = rows[0], [*zip(*rows[1:], strict=True)]
+    fresh = [
+        j for j, cell in enumerate(first) if cell and cell not in rest[j] and not readings(cell)
+    ]
+    if len(fresh) < sum(map(bool, first)):
+        return False
+    echoes = sum(len(first[j]) > 3 and squashed(first[j]) == squashed(header[j]) for j in fresh)
+    if echoes > 1 and len(fresh) > 3 and first != tuple(header):
+        return True
+    numbers = [
+        j
+        for j, cells in enumerate(rest)
+        if any(cells) and all(missing(cell) or readings(cell) for cell in cells)
+    ]
+    worded = [j for j in numbers if j in fresh and not missing(first[j])]
+    spanned = [j for j in fresh if j and not header[j]]
+    if len(spanned) > 1 and not first[0]:
+        return True
+    return len(worded) > 2 and all(j in worded or not first[j] for j in numbers)
