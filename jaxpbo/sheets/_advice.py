@@ -9,6 +9,7 @@ from typing import Any
 from jaxpbo.sheets._columns import Flags, UnsureError
 
 _MOST = 4  # of the flags that are named
+_LONGEST = 400  # characters that anyone would type
 
 
 def spelt(**changes: Any) -> str:
@@ -31,6 +32,7 @@ def spelt(**changes: Any) -> str:
 def advised(doubt: UnsureError, flags: Flags, read: Callable[[Flags], object]) -> str:
     """The end of a message, which names what works. `read` raises unless its reading is sound."""
     found = [spelt(**own) for own in itertools.islice(_working(doubt, flags, read, 2), _MOST)]
+    found = [text for text in found if len(text) < _LONGEST]
     if found == ["`skip_invalid`"]:
         return ". To leave such rows out, use `skip_invalid`"
     if len(found) > 1:

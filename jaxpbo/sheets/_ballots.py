@@ -88,13 +88,13 @@ def in_columns(columns: Columns) -> Layout:
     if sample.numeric(*found[0]):
         columns.notes.append("Each column is read as a place, and each number as an item's name.")
     _drop_repeats(columns, shown)
-    columns.leave((shown < 0).all(axis=1), "that rank nothing")
+    columns.leave(shown.max(axis=1) < 0, "that rank nothing")
     told = rectangle(shown, np.arange(shown.shape[1]), columns.weights())
     return "a ranking in each row", completed(columns, told, bool(marks))
 
 
 def in_one_cell(columns: Columns) -> Layout:
-    """Such as a > b = c. With commas or semicolons, only a title or shuffled rows show a ranking."""
+    """Such as a > b = c. With other separators, a title or shuffled rows must show a ranking."""
     table, given = columns.table, columns.look("rank") if columns.asked("rank") else None
     titled = columns.look("ranking", ("ranking", "order")) if given is None else given
     found = [j for j in columns.free() if _is_shuffled(columns, j)] if titled is None else [titled]
@@ -160,7 +160,7 @@ def completed(columns: Columns, told: Told, ballots: bool | None = False) -> Tol
         return told.take(~lone)
     if not fits:
         raise ValueError(
-            f"{columns.table.source} has {len(items):,} items, and `unlisted` can rank {MOST_RANKED}"
+            f"{columns.table.source} has {len(items):,} items; `unlisted` takes {MOST_RANKED}"
         )
     require_places(columns.table.source, count * len(items))
     columns.notes.append(

@@ -214,7 +214,8 @@ def _said(text: str, known: Collection[str], fillers: set[str]) -> tuple[str, in
     named = [word for word in parts if word in known or word.isdecimal()]
     if len(named) != 1 or not fillers.issuperset({*parts} - {*named}):
         return "", 2
-    return named[0], 1 if "a little" in text else min({*map(_GRADES.get, parts)} & {1, 3} or {2})
+    grades = (_GRADES[word] for word in words(text) if word in _GRADES)
+    return named[0], next(grades, 2)
 
 
 def _has_buttons(columns: Columns) -> bool:

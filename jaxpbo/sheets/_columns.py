@@ -94,7 +94,7 @@ class UnsureError(ValueError):
     """
 
     def __init__(self, text: str, tries: Iterable[dict[str, Any]] = (), firm: bool = False) -> None:
-        super().__init__(text)
+        super().__init__(text if len(text) < 1200 else f"{text[:600]}…{text[-600:]}")
         self.tries, self.firm = [*tries], firm
 
 

@@ -51,7 +51,7 @@ def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
     if rivals := [j for j in found if _differ(found[j], found[choice])]:
         titles = [header[j] for j in sorted([choice, *rivals])]
         raise UnsureError(
-            f"{columns.table.source}: each of {listed(titles)} could be the choice, and they differ",
+            f"{columns.table.source}: each of {listed(titles)} could be the choice; they differ",
             ({"columns": {"choice": title}} for title in titles),
             firm=True,
         )
@@ -60,13 +60,14 @@ def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
 
 
 def possible(columns: Columns, sides: Sides, among: Sequence[int]) -> list[int]:
-    """Columns that name the options, or else the only one with as few values as a choice has."""
+    """Columns that name the options, or else have as few values as a choice, and no rival."""
     sample, options = columns.sample, [side[0] for side in sides.columns]
     among = [j for j in among if _may_be(columns, j)]
     named = [j for j in among if sample.among(j, options) > 0.8]
     few = [j for j in among if 1 < len(sample.values(j)) <= 3]
     scales = [j for j in titled(columns, among) if sample.numeric(j) and len(sample.values(j)) > 1]
-    return named or titled(columns, few) or scales or few * (len(few) == 1)
+    rest = [j for j in among if not sample.unique(j) and j != columns.look("rater")]
+    return named or titled(columns, few) or scales or few * (len(rest) == 1)
 
 
 def warn_of_others(columns: Columns, sides: Sides, choice: int) -> None:

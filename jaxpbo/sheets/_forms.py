@@ -2,7 +2,6 @@
 
 import collections
 import itertools
-import os
 import re
 from collections.abc import Sequence
 
@@ -203,29 +202,23 @@ def _blocks(columns: Columns, asked: int | None) -> list[list[int]]:
     free = sorted({*columns.free(), *([] if asked is None else [asked])} - others)
     ranks = {}
     for j in free:
-        if header[j] and not _SHOWN.search(header[j]) and not _SHOWN.search(columns.labels[j]):
-            if len(columns.sample.values(j)) <= 2 * len(free) + 5:
-                own = _ranks(table, [j])[:, 0]
-                filled = own[~np.isnan(own)]
-                if np.sum(filled <= len(free)) >= 0.8 * len(filled):
-                    ranks[j] = own
+        shown = _SHOWN.search(header[j]) or _SHOWN.search(columns.labels[j])
+        if header[j] and not shown and 0 < len(columns.sample.values(j)) <= 2 * len(free) + 5:
+            found = _ranks(table, [j])[:, 0]
+            if np.sum(found <= len(free)) >= 0.8 * np.sum(~np.isnan(found)):
+                ranks[j] = found
 
     def fits(own: Sequence[int], share: float) -> bool:
         return len(own) > 2 and _are_rankings(np.column_stack([ranks[j] for j in own]), share)
 
-    if blocks := [own for own in _questions(columns, [*ranks]) if fits(own, 0.5)]:
-        used = [j for j in ranks if not np.isnan(ranks[j]).all()]
-        return (
-            [used]
-            if len(blocks) == 1 and len(used) > len(blocks[0]) and fits(used, 0.9)
-            else blocks
-        )
-    rest = [j for j in ranks if not np.isnan(ranks[j]).all()]
-    if fits(rest, 0.5):
+    rest = [*ranks]
+    blocks = [own for own in _questions(columns, rest) if fits(own, 0.5)]
+    if fits(rest, 0.9 if blocks else 0.5):
         return [rest]
-    for size in range(len(rest) - 1, 2, -1) if len(rest) <= _WIDEST and len(table) > 2 else ():
-        for start in range(len(rest) - size + 1):
-            own = rest[start : start + size]
+    if blocks or len(rest) > _WIDEST or len(table) < 3:
+        return blocks
+    for size in range(len(rest) - 1, 2, -1):
+        for own in (rest[start : start + size] for start in range(len(rest) - size + 1)):
             if not any(j in block for block in blocks for j in own) and fits(own, 0.8):
                 blocks.append(own)
     return sorted(blocks)
@@ -249,9 +242,8 @@ def _items(columns: Columns, own: Sequence[int]) -> list[str]:
         known = {canonical(codec.dump(item)) for item in codec.space.items}
         if known.issuperset(map(canonical, labels)):
             return labels
-    start = re.match(
-        r"(?i).*(\[| - |[:?] |rank(ing)?[_. ](?=\D))", os.path.commonprefix(labels) + "x"
-    )
+    same = itertools.takewhile(lambda own: len({*own}) == 1, zip(*labels, strict=False))
+    start = re.match(r"(?i).*(\[| - |[:?] |rank(ing)?[_. ])", "".join(own[0] for own in same))
     names = [label[start.end() if start else 0 :] for label in labels]
     end = r"\]$" if start and start[1] == "[" else r"(?i)( - |[_. ])rank$"
     if all(re.search(end, name) for name in names):

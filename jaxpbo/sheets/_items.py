@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpbo._io.tables import Table, listed, missing, readings
+from jaxpbo._io.tables import Table, is_error, listed, missing, readings
 from jaxpbo._io.text import folded
 from jaxpbo.sheets._checks import repeated
 from jaxpbo.sheets._columns import Columns, UnsureError
@@ -16,7 +16,6 @@ from jaxpbo.sheets._told import Told, appearing
 from jaxpbo.space import Catalogue
 
 _NO_NAMES = {"", "NA", "NaN", "nan", "#N/A", "N/A"}
-_NO_NAMES |= {"#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
 _MANY = 20  # answers, of which some should share an item
 
 
@@ -35,6 +34,7 @@ def catalogue(columns: Columns, told: Told) -> tuple[Catalogue, np.ndarray]:
     """
     table, keys = columns.table, keys_of(columns)
     used = [i for i in appearing(told.shown).tolist() if name_of(keys[i]) not in _NO_NAMES]
+    used = [i for i in used if not any(map(is_error, keys[i]))]
     names = [name_of(keys[i]) for i in used]
     _require_repeats(columns, told, names)
 
@@ -76,7 +76,7 @@ def catalogue(columns: Columns, told: Told) -> tuple[Catalogue, np.ndarray]:
 
 def _values(table: Table, column: int, cells: Sequence[str]) -> list[Any]:
     """Levels such as 1, 2 and "none" are categories."""
-    if all(missing(cell) or readings(cell) for cell in {*cells}):
+    if not table.numeric(column) or all(missing(cell) or readings(cell) for cell in {*cells}):
         return table.values(column)
     first: dict[str, str] = {}
     return [None if missing(cell) else first.setdefault(folded(cell), cell) for cell in cells]

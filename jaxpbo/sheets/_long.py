@@ -270,10 +270,10 @@ def _questions(
             if fit == 1:
                 break
     size = len(table) // count
-    if found is None and count >= _FEW and size * count == len(table):
-        if (best.reshape(count, size).sum(axis=1) == 1).all():
-            columns.notes.append(f"Every {size} rows are read as one question.")
-            return (), np.arange(len(table)) // size
+    even = found is None and count >= _FEW and size * count == len(table)
+    if even and (best.reshape(count, size).sum(axis=1) == 1).all():
+        columns.notes.append(f"Every {size} rows are read as one question.")
+        return (), np.arange(len(table)) // size
     return found
 
 

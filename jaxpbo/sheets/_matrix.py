@@ -89,7 +89,7 @@ def _as_counts(columns: Columns, shown: np.ndarray, own: np.ndarray, percent: bo
     both, split = ~np.isnan(other), bool((own % 0.5).any())
     if both.sum() > 6 and np.array_equal(own[both], other[both]) and len(np.unique(own)) > 2:
         raise UnsureError(
-            f"{columns.table.source} is the same on both sides of its diagonal, so it holds no wins",
+            f"{columns.table.source} is symmetric, as of distances, so it holds no wins",
             firm=True,
         )
     totals = (own + other)[both]

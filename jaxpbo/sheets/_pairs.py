@@ -63,15 +63,17 @@ def untitled(columns: Columns) -> Layout:
         and (sample.shared(*pair) > 0.3 or len(sample) < _ENOUGH)
         and (len(sample.values(*pair)) > 2 or len(sample) < _ENOUGH)
     ]
+    if len(sample) < _ENOUGH and len(texts) > 2:
+        pairs = [own for own in pairs if any(sample.among(j, own) == 1 for j in {*texts} - {*own})]
     for a, b in pairs[:6]:
         titles = f"{header[a]!r} and {header[b]!r}"
         if len(sample) >= _ENOUGH and all(folded(header[j]) in sample.values(a, b) for j in (a, b)):
             break  # there is no header
         sides, roles = Sides([(a,), (b,)]), {"first": header[a], "second": header[b]}
-        if len(sample) >= _ENOUGH and not columns.asked("first", "winner"):
-            if found := _outcome(columns, sides, [], []):
-                columns.notes.append(f"{titles} are read as the options.")
-                return found
+        telling = len(sample) >= _ENOUGH and not columns.asked("first", "winner")
+        if telling and (found := _outcome(columns, sides, [], [])):
+            columns.notes.append(f"{titles} are read as the options.")
+            return found
         rest = [j for j in columns.left() if j not in (a, b)]
         tries = [roles | {"choice": header[j]} for j in _deciders.possible(columns, sides, rest)]
         numbers = [j for j in rest if sample.numeric(j) and not sample.unique(j)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxpbo._io.tables import is_error
 from jaxpbo.sheets import _checks, _items, _options
 from jaxpbo.sheets._columns import Columns, UnsureError
 from jaxpbo.sheets._comparisons import Comparisons
@@ -25,6 +26,7 @@ def checked(columns: Columns, told: Told, whole: bool) -> tuple[Codec, Compariso
         for name, own in columns.controls.items()
     }
     rater = None if columns.judges else columns.take("rater")
+    table.require_computed(columns.roles)
     told = told.take(~told.any(columns.dropped[told.at]))
     if columns.codec is None and not told.weights.any():
         raise UnsureError(f"{table.source} has no answers")
@@ -73,24 +75,21 @@ def _whole(columns: Columns, told: Told) -> Told:
             f"it counts as {told.weights[split[0]]:g} answers, and a study stores only whole ones; "
             "the command jaxpbo rank takes weights and shares of a win",
         )
-        weights = [columns.table.header[j] for j, role in columns.roles.items() if role == "weight"]
-        raise UnsureError(str(error), [{"ignore": [*columns.flags.ignore, *weights]}], firm=True)
+        titles = [columns.table.header[j] for j, role in columns.roles.items() if role == "weight"]
+        raise UnsureError(str(error), [{"ignore": [*columns.flags.ignore, *titles]}], firm=True)
     return told
 
 
 def _with_options(columns: Columns, told: Told) -> tuple[Codec, Sequence[Option], Told]:
     """The answers that count, with indices into the distinct options."""
     table, codec, wrong = columns.table, columns.codec, dict[int, ValueError]()
+    keys, origins = _items.keys_of(columns), columns.names.origins
     options: Sequence[Option]
     if codec is None:
         catalogue, index = _items.catalogue(columns, told)
         codec, options, told = Listed(catalogue), catalogue.items, told.take(told.weights > 0)
     else:
-        told, keys, origins = (
-            told.take(told.weights > 0),
-            _items.keys_of(columns),
-            columns.names.origins,
-        )
+        told = told.take(told.weights > 0)
         option = _options.reader(codec, table, {side for _, side in origins})
         index, first = np.full(len(keys), -1, np.int32), firsts(told.shown)
         known: dict[tuple[object, ...], tuple[int, Option]] = {}
@@ -108,6 +107,8 @@ def _with_options(columns: Columns, told: Told) -> tuple[Codec, Sequence[Option]
     names = dict(zip(told.at[lost][::-1].tolist(), told.shown[lost][::-1].tolist(), strict=True))
 
     def why(row: int) -> str:
+        if errors := [*filter(is_error, keys[names[row]])]:
+            return f"an option is the spreadsheet error {errors[0]}"
         text = str(wrong.get(names[row], _options.MISSING))
         return re.sub(rf"^{re.escape(str(table.source))}, row \d+: ", "", text)
 

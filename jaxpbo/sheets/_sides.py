@@ -91,9 +91,9 @@ def adopt(columns: Columns, sides: Sides, roles: Sequence[str]) -> None:
                     f"value makes another item. If they are not, use {spelt(ignore=[*titles])}."
                 )
     for name in columns.flags.control:
-        if own := _control(columns, name, sides):
-            columns.controls[name] = own
-            columns.mark("control", own)
+        if numbers := _control(columns, name, sides):
+            columns.controls[name] = numbers
+            columns.mark("control", numbers)
 
 
 def is_aside(title: str) -> bool:

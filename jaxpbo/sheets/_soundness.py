@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jaxpbo._io.tables import listed
-from jaxpbo.sheets import _deciders
 from jaxpbo.sheets._advice import spelt
 from jaxpbo.sheets._choices import MARGINS
 from jaxpbo.sheets._columns import USUAL, Columns, UnsureError
@@ -53,19 +52,17 @@ def review(columns: Columns, found: Comparisons, rows: np.ndarray) -> None:
                 "misread, and the rest may give a wrong order."
             )
     notes += _splits(columns, found, rows, left)
-    if "choice" not in columns.roles.values() and "scores" not in columns.roles.values():
-        said = [
-            j for j in _deciders.titled(columns, left) if columns.keys[j] in USUAL["choice"][:7]
-        ]
-        if said := [j for j in said if 1 < len(columns.sample.values(j))]:
-            titles = listed([table.header[j] for j in said])
-            notes.append(f"Warning: {titles} may say what was chosen, and is not read.")
+    roles, sample = {*columns.roles.values()}, columns.sample
+    said = [j for j in left if columns.keys[j] in USUAL["choice"][:7] and not sample.unique(j)]
+    said = [j for j in said if len(sample.values(j)) > 1]
+    if said and roles.isdisjoint(("choice", "scores")):
+        titles = listed([table.header[j] for j in said])
+        notes.append(f"Warning: {titles} may say what was chosen, and is not read.")
     if any(_MARGIN.fullmatch(columns.keys[j]) for j in left):
         notes.append(MARGINS)
     dated = (j for j in left if {"date", "season", "year"} & {*words(table.header[j])})
-    if {"first", "winner"} & {*columns.roles.values()}:
-        if any(len(columns.sample.values(j)) > 1 for j in dated):
-            notes.append("Dates are not used, so old results count as much as new ones.")
+    if roles & {"first", "winner"} and any(len(sample.values(j)) > 1 for j in dated):
+        notes.append("Dates are not used, so old results count as much as new ones.")
     if _is_mirrored(columns, found):
         notes.append("Warning: each game seems to be listed from both sides, and so counts twice.")
 

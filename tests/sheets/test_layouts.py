@@ -99,7 +99,7 @@ def test_random_answers_come_back_from_every_container(tmp_path, layout):
             ["A>(B C D E)", "B>E", "C>E", "D>E"],
             "a little too narrow",
         ),
-        ("first,second,third\nA,B,C\nC,A,\n", ["A>B>C", "C>A"], None),
+        ("first,second,third\nA,B,C\nC,A,\n", ["A>B>C", "C>A"], "not compared there"),
         ("voter,ranking\nv,A > B = C\n", ["A>B=C by v"], None),
         ("id,A,B,C\n7,2,1,3\n8,1,,2\n", ["B>A>C", "A>C"], "1 is best"),
         (
