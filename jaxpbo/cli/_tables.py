@@ -74,6 +74,7 @@ _FLAGS |= {
 
 def flagged(text: str) -> str:
     """A message about Python's arguments, with the command's flags in their place."""
+    text = text.replace("`header`=False", "--no-header")
     return re.sub(r"`(\w+)`", lambda found: _FLAGS.get(found[1], found[0]), text)
 
 

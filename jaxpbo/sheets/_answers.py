@@ -13,6 +13,7 @@ from jaxpbo.sheets import (
     _advice,
     _ballots,
     _best_worst,
+    _conjoint,
     _forms,
     _headers,
     _long,
@@ -21,6 +22,7 @@ from jaxpbo.sheets import (
     _preflib,
     _reading,
     _soundness,
+    _versus,
 )
 from jaxpbo.sheets._columns import Columns, Flags, Layout, UnsureError
 from jaxpbo.sheets._comparisons import Comparisons
@@ -32,9 +34,17 @@ Finder = Callable[[Columns], Layout]
 MOST_ROWS = 5_000_000
 # Those that titles show come before those that only values do.
 _FINDERS: tuple[Finder, ...] = (
-    *(_matrix.named, _long.chosen, _pairs.decided, _best_worst.in_columns, _pairs.sided),
-    *(_ballots.in_columns, _long.ranked, _matrix.bare, _forms.by_item, _ballots.in_one_cell),
-    *(_forms.by_ends, _forms.by_pair, _forms.by_judge, _pairs.untitled),
+    *(_matrix.named, _conjoint.chosen, _pairs.decided, _best_worst.in_columns, _pairs.sided),
+    *(
+        _ballots.in_marks,
+        _ballots.in_columns,
+        _long.ranked,
+        _pairs.listed,
+        _matrix.bare,
+        _forms.by_item,
+        _ballots.in_one_cell,
+    ),
+    *(_forms.by_ends, _versus.by_pair, _forms.by_judge, _pairs.untitled),
 )
 
 
@@ -73,7 +83,13 @@ def read(
         # Every option must match one of the study's own, so a wrong guess is an error.
         opened = _opened(source, codec, saved._replace(encoding="cp1252"), flags, whole)
         opened.table.notes.append("It is not UTF-8, and was read as cp1252.")
-    layout, columns, codec, found, rows = _settled(opened, flags)
+    try:
+        layout, columns, codec, found, rows = _settled(opened, flags)
+    except ValueError as error:
+        if saved.header is not None or not _lacks_header(opened.table):
+            raise
+        bare = _opened(source, codec, saved._replace(header=False), flags, whole)
+        raise ValueError(f"{error}{_bare_advice(bare, flags)}") from None
     _soundness.review(columns, found, rows)
     summary = f"Read {columns.table.source} as {layout}: {_totals(found, codec)}."
     return Sheet(codec, found, columns.table, [summary, *columns.understood()])
@@ -93,22 +109,42 @@ def _opened(source: Any, codec: Codec | None, saved: Saved, flags: Flags, whole:
 
 def _settled(source: _Source, flags: Flags) -> _Reading:
     """The reading, or else an error that names the flags that give one."""
-
-    def attempt(changed: Flags) -> None:
-        table = source.table.take(np.arange(len(source.table)))
-        table.notes = []
-        found = _best(source._replace(table=table), changed, doubts := list[UnsureError]())
-        if found is None or not _soundness.few(found.columns) or not len(found.rows):
-            raise doubts[0] if doubts else ValueError()
-        if any("appears only once" in note for note in found.columns.notes):
-            raise ValueError()
-
     if found := _best(source, flags, doubts := list[UnsureError]()):
         return found
     for doubt in doubts:
-        if advice := _advice.advised(doubt, flags, attempt):
+        if advice := _advice.advised(doubt, flags, functools.partial(_attempt, source)):
             raise ValueError(f"{doubt}{advice}")
     raise ValueError(str(doubts[0]) if doubts else _unknown(source))
+
+
+def _attempt(source: _Source, flags: Flags) -> None:
+    """Raise unless these flags give a sound reading."""
+    table = source.table.take(np.arange(len(source.table)))
+    table.notes = []
+    found = _best(source._replace(table=table), flags, doubts := list[UnsureError]())
+    if found is None or not _soundness.few(found.columns) or not len(found.rows):
+        raise doubts[0] if doubts else ValueError("no layout fits")
+    if found.columns.scattered:
+        raise ValueError("its items appear once each")
+
+
+def _lacks_header(table: Table) -> bool:
+    """Whether most of its titles come again below."""
+    sample, width = Sample(table), range(min(len(table.header), 50))
+    values = sample.values(*width)
+    return 2 * sum(canonical(table.header[j]) in values for j in width) > len(width) > 1
+
+
+def _bare_advice(source: _Source, flags: Flags) -> str:
+    text = ". Its first row looks like an answer"
+    try:
+        _attempt(source, flags)
+    except UnsureError as doubt:
+        advice = _advice.advised(doubt, flags, functools.partial(_attempt, source))
+        return text + f", which `header`=False keeps as one{advice}" * bool(advice)
+    except ValueError:
+        return text
+    return f"{text}. This reads it: `header`=False"
 
 
 def _best(source: _Source, flags: Flags, doubts: list[UnsureError]) -> _Reading | None:
@@ -142,13 +178,10 @@ def _unknown(source: _Source) -> str:
     pair = "winner and loser"
     if codec is not None and not isinstance(codec, Listed):
         pair = f"such as winner_{codec.names[0]} for each parameter"
-    sample, width = Sample(table), range(min(len(table.header), 50))
-    bare = sum(canonical(table.header[j]) in sample.values(*width) for j in width) > 1
     return (
         f"{table.source} needs the columns {pair}; or options with a choice, scores or tallies; "
-        f"or ranks. Its header is {listed(table.header)}. `columns` gives a column its role"
-        + ". Those titles come again below, and `header` says if they are none" * bare
-        + "".join(f". {note[:-1]}" for note in table.notes)
+        f"or ranks. Ratings of single items are not read. Its header is {listed(table.header)}, "
+        "and `columns` gives a column its role" + "".join(f". {note[:-1]}" for note in table.notes)
     )
 
 

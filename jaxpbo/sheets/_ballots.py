@@ -31,8 +31,13 @@ _NO_VOTES |= {"novote", "noranking", "unranked", "exhausted", "nopreference", "n
 _DOUBLED = 1 / 3  # of the rows may name an item twice, as voters do
 
 
-def contests(labels: Sequence[str], among: Sequence[int]) -> dict[str, list[int]]:
-    """Columns whose titles differ only by a place, from the first on, by what is left."""
+def contests(
+    labels: Sequence[str], among: Sequence[int], bare: bool = False
+) -> dict[str, list[int]]:
+    """Columns whose titles differ only by a place, from the first on, by what is left.
+
+    With `bare`, a number in brackets is a place too, as LimeSurvey has it.
+    """
     found: dict[tuple[str, str], dict[int, int]] = {}
     for j in among:
         title = (
@@ -42,7 +47,10 @@ def contests(labels: Sequence[str], among: Sequence[int]) -> dict[str, list[int]
         )
         for number in _NUMBER.finditer(title):
             before, after = squashed(title[: number.start()]), squashed(title[number.end() :])
-            worded = re.search(f"({_WORDS})$", before) or re.match(_WORDS, after)
+            worded = re.search(f"({_WORDS})$", before) or (
+                re.match(_WORDS, after) and not (before and number[0].isdecimal())
+            )
+            worded = worded or (bare and title.endswith(f"[{number[0]}]"))
             if worded or (not before + after and not number[0].isdecimal()):
                 place = int(number[1]) if number[1] else ORDINALS.index(number[0]) + 1
                 found.setdefault((before, after), {}).setdefault(place, j)
@@ -55,7 +63,7 @@ def contests(labels: Sequence[str], among: Sequence[int]) -> dict[str, list[int]
 
 
 def in_columns(columns: Columns) -> Layout:
-    table, sample = columns.table, columns.sample
+    sample = columns.sample
     first = columns.look("first") if columns.asked("first") else None
     among = sorted({*columns.free(), *([] if first is None else [first])})
     found = [
@@ -68,16 +76,14 @@ def in_columns(columns: Columns) -> Layout:
             or (sample.shared(*own) and not sample.unique(*own))
         )
     ]
+    for own in () if found else contests(columns.labels, among, True).values():
+        whole = 2 < len(own) == len(sample.values(*own)) and not sample.among(own[0], own[1:])
+        found += [own] * (whole and first in (None, own[0]) and not sample.numeric(*own))
     found = [own for own in found if not sample.numeric(*own)] or found
     if not found or not columns.by_name:
         return None
     if len(found) > 1:
-        titles = [table.header[own[0]] for own in found]
-        raise UnsureError(
-            f"{table.source} has {len(found)} rankings in each row, from {listed(titles)}",
-            ({"columns": {"first": title}} for title in titles),
-            firm=True,
-        )
+        raise several(columns, found, "first")
     columns.mark("places, from the best", found[0])
     shown = np.column_stack([columns.names.of_cells((j,)) for j in found[0]])
     texts = [text for (text,) in columns.names.index]
@@ -87,10 +93,40 @@ def in_columns(columns: Columns) -> Layout:
         columns.notes.append(f"A place marked {listed(marks)} is passed over.")
     if sample.numeric(*found[0]):
         columns.notes.append("Each column is read as a place, and each number as an item's name.")
-    _drop_repeats(columns, shown)
-    columns.leave(shown.max(axis=1) < 0, "that rank nothing")
-    told = rectangle(shown, np.arange(shown.shape[1]), columns.weights())
-    return "a ranking in each row", completed(columns, told, bool(marks))
+    return "a ranking in each row", _cast(columns, shown, bool(marks))
+
+
+def in_marks(columns: Columns) -> Layout:
+    """A column of 0 and 1 for each candidate at each place, such as "Ale(2)"."""
+    table, first = columns.table, columns.look("first") if columns.asked("first") else None
+    found: dict[str, dict[int, tuple[str, int]]] = {}
+    for j in sorted({*columns.free(), *([] if first is None else [first])}):
+        title = re.fullmatch(r"(?:(.*) - )?(.+)\((\d\d?)\)", table.header[j][:300])
+        if title and columns.sample.values(j) <= {"0", "1"}:
+            found.setdefault(title[1], {})[j] = (title[2].strip(), int(title[3]))
+    races = [own for own in found.values() if len(own) > 3 and first in (None, *own)]
+    if not races or not columns.by_name:
+        return None
+    if len(races) > 1:
+        raise several(columns, [[*own] for own in races], "first")
+    columns.mark("marks", races[0])
+    shown = np.full((len(table), 1 + max(place for _, place in races[0].values())), -1)
+    for j, (name, place) in races[0].items():
+        marked = table.floats(j)[0] == 1
+        shown[marked, place] = np.where(shown[marked, place] == -1, columns.names.of_text(name), -2)
+    if (shown == -2).any():
+        columns.notes.append("A place with more than one mark is passed over.")
+    return "marks for the places in each row", _cast(columns, shown, True)
+
+
+def several(columns: Columns, found: Sequence[Sequence[int]], role: str) -> UnsureError:
+    """For rankings that are not to be mixed, each given by its columns."""
+    titles = [columns.table.header[own[0]] for own in found]
+    return UnsureError(
+        f"{columns.table.source} has {len(found)} rankings in each row, from {listed(titles)}",
+        ({"columns": {role: title}} for title in titles),
+        firm=True,
+    )
 
 
 def in_one_cell(columns: Columns) -> Layout:
@@ -98,20 +134,16 @@ def in_one_cell(columns: Columns) -> Layout:
     table, given = columns.table, columns.look("rank") if columns.asked("rank") else None
     titled = columns.look("ranking", ("ranking", "order")) if given is None else given
     found = [j for j in columns.free() if _is_shuffled(columns, j)] if titled is None else [titled]
-    if not found or not columns.by_name or not (mark := _separator(columns, found[0])):
+    if not found or not columns.by_name or not (mark := separator(columns, found[0])):
         return None
     if len(found) > 1:
-        titles = [table.header[j] for j in found]
-        raise UnsureError(
-            f"{table.source} has a ranking in each of {listed(titles)}",
-            ({"columns": {"rank": title}} for title in titles),
-        )
+        raise several(columns, [[j] for j in found], "rank")
     if titled is None or (mark != ">" and columns.keys[titled] == "order"):
         columns.notes.append(f"{table.header[found[0]]!r} is read as a ranking, from the best.")
     columns.mark("ranking", found)
     cells = table.cells(found[0])
     columns.leave(cells.map(missing, bool), "that rank nothing")
-    orders = [_levels(text, mark) for text in cells.texts]
+    orders = [levels(text, mark) for text in cells.texts]
     told = of_levels(columns, orders, cells.codes, columns.weights())
     return "a ranking in each row", completed(columns, told)
 
@@ -177,6 +209,13 @@ def completed(columns: Columns, told: Told, ballots: bool | None = False) -> Tol
     return Told(starts_of(sizes), told.weights, told.sided, *places)
 
 
+def _cast(columns: Columns, shown: np.ndarray, ballots: bool) -> Told:
+    _drop_repeats(columns, shown)
+    columns.leave(shown.max(axis=1) < 0, "that rank nothing")
+    told = rectangle(shown, np.arange(shown.shape[1]), columns.weights())
+    return completed(columns, told, ballots)
+
+
 def _drop_repeats(columns: Columns, shown: np.ndarray) -> None:
     """An item counts at its highest place. If that is usual, these are no rankings."""
     order = np.argsort(shown, axis=1, kind="stable")
@@ -187,14 +226,14 @@ def _drop_repeats(columns: Columns, shown: np.ndarray) -> None:
         columns.notes.append(f"{count:,} rows name an item twice, which keeps its highest place.")
 
 
-def _separator(columns: Columns, column: int) -> str | None:
+def separator(columns: Columns, column: int) -> str | None:
     cells = [cell for cell in columns.sample.cells(column) if cell]
     if cells and all(">" in cell or "=" in cell for cell in cells[:1]):
         return ">"
     return next((m for m in ">;|," if 2 * sum(m in cell for cell in cells) > len(cells)), None)
 
 
-def _levels(text: str, mark: str) -> list[list[str]]:
+def levels(text: str, mark: str) -> list[list[str]]:
     if mark == ">":
         return [level.split("=") for level in text.split(">")]
     if text.startswith("[") and text.endswith("]"):
@@ -209,9 +248,9 @@ def _is_shuffled(columns: Columns, column: int) -> bool:
     """Whether its cells list the same three or more names in different orders."""
     values, title = columns.sample.values(column), columns.labels[column]
     shown = re.search("(?i)display|present|shown|random|_do$|stimul|choices|options", title)
-    if len(values) < 2 or shown or not (mark := _separator(columns, column)):
+    if len(values) < 2 or shown or not (mark := separator(columns, column)):
         return False
-    lists = [[name.strip() for level in _levels(v, mark) for name in level] for v in values]
+    lists = [[name.strip() for level in levels(v, mark) for name in level] for v in values]
     sets = {frozenset(own) for own in lists}
     whole = len(sets) == 1 and all(2 < len(own) == len({*own}) for own in lists)
     worded = re.search("(?i)rank|order|prefer", title) and not columns.sample.prose(column)

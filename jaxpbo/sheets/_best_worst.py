@@ -73,11 +73,16 @@ def _question(columns: Columns, ends: list[int], weights: np.ndarray, alone: boo
     same = np.unique(texts, return_inverse=True)[1][shown] if texts else shown
     among = (same[:, :2, None] == same[:, None, 2:]).any(axis=2)
     said = {texts[i] for i in np.unique(shown[~blank, :2]).tolist()}
-    if sides and not among[~blank].all() and said <= {*NUMBERS[: len(sides)]}:
-        columns.notes.append("The best and the worst are read as the options' places, from 1.")
-        places = np.array([int(text) + 1 if text in said else 0 for text in texts])[shown[:, :2]]
+    marks = next((m for m in (NUMBERS, LETTERS) if said <= {*m[: len(sides)]}), None)
+    if sides and marks and not among[~blank].all():
+        columns.notes.append(
+            f"The best and the worst are read as the options' places, from {marks[0]}."
+        )
+        places = np.array([marks.index(t) + 2 if t in said else 0 for t in texts])[shown[:, :2]]
         for own in (shown, same):
             own[:, :2] = np.take_along_axis(own, places, axis=1)
+    elif sides and len(sample) > 4 and not any(sample.shared(j, *sides[0]) for j in ends):
+        raise UnsureError(f"{table.source}: the best and the worst are none of the options")
     other = (same[:, 2:, None] != same[:, None, :2]).all(axis=2)
     middle = np.where(other & np.array([*map(bool, texts)], bool)[shown[:, 2:]], shown[:, 2:], -1)
     rows = np.flatnonzero(~blank)

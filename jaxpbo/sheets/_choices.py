@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxpbo._io.tables import listed, missing, readings
 from jaxpbo._io.text import squashed
+from jaxpbo.sheets import _sides
 from jaxpbo.sheets._columns import TIES, Columns, UnsureError
 from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._sides import LETTERS, NUMBERS, Sides, words
@@ -69,14 +70,15 @@ def meaning(columns: Columns, sides: Sides, column: int) -> Meaning:
         return Meaning(names, True)
     codes, plain = _codes(columns, sides, column, rest, notes)
     places = spread(others | codes)
-    if (named >= 0).any() and np.sum(names == UNKNOWN) <= np.sum(places == UNKNOWN):
+    chance = len(rest) < 4 and np.sum(names == UNKNOWN) > 0.3 * len(names) > 3  # as ids 0 and 1
+    if (named >= 0).any() and not chance and np.sum(names == UNKNOWN) <= np.sum(places == UNKNOWN):
         if (places != UNKNOWN).all() and (places != names).any():
             columns.notes.append(
                 f"{title!r} is read as the winner's name; `choices` makes it a side."
             )
         return Meaning(names, True)
     if rest and not codes and count == 2:
-        places = spread(others | _scale(columns, column, rest))
+        places = spread(others | _scale(columns, column, rest, "0.5" in others, notes))
     columns.notes += notes
     return Meaning(places, plain)
 
@@ -106,7 +108,7 @@ def side_of(key: str, sides: Sides) -> int | None:
 
 def _by_name(columns: Columns, sides: Sides, column: int, texts: list[str]) -> np.ndarray:
     """(n,) the side whose name the choice repeats, or -1."""
-    shown = [*map(columns.names.of_cells, sides.columns)]
+    shown = _sides.shown(columns, sides).T
     index = {text: i for i, text in enumerate(texts) if text}
     known = [index.get(canonical(" ".join(key)), -1) for key in columns.names.index]
     found = np.full(len(columns.table), -1)
@@ -179,13 +181,18 @@ def _worded(
         usual |= {"left": 0, "l": 0, "right": count - 1, "r": count - 1}
         usual |= {"middle": 1, "center": 1, "centre": 1} if count == 3 else {}
     usual |= {"h": 0, "home": 0, "a": 1, "away": 1} if texts & {"h", "home"} else {}
+    usual |= {"red": 0, "blue": 1} if marks == ("r", "b") else {}
     known = usual | {mark[0]: i for i, mark in enumerate(marks) if mark.isalpha()} | own
     fillers = _FILLERS | {w for side in sides.columns for j in side for w in words(header[j])}
     said = {text: _said(text, known, fillers) for text in texts}
     digits = {word for word, _ in said.values() if _number(word) is not None}
     places = marks if marks and marks[0].isdecimal() else NUMBERS[:count]
-    if _has_buttons(columns):
+    if has_buttons(columns) or (count > 2 and digits == {"0", *NUMBERS[: count - 1]}):
         places = ("0", *NUMBERS)[:count]
+    none = digits - {*places} if count > 2 and digits > {*places} else set()
+    if none := none if none in ({"0"}, {str(count + 1)}) else set():
+        notes.append(f"A choice of {min(none)} is read as none of them.")
+        digits -= none
     if digits <= {*places} and (digits != {"1"} or marks[:1] == ("1",)):
         known |= {place: i for i, place in enumerate(places)}
         if numbers := [f"{n} for option {known[n] + 1}" for n in sorted(digits & texts)]:
@@ -199,7 +206,7 @@ def _worded(
         for text, (_, grade) in said.items():
             codes[text] = 0.5 + (codes[text] - 0.5) * (grades.index(grade) + 1) / len(grades)
     plain = all(len(word) > 1 or len(text) > 3 for text, (word, _) in said.items())
-    return codes, plain and len({*codes.values()}) > 1
+    return codes | dict.fromkeys(none, SKIP), plain and len({*codes.values()}) > 1
 
 
 def _said(text: str, known: Collection[str], fillers: set[str]) -> tuple[str, int]:
@@ -210,7 +217,10 @@ def _said(text: str, known: Collection[str], fillers: set[str]) -> tuple[str, in
         return key, 2
     if versus := re.fullmatch(r"\W*(\w+) ?(>+|<+) ?(\w+)\W*", text):
         return versus[1 if ">" in versus[2] else 3], 1 + min(len(versus[2]), 2)
-    parts = words(re.sub("arrow|vote|wins?$|won$|(is)?better$|a little", " ", text))
+    bare = (key.removeprefix(word).removesuffix(word) for word in sorted(fillers - _GRADES.keys()))
+    if word := next((own for own in bare if own in known or own.isdecimal()), None):
+        return word, 2
+    parts = words(re.sub(" (than|over) .*|arrow|vote|wins?$|won$|(is)?better$|a little", " ", text))
     named = [word for word in parts if word in known or word.isdecimal()]
     if len(named) != 1 or not fillers.issuperset({*parts} - {*named}):
         return "", 2
@@ -218,15 +228,20 @@ def _said(text: str, known: Collection[str], fillers: set[str]) -> tuple[str, in
     return named[0], next(grades, 2)
 
 
-def _has_buttons(columns: Columns) -> bool:
+def has_buttons(columns: Columns) -> bool:
     """jsPsych counts its buttons from 0."""
     kind = columns.look("trial type", ["trialtype"])
     return kind is not None and any("button" in cell for cell in columns.sample.values(kind))
 
 
-def _scale(columns: Columns, column: int, texts: set[str]) -> dict[str, float]:
+def _scale(
+    columns: Columns, column: int, texts: set[str], halves: bool, notes: list[str]
+) -> dict[str, float]:
     """Numbers that run from one side to the other. Only a title can say which way."""
     title, key = columns.table.header[column], columns.keys[column]
+    if halves and texts == {"0", "1"} and key in ("score", "result", "outcome", "points"):
+        notes.append(f"{title!r} is read as the first option's points; `choices` changes that.")
+        return {"1": 0, "0": 1}
     numbers = {text: n for text in texts if (n := _number(text)) is not None}
     values = sorted({*numbers.values()})
     ends: tuple[float, float] | None = None

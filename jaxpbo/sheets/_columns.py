@@ -108,6 +108,7 @@ class Columns:
         controls: the columns of each, one for each side.
         judges: whether a place's side is the column whose title names its rater.
         graded: whether the weights only say how clear the wins were.
+        scattered: whether nearly every item appears only once.
         heeded: the flags that only some layouts have a use for, and that this one used.
     """
 
@@ -128,6 +129,8 @@ class Columns:
         self.stems: Sequence[str] = ["name"]
         self.controls: dict[str, list[int]] = {}
         self.first_side, self.team, self.judges, self.graded = "first", False, False, False
+        self.answers: Told | None = None  # before any is left out
+        self.scattered = False
         self.faults: list[tuple[np.ndarray, Why]] = []
         self.dropped, self.heeded = np.zeros(len(table), bool), set[str]()
         self._given = {role: table.column(title) for role, title in flags.columns.items()}

@@ -14,11 +14,12 @@ from jaxpbo.sheets._sides import PLACED, Sides, is_named, words
 
 _DECISIVE = re.compile(
     "choice|chos|choos|select|prefer|^pref$|winner|respons|^resp$|answer|^vote|pick|decision|"
-    "verdict|judge?ment|^keys?$|result|^res$|outcome|label|better|^ft$|^score$|click|button|^wl$"
+    "verdict|judge?ment|^keys?$|result|^res$|outcome|label|better|^ft$|^score$|clicked|pressed|"
+    "^wl$|^rating$|slider"
 )
 _NOT_DECISIVE = re.compile(
     "^(corr|toss|expect|gold|target|los[est]|worse|worst|least|less|reject|unchosen|pos|side|serv|"
-    "order|start|stop|time|duration|half|stance|hand|shown|default|predict|favou?r)|"
+    "order|start|stop|time|duration|half|stance|hand|shown|default|predict|favou?r|venue|location)|"
     "^(not|non|id|rt|ms|ht|htr|first|true|count|date|type)$"
 )
 _OF_SURVEYS = re.compile(r"q\d*|v|x|.*(rank|pref|place).*")  # stems that number no options
@@ -32,7 +33,9 @@ def titled(columns: Columns, among: Sequence[int]) -> list[int]:
 
 
 def usual(columns: Columns, sides: Sides) -> int | None:
-    said = (j for j in columns.free() if _choices.side_of(columns.keys[j], sides) is not None)
+    said = (
+        j for j in _others(columns, sides) if _choices.side_of(columns.keys[j], sides) is not None
+    )
     found = columns.look("choice")
     return found if columns.asked("choice") else next(said, found)
 
@@ -87,13 +90,15 @@ def warn_of_others(columns: Columns, sides: Sides, choice: int) -> None:
 
 def _may_be(columns: Columns, column: int) -> bool:
     parts = words(columns.table.header[column])
-    return len(parts) > 6 or not any(map(_NOT_DECISIVE.search, parts))
+    if len(parts) > 6:  # a question, in which most of those words mean nothing
+        return {"worse", "worst", "least", "less"}.isdisjoint(parts)
+    return not any(map(_NOT_DECISIVE.search, parts))
 
 
 def _are_options(columns: Columns, sides: Sides) -> bool:
     """Whether they are so certainly options that a choice is worth looking for."""
     firsts = [side[0] for side in sides.columns]
-    if is_named(sides) or sides.marks in PLACED or not columns.by_name:
+    if is_named(sides) or sides.marks in PLACED or sides.labelled or not columns.by_name:
         return True
     if all(map(_OF_SURVEYS.fullmatch, sides.stems)) and len(sides.stems) == 1:
         return False
@@ -129,6 +134,7 @@ def _candidates(columns: Columns, sides: Sides, but: int | None) -> dict[int, np
             and (j in named or (plain and varied))
         ):
             found[j] = values
+    found = {j: found[j] for j in found if len(sample.values(j)) > 1} or found
     return {j: found[j] for j in found if j in named} or found
 
 

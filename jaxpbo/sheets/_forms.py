@@ -1,17 +1,17 @@
-"""Wide tables as forms and surveys save them: a column for each item, pair or judge."""
+"""Wide tables as forms and surveys save them: a column for each item or judge."""
 
 import collections
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxpbo._io.tables import Table, listed, missing
-from jaxpbo.sheets import _ballots, _best_worst, _choices
-from jaxpbo.sheets._columns import Columns, Layout, UnsureError
+from jaxpbo._io.tables import Table, missing
+from jaxpbo.sheets import _ballots, _best_worst
+from jaxpbo.sheets._columns import Columns, Layout
 from jaxpbo.sheets._sample import canonical
-from jaxpbo.sheets._told import Told, joined, rectangle, require_places
+from jaxpbo.sheets._told import joined, rectangle, require_places
 from jaxpbo.space._codec import Listed
 
 _RANK = re.compile(
@@ -21,8 +21,6 @@ _RANK = re.compile(
 _UNRANKED = ("0", "-99", "-1", "unranked", "not ranked")
 _ENDS = re.compile(r"\b(?:(best|most)|worst|least)\b")
 _SHOWN = re.compile(r"_DO(_|$)|display order", re.IGNORECASE)  # Qualtrics's order on the screen
-_VERSUS = re.compile(r"(?:.*[:?\[] *)?(.+?) (?:or|vs\.?|versus|v\.?) (.+?)[?\] ]*", re.IGNORECASE)
-_OPINIONS = re.compile(r"yes|no|true|false|(fe)?male|.*(agree|satisfied|likely|important).*")
 _WIDEST = 60  # columns, among which every stretch is tried as a ranking
 
 
@@ -35,12 +33,7 @@ def by_item(columns: Columns) -> Layout:
     names = [_items(columns, own) for own in blocks]
     pools = [frozenset(map(canonical, own)) for own in names]
     if len(blocks) > 1 and (len({*pools}) == 1 or not _linked(pools)):
-        titles = [table.header[own[0]] for own in blocks]
-        raise UnsureError(
-            f"{table.source} has {len(blocks)} rankings in each row, from {listed(titles)}",
-            ({"columns": {"rank": title}} for title in titles),
-            firm=True,
-        )
+        raise _ballots.several(columns, blocks, "rank")
     columns.mark("ranks of items", itertools.chain(*blocks))
     weights, parts = columns.weights(False), []
     turned = columns.reverse(
@@ -64,7 +57,7 @@ def by_judge(columns: Columns) -> Layout:
     if name not in names or name is None or not 3 <= len(table) <= 300 or not columns.by_name:
         return None
     others = [j for j in free if j != name and table.header[j] and sample.values(j)]
-    judges = [j for j in others if _are_rankings(_ranks(table, [j]).T, 0.9)]
+    judges = [j for j in others if _are_rankings(_ranks(table, [j]).T)]
     if len(judges) < 2 or len(judges) < 0.7 * len(others):
         return None
     columns.mark("items", [name])
@@ -76,37 +69,6 @@ def by_judge(columns: Columns) -> Layout:
     told = rectangle(shown, ranks, 1.0)
     told = told._replace(at=told.side, side=np.array(judges)[told.at])
     return "a column of ranks for each rater", _ballots.completed(columns, told)
-
-
-def by_pair(columns: Columns) -> Layout:
-    """A column for each pair, whose cells name the winner."""
-    table, said = columns.table, dict[int, dict[str, str]]()
-    for j in columns.free() if columns.by_name else ():
-        if 0 < len(columns.sample.values(j)) <= 5:
-            texts = {canonical(text): text for text in reversed(table.cells(j).texts)}
-            own = {key: text for key, text in texts.items() if _choices.undecided(key) is None}
-            if 0 < len(own) <= 2 and not any(map(_OPINIONS.fullmatch, own)):
-                said[j] = own
-    pool = {key: text for own in said.values() for key, text in own.items()}
-    titled = {j: pair for j in said if (pair := _titled_pair(columns, j, said[j], pool))}
-    plain = {
-        j: own for j, own in said.items() if len(own) == 2 and not columns.sample.numeric(j)
-    } | titled
-    seen = collections.Counter(canonical(name) for own in plain.values() for name in own.values())
-    pairs = {
-        j: own
-        for j, own in sorted(plain.items())
-        if j in titled or any(seen[canonical(name)] > 1 for name in own.values())
-    }
-    distinct = {frozenset(map(canonical, own.values())) for own in pairs.values()}
-    if len(titled) < 2 and (len(distinct) < 3 or len(distinct) < 0.45 * len(pairs)):
-        return None
-    columns.mark("pairs", pairs)
-    if alone := [table.header[j] for j in said if j not in pairs and said[j].keys() <= seen.keys()]:
-        columns.notes.append(f"Warning: the loser of {listed(alone)} is not named anywhere.")
-    weights = columns.weights(False)
-    parts = [_pair(columns, j, pair, weights) for j, pair in pairs.items()]
-    return "a column for each pair", joined(parts)
 
 
 def by_ends(columns: Columns) -> Layout:
@@ -175,19 +137,22 @@ def _checked_ranks(columns: Columns, own: list[int], turned: bool) -> np.ndarray
     return np.nan_to_num(2 * (1000 - places if turned else places), nan=-1).astype(np.int32)
 
 
-def _are_rankings(ranks: np.ndarray, share: float) -> bool:
-    """Whether that share of the rows count from 1 without a tie, or nearly all do with ties.
+def _strict(ranks: np.ndarray) -> float:
+    """Of the rows with two or more ranks, the share that count from 1 without a tie."""
+    ranks = np.sort(ranks[(~np.isnan(ranks)).sum(axis=1) > 1], axis=1)
+    counted = np.isnan(ranks) | (ranks == np.arange(1, ranks.shape[1] + 1))
+    return float(counted.all(axis=1).sum() / max(len(ranks), 1))
 
-    Ratings also have ties, but seldom start at 1 and leave only the gaps that ties leave.
-    """
+
+def _are_rankings(ranks: np.ndarray) -> bool:
+    """Ratings also have ties, but seldom start at 1 and leave only the gaps that ties leave."""
+    if _strict(ranks) > 0.5:
+        return True
     ranks = np.sort(np.minimum(ranks[(~np.isnan(ranks)).sum(axis=1) > 1], 1e6), axis=1)
     if not len(ranks):
         return False
     gap, steps = np.isnan(ranks), np.diff(ranks, axis=1, prepend=0)
-    counted = gap | (ranks == np.arange(1, ranks.shape[1] + 1))
-    if counted.all(axis=1).mean() > share:
-        return True
-    sizes = (~gap).sum(axis=1)
+    counted, sizes = gap | (ranks == np.arange(1, ranks.shape[1] + 1)), (~gap).sum(axis=1)
     averaged = (np.nansum(ranks, axis=1) == sizes * (sizes + 1) / 2) & (ranks % 1 > 0).any(axis=1)
     tied = (counted | (steps == 0)).all(axis=1) | (gap | (steps <= 1)).all(axis=1) | averaged
     return bool(
@@ -208,20 +173,32 @@ def _blocks(columns: Columns, asked: int | None) -> list[list[int]]:
             if np.sum(found <= len(free)) >= 0.8 * np.sum(~np.isnan(found)):
                 ranks[j] = found
 
-    def fits(own: Sequence[int], share: float) -> bool:
-        return len(own) > 2 and _are_rankings(np.column_stack([ranks[j] for j in own]), share)
+    def of(own: Sequence[int]) -> np.ndarray:
+        return np.column_stack([ranks[j] for j in own])
 
     rest = [*ranks]
-    blocks = [own for own in _questions(columns, rest) if fits(own, 0.5)]
-    if fits(rest, 0.9 if blocks else 0.5):
+    if len(rest) < 3:
+        return []
+    share = _strict(of(rest))
+    if share > 0.98:
         return [rest]
-    if blocks or len(rest) > _WIDEST or len(table) < 3:
+    blocks = [own for own in _questions(columns, rest) if len(own) > 2 and _are_rankings(of(own))]
+    if blocks:
         return blocks
-    for size in range(len(rest) - 1, 2, -1):
-        for own in (rest[start : start + size] for start in range(len(rest) - size + 1)):
-            if not any(j in block for block in blocks for j in own) and fits(own, 0.8):
-                blocks.append(own)
-    return sorted(blocks)
+    for own in _parts(rest) if len(rest) <= _WIDEST and len(table) > 2 else ():
+        fresh = not any(j in block for block in blocks for j in own)
+        if fresh and _strict(of(own)) > max(share + 0.02, 0.8) and np.nanmax(of(own)) > 2:
+            blocks.append(own)
+    varied = [j for j in rest if len(table) < 10 or not (ranks[j] == 1).all() or share > 0.5]
+    return sorted(blocks) or [varied] * (len(varied) > 2 and _are_rankings(of(varied)))
+
+
+def _parts(columns: list[int]) -> Iterator[list[int]]:
+    """All but one, and then each stretch from the longest down."""
+    if len(columns) > 3:
+        yield from ([j for j in columns if j != but] for but in columns)
+    for size in range(len(columns) - 2, 2, -1):
+        yield from (columns[start : start + size] for start in range(len(columns) - size + 1))
 
 
 def _questions(columns: Columns, among: Sequence[int]) -> list[list[int]]:
@@ -256,39 +233,3 @@ def _linked(pools: Sequence[frozenset[str]]) -> bool:
     """Whether each set shares an item with another, as the tasks of one design do."""
     seen = collections.Counter(itertools.chain(*pools))
     return all(any(seen[item] > 1 for item in pool) for pool in pools)
-
-
-def _titled_pair(
-    columns: Columns, column: int, said: dict[str, str], pool: dict[str, str]
-) -> dict[str, str] | None:
-    """The two names that a title has, by what the cells say for each."""
-    label = columns.labels[column][:300]
-    versus = _VERSUS.fullmatch(label)
-    parts = {canonical(name): name for name in versus.groups()} if versus else {}
-    if len(parts) == 2 and said.keys() <= parts.keys():
-        return parts | said
-    if len(parts) == 2:
-        given = [*map(canonical, columns.flags.choices[:2])]
-        for codes in (given, ("1", "2"), ("a", "b"), ("left", "right"), ("first", "second")):
-            if said.keys() <= {*codes} and (codes is given or {*codes} <= pool.keys()):
-                if "0" in pool and codes is not given:
-                    return None
-                columns.notes.append(f"{codes[0]!r} is read as the first that a title names.")
-                return dict(zip(codes, parts.values(), strict=True))
-    title = canonical(label)
-    named = {
-        k: t for k, t in pool.items() if k in title and re.search(rf"\b{re.escape(k)}\b", title)
-    }
-    return named if len(named) == 2 and said.keys() <= named.keys() else None
-
-
-def _pair(columns: Columns, column: int, pair: dict[str, str], weights: np.ndarray) -> Told:
-    def side(cell: str) -> float | None:
-        text = canonical(cell)
-        return [*pair].index(text) if text in pair else _choices.undecided(text)
-
-    values = columns.table.cells(column).map(side, float)
-    rows = np.flatnonzero(values != _choices.BLANK)
-    won = (values[rows, None] == np.arange(2)) | (values[rows, None] == _choices.TIE)
-    shown = np.tile([*map(columns.names.of_text, pair.values())], (len(rows), 1))
-    return rectangle(shown, won - 1, weights[rows], rows=rows)

@@ -18,9 +18,30 @@ from jaxpbo.sheets._sides import DECIDED, SCORE, SIDES
 _START = 30  # rows that show what a column holds
 
 
+class _StackedError(Exception):
+    """Stops a reading whose header turns out to take several rows."""
+
+
 def opened(source: Any, most_rows: int, saved: Saved, flags: Flags) -> tuple[Table, list[str]]:
     """The table, and what each of its columns asks."""
-    table = tables.read(source, most_rows, saved, lambda cells: _is_header(cells, flags))
+    seen: list[list[str]] = []
+
+    def is_header(cells: list[str]) -> bool:
+        seen.append(cells)
+        if _stacked(seen):
+            raise _StackedError
+        # Answers such as "1st choice" look like titles too.
+        first = not any(len(row) >= len(cells) and all(row[1:]) for row in seen[:-1])
+        return _is_header(cells, flags) or (
+            first and bool(_ballots.contests(cells, range(len(cells))))
+        )
+
+    try:
+        table = tables.read(source, most_rows, saved, is_header)
+    except _StackedError:
+        table = tables.read(source, most_rows, saved._replace(header=False), lambda _: False)
+        table = _merged(table, len(seen))
+        return table, table.header
     if table.above and _is_an_answer(table):
         table = tables.read(source, most_rows, saved, lambda _: False)
     return (table, table.header) if saved.header is False else _without_subtitles(table)
@@ -70,7 +91,7 @@ def _is_header(cells: list[str], flags: Flags) -> bool:
             outcomes or said or has("choice") or has("wins", "losses")
         ):
             return True
-    return bool(_ballots.contests(cells, range(len(cells))))
+    return False
 
 
 def _is_an_answer(table: Table) -> bool:
@@ -83,26 +104,45 @@ def _is_an_answer(table: Table) -> bool:
     return not len(table) or 2 * sum(table.header[j] in below for j in filled) >= len(filled)
 
 
+def _stacked(rows: list[list[str]]) -> bool:
+    """Whether the last row has items, under questions that span them or are repeated over them."""
+    if len(rows) < 2 or len(rows) > 4 or any(rows[-1][:2]):
+        return False
+    over, under = rows[-2:]
+    filled = [j for j, cell in enumerate(under) if cell]
+    spanned = [j for j in filled if j >= len(over) or over[j] in ("", over[j - 1])]
+    return sum(map(bool, over)) > 2 and len(spanned) > 1 and not any(map(readings, under))
+
+
+def _merged(table: Table, count: int) -> Table:
+    """As SurveyMonkey has them; and cast-vote records, whose other titles are a row lower."""
+    over, under, *rest = _start(table)[count - 2 :]
+    lower = rest[0] if rest and not any(over[:2]) else ("",) * len(over)
+    table, question = table.take(np.arange(count + any(lower), len(table))), ""
+    for j, (title, item) in enumerate(zip(over, under, strict=True)):
+        question = title or question
+        table.header[j] = (
+            " - ".join(filter(None, (question, item * (item != "Response")))) or lower[j]
+        )
+    table.notes.append(f"The header takes {count + any(lower)} rows.")
+    return table
+
+
+def _start(table: Table) -> list[tuple[str, ...]]:
+    start = table.take(np.arange(min(len(table), _START)))
+    return [*zip(*(start.cells(j).tolist() for j in range(len(table.header))), strict=True)]
+
+
 def _without_subtitles(table: Table) -> tuple[Table, list[str]]:
-    """Qualtrics puts its questions under their codes, and SurveyMonkey items under questions."""
-    header, start = table.header, table.take(np.arange(min(len(table), _START)))
-    rows = [*zip(*(start.cells(j).tolist() for j in range(len(header))), strict=True)]
-    ids = [i for i, row in enumerate(rows[:2]) if row and row[0].startswith('{"ImportId"')]
+    """Qualtrics puts its questions under their codes, and may add a row of ids."""
+    header, rows = table.header, _start(table)
+    ids = [i for i, row in enumerate(rows[:2]) if any('{"ImportId"' in cell for cell in row[:3])]
     count = ids[0] + 1 if ids else int(len(rows) > 1 and _are_subtitles(header, rows))
     if not count:
         return table, header
-    labels = header
-    if ids != [0]:
-        labels = [below or title for title, below in zip(header, rows[0], strict=True)]
-    table = table.take(np.arange(count, len(table)))
-    if ids != [0] and not all(header[1:]):
-        question, labels = "", []
-        for title, below in zip(header, rows[0], strict=True):
-            question = title or question
-            labels.append(" - ".join(filter(None, (question, below * (below != "Response")))))
-        table.header[:] = labels
     table.notes.append(f"The header takes {count + 1} rows.")
-    return table, labels
+    labels = [below or title for title, below in zip(header, rows[0], strict=True)]
+    return table.take(np.arange(count, len(table))), header if ids == [0] else labels
 
 
 def _are_subtitles(header: list[str], rows: list[tuple[str, ...]]) -> bool:
@@ -121,7 +161,4 @@ def _are_subtitles(header: list[str], rows: list[tuple[str, ...]]) -> bool:
         if any(cells) and all(missing(cell) or readings(cell) for cell in cells)
     ]
     worded = [j for j in numbers if j in fresh and not missing(first[j])]
-    spanned = [j for j in fresh if j and not header[j]]
-    if len(spanned) > 1 and not first[0]:
-        return True
     return len(worded) > 2 and all(j in worded or not first[j] for j in numbers)

@@ -92,4 +92,5 @@ def _require_repeats(columns: Columns, told: Told, names: list[str]) -> None:
             f"{columns.table.source}: {text}, so there is nothing to rank. It needs columns that "
             "say what each came from, such as a model's name"
         )
+    columns.scattered = True
     columns.notes.append(f"Warning: {text}. Are these the right columns?")

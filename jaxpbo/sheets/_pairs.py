@@ -1,4 +1,4 @@
-"""Layouts with a row for each comparison: a winner and a loser, or sides and what came of them."""
+"""Finding the layouts with a row for each comparison: a winner and a loser, or sides."""
 
 import itertools
 import re
@@ -8,18 +8,18 @@ import numpy as np
 
 from jaxpbo._io.tables import missing
 from jaxpbo._io.text import folded, squashed
-from jaxpbo.sheets import _choices, _deciders, _sides
-from jaxpbo.sheets._choices import BLANK, MARGINS, TIE, UNKNOWN
-from jaxpbo.sheets._columns import NO, TIES, YES, Columns, Layout, UnsureError
-from jaxpbo.sheets._sides import DECIDED, PLACED, SCORE, SIDES, Series, Sides
-from jaxpbo.sheets._told import Told, rectangle
+from jaxpbo.sheets import _ballots, _choices, _deciders, _outcomes, _sides
+from jaxpbo.sheets._columns import TIES, YES, Columns, Layout, UnsureError
+from jaxpbo.sheets._sample import canonical
+from jaxpbo.sheets._sides import DECIDED, NUMBERS, PLACED, SCORE, SIDES, Series, Sides
+from jaxpbo.sheets._told import rectangle, require_places
 
 TALLY = re.compile(
     "(team|player|n|num)?(wins?|won|votes|counts?)|n|winner.*|(is)?(chosen|selected|preferred)"
 )
 RIVALS = ("opponent", "opp", "opponentname", "opposition", "against")
+_TICKS = re.compile("choice|chos|select|prefer|better|best|on$")
 _VAGUE = ("result", "outcome", "label")  # titles of a choice that count for less than scores
-_NEUTRAL = ("neutral", "neutralsite", "neutralvenue", "isneutral", "neutralground", "neutralfield")
 _ENOUGH = 5  # rows, for values to say what titles do not
 
 
@@ -29,9 +29,9 @@ def decided(columns: Columns) -> Layout:
     if sides is None:
         return None
     _sides.adopt(columns, sides, ("winner", "loser"))
-    shown = _shown(columns, sides)
+    shown = _outcomes.options(columns, sides)
     if columns.look("wins") is not None and columns.look("losses") is not None:
-        return "tallies of pairs", _tallies(columns, shown, [], False)
+        return "tallies of pairs", _outcomes.tallied(columns, shown, [], False)
     tie, result = columns.look("tie"), columns.look("result", ("result", "outcome"))
     if tie is not None and columns.keys[tie] != "tie" and columns.sample.numeric(tie):
         tie = tie if columns.is_yes_or_no(tie) else None  # such as the size of a tournament's draw
@@ -77,11 +77,13 @@ def untitled(columns: Columns) -> Layout:
         rest = [j for j in columns.left() if j not in (a, b)]
         tries = [roles | {"choice": header[j]} for j in _deciders.possible(columns, sides, rest)]
         numbers = [j for j in rest if sample.numeric(j) and not sample.unique(j)]
-        if len(numbers) == 2 and sample.shared(*numbers) > 0.3:
+        titles_of = [{*_sides.words(header[j])} for j in numbers]
+        if len(numbers) == 2 and sample.shared(*numbers) > 0.3 and set.intersection(*titles_of):
             tries += [
                 roles | {"first_score": header[numbers[0]], "second_score": header[numbers[1]]}
             ]
-        if not tries and not _deciders.titled(columns, rest) and not _are_placed(columns, a, b):
+        hints = [j for j in rest if 1 < len(sample.values(j)) < 12 and j != columns.look("rater")]
+        if not (tries or hints or _deciders.titled(columns, rest) or _are_placed(columns, a, b)):
             tries = [{"winner": header[i], "loser": header[j]} for i, j in ((a, b), (b, a))]
         if len(pairs) == 1 or (tries and "choice" in tries[0]):
             raise UnsureError(
@@ -118,6 +120,8 @@ def _titled(columns: Columns) -> Iterator[tuple[Sides, list[int], list[int]]]:
         if marks in PLACED:
             series = {stem: own for stem, own in series.items() if len(own) == len(marks)}
         scores, tallies = (_popped(columns, series, kind) for kind in (SCORE, TALLY))
+        tallies = tallies or _ticks(columns, series)
+        scores = scores or _ranks(columns, series)
         if given and (scores or tallies):
             yield Sides(given), scores, tallies
         elif not given and (sides := _sides.found(columns, series, marks)):
@@ -127,6 +131,28 @@ def _titled(columns: Columns) -> Iterator[tuple[Sides, list[int], list[int]]]:
         yield Sides(given, _marks_of(columns, given[0][0], given[1][0])), [], []
     elif own is not None and rival is not None and columns.by_name:
         yield Sides([(own,), (rival,)], ("own", "opponent")), [], []
+    if not given and (sides := _sides.labelled(columns)):
+        yield sides, [], []
+
+
+def _ticks(columns: Columns, series: Series) -> list[int]:
+    """A box for each side, of which one is ticked."""
+    for stem, own in series.items():
+        if len(own) == 2 and _TICKS.search(stem) and all(map(columns.is_yes_or_no, own)):
+            cells = zip(*map(columns.sample.cells, own), strict=True)
+            if not any(a in YES and b in YES for a, b in cells):
+                return series.pop(stem)
+    return []
+
+
+def _ranks(columns: Columns, series: Series) -> list[int]:
+    """A rank for each side, which is too small to be a place in a league."""
+    for stem, own in series.items():
+        if stem.endswith("rank") and len(series) > 1 and stem not in map(squashed, columns.own):
+            values = columns.sample.values(*own)
+            if "1" in values and values <= {*NUMBERS[: max(len(own), 5)]}:
+                return series.pop(stem)
+    return []
 
 
 def _marks_of(columns: Columns, first: int, second: int) -> Sequence[str]:
@@ -163,105 +189,61 @@ def _outcome(columns: Columns, sides: Sides, scores: list[int], tallies: list[in
     given = columns.given("first_score", "second_score")
     both = columns.look("wins") is not None and columns.look("losses") is not None
     counted = two and not given and not columns.asked("choice") and (both or bool(tallies))
-    scores = [j for (j,) in given] if given else scores[:2] * two
+    ranked = bool(scores) and not given and "rank" in columns.keys[scores[0]]
+    fits = len(scores) == len(sides.columns) if ranked else two
+    scores = [j for (j,) in given] if given else scores[: len(sides.columns)] * fits
     if not (given or counted):
         usual = _deciders.usual(columns, sides)
-        if not scores or columns.asked("choice") or columns.keys[usual or 0] not in _VAGUE:
-            choice = None if scores and usual is None else _deciders.best(columns, sides, usual)
+        vague = usual is None or (columns.keys[usual] in _VAGUE and not columns.asked("choice"))
+        if ranked or not (scores and vague):
+            choice = _deciders.best(columns, sides, usual)
         if choice is None and not scores:
             return None
     _sides.adopt(columns, sides, ("first", "second") if two else ["options"] * len(sides.columns))
     columns.first_side = sides.marks[0] if sides.marks in PLACED else "first"
-    shown = _shown(columns, sides)
-    stand = np.full(len(shown), sides.marks[:1] != ("own",)) & ~_neutral(columns)
+    shown = _outcomes.options(columns, sides)
+    stand = ~_outcomes.neutral(columns) & (sides.marks[:1] != ("own",) and not sides.labelled)
     if counted:
         single = not both and all(map(columns.is_yes_or_no, tallies))
         stand &= single or sides.marks in PLACED
-        return "tallies of pairs", _tallies(columns, shown, [] if both else tallies, stand)
+        return "tallies of pairs", _outcomes.tallied(columns, shown, [] if both else tallies, stand)
+    if choice is None and ranked:
+        return "options and their ranks in each row", _outcomes.ranked(
+            columns, shown, scores, stand
+        )
     if choice is None:
-        return "scores of pairs", _scores(columns, shown, scores, stand)
-    return "options and a choice in each row", _chosen(columns, sides, shown, choice, stand)
-
-
-def _shown(columns: Columns, sides: Sides) -> np.ndarray:
-    """(n, sides). After the first two, an option may be left empty."""
-    shown = np.stack([*map(columns.names.of_cells, sides.columns)], axis=1)
-    empty = np.array([not any(key) for key in columns.names.index], bool)[shown]
-    columns.leave(empty.all(axis=1), "with no options")
-    shown[:, 2:][empty[:, 2:]] = -1
-    return shown
-
-
-def _neutral(columns: Columns) -> np.ndarray:
-    found = columns.look("neutral", _NEUTRAL)
-    said: Sequence[str] = (*YES, "neutral")
-    if found is None and columns.first_side == "home":
-        found, said = columns.look("neutral", ("location", "venue", "site")), ("neutral", "n")
-    if found is None:
-        return np.zeros(len(columns.table), bool)
-    neutral = columns.table.cells(found).map(lambda cell: folded(cell) in said, bool)
-    columns.mark("neutral ground", [found] * bool(neutral.any()))
-    return neutral
-
-
-def _tallies(columns: Columns, shown: np.ndarray, own: list[int], stand: np.ndarray | bool) -> Told:
-    columns.mark("wins", own)
-    found = [*own[:2], *map(columns.take, ("ties",) if own else ("wins", "losses", "ties"))]
-    columns.table.settle_decimal(j for j in found if j is not None)
-    counts = np.stack([_tally(columns, j) for j in found], axis=1)
-    rates = counts.sum(axis=1)
-    if len(rates) > 1 and np.allclose(rates, 1, atol=0.02) and (counts % 0.5).any():
-        columns.notes.append("Warning: these are shares, so each row counts as one answer.")
-    kept = counts > 0
-    kept[:, 0] |= ~kept.any(axis=1)  # its items are listed all the same
-    rows, kind = np.nonzero(kept)
-    ranks = np.array([(0, 1), (1, 0), (0, 0)])[kind]
-    stand = np.broadcast_to(stand, len(shown))[rows]
-    return rectangle(shown[rows], ranks, counts[kept], stand, rows)
-
-
-def _tally(columns: Columns, column: int | None) -> np.ndarray:
-    if column is None:
-        return np.zeros(len(columns.table))
-    if columns.sample.values(column) <= {*YES[:5], *NO} and columns.is_yes_or_no(column):
-        return columns.yes(column) * 1.0
-    return columns.amounts(column, needed=columns.table.cells(column).map(bool, bool))
-
-
-def _scores(columns: Columns, shown: np.ndarray, scores: list[int], stand: np.ndarray) -> Told:
-    columns.mark("scores", scores)
-    columns.table.settle_decimal(scores)
-    gaps = [columns.table.cells(j).map(missing, bool) for j in scores]
-    columns.leave(gaps[0] & gaps[1], "with no scores")
-    sign = -1 if columns.reverse("The higher score wins", "The lower score wins") else 1
-    a, b = (sign * columns.floats(j, ~columns.dropped) for j in scores)
-    columns.notes.append(MARGINS)
-    return rectangle(shown, np.stack([a < b, a > b], axis=1), columns.weights(False), stand)
-
-
-def _chosen(
-    columns: Columns, sides: Sides, shown: np.ndarray, choice: int, stand: np.ndarray
-) -> Told:
-    columns.mark("choice", [choice])
-    table, weights = columns.table, columns.weights()
-    values = _choices.meaning(columns, sides, choice).values
-    values[columns.yes(columns.take("tie"))] = TIE
-    columns.leave(values == BLANK, f"with no result in {table.header[choice]!r}")
-    absent = shown[np.arange(len(shown)), np.maximum(values, 0).astype(int)] < 0
-    columns.fault(
-        ((values == UNKNOWN) | absent) & ~columns.dropped,
-        lambda i: (
-            f"{table.header[choice]} is {table.cells(choice)[i]!r}, which names no option, "
-            "side or tie; `choices` gives the values for the first, the second and a tie"
-        ),
+        return "scores of pairs", _outcomes.scored(columns, shown, scores, stand)
+    return "options and a choice in each row", _outcomes.chosen(
+        columns, sides, shown, choice, stand
     )
-    _deciders.warn_of_others(columns, sides, choice)
-    rows = np.arange(len(values), dtype=np.int32)
-    if (split := (values > 0) & (values < 1)).any():
-        rows = np.repeat(rows, 1 + split)
-        second = np.diff(rows, prepend=-1) == 0
-        shares, split = values[rows], split[rows]
-        weights = weights[rows] * np.where(split, np.where(second, shares, 1 - shares), 1)
-        values, shown, stand = np.where(split, second, shares), shown[rows], stand[rows]
-    won = (values[:, None] == np.arange(shown.shape[1])) | (values[:, None] == TIE)
-    return rectangle(shown, won.astype(np.int32) - 1, weights, stand, rows)
+
+
+def listed(columns: Columns) -> Layout:
+    """The options are a list in one cell, as jsPsych saves them, and the choice is one of them."""
+    choice = columns.look("choice")
+    cell = columns.look("options", ("choices", "options", "stimuli", "items", "pair"))
+    if cell is None or choice is None or not columns.by_name:
+        return None
+    if not (mark := _ballots.separator(columns, cell)):
+        return None
+    table, said = columns.table, columns.table.cells(choice)
+    lists = [
+        [n.strip() for (n, *_) in _ballots.levels(text, mark)] for text in table.cells(cell).texts
+    ]
+    width = max(map(len, lists))
+    require_places(table.source, len(table) * width)
+    codes = [[*map(columns.names.of_text, own), *[-1] * (width - len(own))] for own in lists]
+    shown = np.array(codes)[table.cells(cell).codes]
+    columns.mark("options", [cell])
+    columns.mark("choice", [choice])
+    columns.leave((shown[:, 1:] < 0).all(axis=1) | said.map(missing, bool), "with no choice")
+    index = {canonical(text): i for (text,), i in columns.names.index.items()}
+    won = shown == said.map(lambda text: index.get(canonical(text), -2), int)[:, None]
+    if _choices.has_buttons(columns) and not won.any(axis=1)[~columns.dropped].all():
+        columns.notes.append(f"{table.header[choice]!r} is read as a button's number, from 0.")
+        won = (table.floats(choice)[0][:, None] == np.arange(width)) & (shown >= 0)
+    why = f"{table.header[choice]} is none of the {table.header[cell]}"
+    columns.fault(~won.any(axis=1) & ~columns.dropped, lambda _: why)
+    return "a list of options and a choice in each row", rectangle(
+        shown, won - 1, columns.weights(), True
+    )

@@ -27,6 +27,7 @@ def checked(columns: Columns, told: Told, whole: bool) -> tuple[Codec, Compariso
     }
     rater = None if columns.judges else columns.take("rater")
     table.require_computed(columns.roles)
+    columns.answers = told
     told = told.take(~told.any(columns.dropped[told.at]))
     if columns.codec is None and not told.weights.any():
         raise UnsureError(f"{table.source} has no answers")
@@ -35,6 +36,10 @@ def checked(columns: Columns, told: Told, whole: bool) -> tuple[Codec, Compariso
     codec, options, told = _with_options(columns, told)
     shown, sizes = told.shown, told.sizes
     twice = _checks.repeated(told, shown)
+    twins = told.any(twice)
+    if len(columns.stems) > 1 and 0 < twins.sum() < 0.25 * len(twins):  # as random designs draw
+        columns.notes.append(f"{twins.sum():,} questions show one option twice, and were left out.")
+        twice[:] = False
     again = dict(zip(told.at[twice].tolist(), shown[twice].tolist(), strict=True))
     columns.fault(
         told.at[twice],
@@ -43,7 +48,7 @@ def checked(columns: Columns, told: Told, whole: bool) -> tuple[Codec, Compariso
     unfit = (sizes < 2) | (sizes > MOST_RANKED)
     why = f"a comparison needs a list of 2 to {MOST_RANKED} options"
     columns.fault(told.rows[unfit], lambda _: why)
-    told = told.take(~(unfit | told.any(twice)))
+    told = told.take(~(unfit | twins))
     raters, by = _raters(columns, told, rater)
     told, by = told.take(by > -2), by[by > -2]
     told = told._replace(ranks=_checks.dense(told))

@@ -49,7 +49,7 @@ class Sample:
 
     def prose(self, *columns: int) -> bool:
         values = self.values(*columns)
-        return sum(map(len, values)) > 60 * len(values)
+        return sum(value.count(" ") for value in values) > 9 * len(values)
 
     def varied(self, *columns: int) -> bool:
         """Whether it has more values than an attribute has levels."""

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxpbo._io.tables import listed
 from jaxpbo._io.text import folded, squashed
 from jaxpbo.sheets._advice import spelt
@@ -45,6 +47,7 @@ class Sides(NamedTuple):
     marks: Marks = ()
     stems: Sequence[str] = ("",)
     team: bool = False
+    labelled: bool = False  # whether the marks name kinds of option, such as bus and car
 
 
 def words(title: str) -> list[str]:
@@ -66,6 +69,13 @@ def found(columns: Columns, series: Series, marks: Marks) -> Sides | None:
     return Sides(sides, marks[: len(sides)], stems, bool(team))
 
 
+def shown(columns: Columns, sides: Sides) -> np.ndarray:
+    """(n, sides) indices into `columns.names`."""
+    labels = [sides.marks[i : i + sides.labelled] for i in range(len(sides.columns))]
+    own = zip(sides.columns, labels, strict=True)
+    return np.stack([columns.names.of_cells(side, *label) for side, label in own], axis=1)
+
+
 def is_named(sides: Sides) -> bool:
     """Whether their titles are usual ones for items."""
     return len(sides.stems) == 1 and re.sub("(name|id)$", "", sides.stems[0]) in ITEMS
@@ -79,6 +89,8 @@ def adopt(columns: Columns, sides: Sides, roles: Sequence[str]) -> None:
     series, columns.team = [*zip(*sides.columns, strict=True)], sides.team
     if sides.team:
         columns.notes.append("Each team is one item, in whatever order; its players are not rated.")
+    elif sides.labelled:
+        columns.stems = ["alternative", *sides.stems]
     elif columns.by_name and len(series) > 1:
         titles = ([header[j] for j in own] for own in series)
         columns.stems = [_common(own) or s for own, s in zip(titles, sides.stems, strict=True)]
@@ -96,15 +108,33 @@ def adopt(columns: Columns, sides: Sides, roles: Sequence[str]) -> None:
             columns.mark("control", numbers)
 
 
-def is_aside(title: str) -> bool:
-    """Whether it is of a note, a time or a place on the screen, which no attribute is."""
-    return not (_ASIDE - {"location", "side"} | _TIMES).isdisjoint(words(title))
+def is_aside(columns: Columns, column: int) -> bool:
+    """Whether it holds a note, a time or a place on the screen, which no attribute is."""
+    parts, sample = {*words(columns.table.header[column])}, columns.sample
+    placed = parts & {"pos", "position", "rowpos"} and (len(parts) == 1 or sample.numeric(column))
+    timed = parts & _TIMES and sample.varied(column)
+    return bool(placed or timed or parts & {"note", "notes", "comment", "comments"})
+
+
+def labelled(columns: Columns) -> Sides | None:
+    """Columns such as cost_bus and cost_car, beside a choice that holds bus or car."""
+    for j in columns.free()[:100] if columns.codec is None else ():
+        values = columns.sample.values(j)
+        if not 1 < len(values) <= 12 or not all(len(v) > 1 and v.isalpha() for v in values):
+            continue
+        marks = sorted(values)
+        series = {s: own for s, own in columns.series(marks).items() if len(own) == len(marks)}
+        if series and all(columns.sample.numeric(*own) for own in series.values()):
+            return Sides([*zip(*series.values(), strict=True)], marks, [*series], labelled=True)
+    return None
 
 
 def _identity(columns: Columns, series: Series) -> list[str]:
     sample, header = columns.sample, columns.table.header
     if own := [s for s in map(squashed, columns.own) if s in series]:
         return own[:1]
+    if len(sample) > 4:
+        series = {s: own for s, own in series.items() if len(sample.values(*own)) > 1} or series
     if len(series) == 1:
         return [*series]
     bare = {re.sub("(name|id)$", "", s): s for s in sorted(series, key=lambda s: "name" in s)}
@@ -122,6 +152,8 @@ def _identity(columns: Columns, series: Series) -> list[str]:
     def says(stem: str, usual: set[str]) -> bool:
         return not usual.isdisjoint(words(header[series[stem][0]]))
 
+    if len(fresh) == len(series):
+        return [min(series, key=lambda s: sample.prose(*series[s]))]
     stems = without([*series], fresh if {*text} - fresh else set())
     fixed = {s for s in stems if all(len(sample.values(j)) < 2 for j in series[s])}
     if len(sample) > 4:

@@ -22,11 +22,20 @@ _FILTER = re.compile(
     "(is)?(in)?valid|finished|excluded?|practice|attention(check)?|passed|flagged|spam|"
     "criteri(on|a)|dimension|aspect|assignmentstatus|distributionchannel"
 )
-_MARGIN = re.compile("(w|l|winner|loser|winning|losing)?(score|goals|margin|sets)|ft[ha]g|pts[wl]")
+_SIDES = ("winner", "loser", "first", "second", "options", "option", "best", "worst")
+_MARGIN = re.compile(
+    "(w|l|winner|loser|winning|losing)?(score|goals|margin|sets)|(ft)?[hav]g(oal)?|pts[wl]"
+)
 
 
 def few(columns: Columns) -> bool:
-    return len(_invalid(columns)) <= max(_FEW, _FEW_SHARE * len(columns.table))
+    """Whether the invalid rows are slips. In a long table, each takes its question with it."""
+    rows, told = _invalid(columns), columns.answers
+    if len(rows) <= _FEW or len(rows) > _FEW_SHARE * len(columns.table):
+        return len(rows) <= _FEW
+    return told is None or told.any(np.isin(told.at, rows)).sum() <= 2 * _FEW_SHARE * len(
+        told.weights
+    )
 
 
 def refusal(columns: Columns) -> UnsureError:
@@ -96,7 +105,7 @@ def _splits(
     columns: Columns, found: Comparisons, rows: np.ndarray, left: list[int]
 ) -> Iterator[str]:
     """Warnings of columns whose values go with different orders, or whose titles say so."""
-    candidates = [*_levels(columns, left)]
+    candidates = [j for j in _levels(columns, left) if not _is_of_a_side(columns, j)]
     if not candidates or not len(rows):
         return
     some = spread(len(rows), _ANSWERS)
@@ -126,6 +135,14 @@ def _splits(
                 f"Warning: the rows where {title!r} is {listed(cells.texts, 4)} {what}, and all "
                 f"count. To keep some, use such as {spelt(where={title: value})}."
             )
+
+
+def _is_of_a_side(columns: Columns, column: int) -> bool:
+    """Such as the winner's id, which splits any result."""
+    parts = {*words(columns.table.header[column])}
+    sides = [j for j, role in columns.roles.items() if role in _SIDES]
+    named = parts & {"winner", "loser", "winning", "losing", "chosen", "rejected", "w", "l"}
+    return bool(named) or any(columns.sample.decides([j], [column]) for j in sides[:20])
 
 
 def _differs(items: np.ndarray, merit: np.ndarray, inside: np.ndarray) -> bool:

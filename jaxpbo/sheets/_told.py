@@ -69,15 +69,15 @@ class Names:
     def of_text(self, text: str) -> int:
         return self._added((text,), 0, ())
 
-    def of_cells(self, side: Side) -> np.ndarray:
-        """(n,) the index of each row's option."""
+    def of_cells(self, side: Side, *label: str) -> np.ndarray:
+        """(n,) the index of each row's option. A label, from the titles, goes before its cells."""
         if side not in self._sides:
             columns = [*map(self._table.cells, side)]
             codes = combined([column.codes for column in columns])
             rows = firsts(codes)
             texts = ([*map(c.texts.__getitem__, c.codes[rows].tolist())] for c in columns)
             keys = zip(zip(*texts, strict=True), rows.tolist(), strict=True)
-            found = [self._added(key, row, side) for key, row in keys]
+            found = [self._added(label + key, row, side) for key, row in keys]
             self._sides[side] = np.array(found, np.int32)[codes]
         return self._sides[side]
 
