@@ -111,7 +111,8 @@ def _stacked(rows: list[list[str]]) -> bool:
     over, under = rows[-2:]
     filled = [j for j, cell in enumerate(under) if cell]
     spanned = [j for j in filled if j >= len(over) or over[j] in ("", over[j - 1])]
-    return sum(map(bool, over)) > 2 and len(spanned) > 1 and not any(map(readings, under))
+    items = {under[j] for j in spanned}
+    return sum(map(bool, over)) > 2 and len(items) > 1 and not any(map(readings, under))
 
 
 def _merged(table: Table, count: int) -> Table:
@@ -136,7 +137,11 @@ def _start(table: Table) -> list[tuple[str, ...]]:
 def _without_subtitles(table: Table) -> tuple[Table, list[str]]:
     """Qualtrics puts its questions under their codes, and may add a row of ids."""
     header, rows = table.header, _start(table)
-    ids = [i for i, row in enumerate(rows[:2]) if any('{"ImportId"' in cell for cell in row[:3])]
+    ids = [
+        i
+        for i, row in enumerate(rows[:2])
+        if any('{"importid"' in folded(cell) for cell in row[:3])
+    ]
     count = ids[0] + 1 if ids else int(len(rows) > 1 and _are_subtitles(header, rows))
     if not count:
         return table, header

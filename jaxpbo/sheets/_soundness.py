@@ -1,5 +1,6 @@
 """Whether a reading can be trusted: its invalid rows, and what the columns left out say of it."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ from jaxpbo.sheets._columns import USUAL, Columns, UnsureError
 from jaxpbo.sheets._comparisons import Comparisons
 from jaxpbo.sheets._sample import canonical, spread
 from jaxpbo.sheets._sides import words
+from jaxpbo.sheets._told import combined, firsts, starts_of
 
 _FEW, _FEW_SHARE = 2, 0.1  # invalid rows: so many, or such a share of them, are slips
 _LEVELS = 12  # at most, in a column that may split the answers
@@ -60,7 +62,7 @@ def review(columns: Columns, found: Comparisons, rows: np.ndarray) -> None:
                 f"WARNING: THAT IS {count / len(table):.0%} OF THE ROWS. The file is probably "
                 "misread, and the rest may give a wrong order."
             )
-    notes += _splits(columns, found, rows, left)
+    notes += itertools.islice(_splits(columns, found, rows, left), 3)
     roles, sample = {*columns.roles.values()}, columns.sample
     said = [j for j in left if columns.keys[j] in USUAL["choice"][:7] and not sample.unique(j)]
     said = [j for j in said if len(sample.values(j)) > 1]
@@ -108,33 +110,39 @@ def _splits(
     candidates = [j for j in _levels(columns, left) if not _is_of_a_side(columns, j)]
     if not candidates or not len(rows):
         return
-    some = spread(len(rows), _ANSWERS)
-    table = columns.table.take(rows[some])
-    sizes = np.diff(found.starts)[some]
-    answer = np.repeat(np.arange(len(some)), sizes)
-    places = (
-        found.starts[some][answer] + np.arange(len(answer)) - (np.cumsum(sizes) - sizes)[answer]
-    )
-    ranks = np.where(found.ranks[places] < 0, sizes[answer], found.ranks[places])
-    merit = np.sign((np.bincount(answer, ranks) / sizes)[answer] - ranks)
-    items = np.unique(found.shown[places], return_inverse=True)[1]
-    warned = 0
+    at, items, merit = _merits(found, rows)
+    some, row = np.unique(at, return_inverse=True)
+    table = columns.table.take(some)
     for j in candidates:
         cells, title = table.cells(j), table.header[j]
-        if not title or not 1 < len(cells.texts) <= 2 * _LEVELS or warned > 2:
+        if not title or not 1 < len(cells.texts) <= 2 * _LEVELS:
             continue
-        codes, counts = cells.codes[answer], np.bincount(cells.codes)
+        codes, counts = cells.codes[row], np.bincount(cells.codes)
         split = any(_differs(items, merit, codes == level) for level in range(len(counts)))
         if split or _FILTER.fullmatch(columns.keys[j]):
             good = [text for text in cells.texts if canonical(text) in ("true", "yes", "1")]
             usual = good if re.match("(is)?valid|finished|passed", columns.keys[j]) else []
             value = (*usual, cells.texts[counts.argmax()])[0]
             what = "give different orders" if split else "may not belong together"
-            warned += 1
             yield (
                 f"Warning: the rows where {title!r} is {listed(cells.texts, 4)} {what}, and all "
                 f"count. To keep some, use such as {spelt(where={title: value})}."
             )
+
+
+def _merits(found: Comparisons, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows, items and how each fared there, from -1 to 1. A row's answers are not independent."""
+    some = np.flatnonzero(np.isin(rows, rows[spread(len(rows), _ANSWERS)]))
+    sizes = np.diff(found.starts)[some]
+    answer = np.repeat(np.arange(len(some)), sizes)
+    places = (found.starts[some] - starts_of(sizes)[:-1])[answer] + np.arange(len(answer))
+    ranks = np.where(found.ranks[places] < 0, sizes[answer], found.ranks[places])
+    merit = np.sign((np.bincount(answer, ranks) / sizes)[answer] - ranks)
+    at, weights = rows[some][answer], found.weights[some][answer]
+    items = np.unique(found.shown[places], return_inverse=True)[1]
+    cell = combined([at, items])
+    first = firsts(cell)
+    return at[first], items[first], np.bincount(cell, weights * merit) / np.bincount(cell, weights)
 
 
 def _is_of_a_side(columns: Columns, column: int) -> bool:
@@ -142,7 +150,8 @@ def _is_of_a_side(columns: Columns, column: int) -> bool:
     parts = {*words(columns.table.header[column])}
     sides = [j for j, role in columns.roles.items() if role in _SIDES]
     named = parts & {"winner", "loser", "winning", "losing", "chosen", "rejected", "w", "l"}
-    return bool(named) or any(columns.sample.decides([j], [column]) for j in sides[:20])
+    many = len(columns.sample.values(column)) > 2
+    return bool(named) or (many and any(columns.sample.decides([j], [column]) for j in sides[:20]))
 
 
 def _differs(items: np.ndarray, merit: np.ndarray, inside: np.ndarray) -> bool:

@@ -6,46 +6,17 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from exports import read, said, written
 from layouts import CONTAINERS, LAYOUTS, NAMES, random_duels, records, rows_of, tally, workbook
 from studies import content, create
 
 from jaxpbo._io.tables import Saved
-from jaxpbo.sheets import _answers
-from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue, Float
-from jaxpbo.space._codec import Listed
 
 DRINKS = Catalogue(["Ale", "Bock", "Cider", "Dry"])
 ORDERS = "# DATA TYPE: toc\n" + "".join(
     f"# ALTERNATIVE NAME {i + 1}: {n}\n" for i, n in enumerate("ABCD")
 )
-
-
-def read(source, space=None, saved=None, **flags):
-    return _answers.read(source, space and Listed(space), saved or Saved(), Flags(**flags))
-
-
-def written(folder, data, name="a.csv"):
-    (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
-    return folder / name
-
-
-def said(sheet):
-    """Each answer as text, such as "2 A>B=C", where the unranked are in brackets."""
-
-    def text(options, ranks):
-        names = [option["name"] for option in options]
-        levels = (
-            sorted(n for n, r in zip(names, ranks, strict=True) if r == at)
-            for at in range(max(ranks) + 1)
-        )
-        rest = sorted(n for n, r in zip(names, ranks, strict=True) if r < 0)
-        return ">".join([*map("=".join, levels), *[f"({' '.join(rest)})"] * bool(rest)])
-
-    return [
-        f"{c.times} " * (c.times > 1) + text(*c[:2]) + f" by {c.rater}" * bool(c.rater)
-        for c in sheet.comparisons
-    ]
 
 
 def duels_of(sheet):
