@@ -147,6 +147,8 @@ pairs(
 pairs("one_score", "Team 1,FT,Team 2", lambda i, a, b, k: [a, ("3-1", "0-2")[k], b])
 pairs("points", "Visitor,PTS,Home,PTS", lambda i, a, b, k: [a, 110 - 20 * k, b, 100])
 pairs("corners", "R_fighter,B_fighter,Winner", lambda i, a, b, k: [a, b, ("Red", "Blue")[k]])
+pairs("goals", "Home,Away,HG,AG", lambda i, a, b, k: [a, b, 2 - 2 * k, 1])
+pairs("ids", "left_id,right_id,winner_id", lambda i, a, b, k: [a, b, (a, b)[k]])
 pairs("own_view", "team,opponent,result", lambda i, a, b, k: [a, b, "WL"[k]])
 pairs("other_words", "Heim,Gast,Sieger", lambda i, a, b, k: [a, b, (a, b)[k]])
 pairs(
@@ -154,6 +156,16 @@ pairs(
     "system1Id,system1rank,system2Id,system2rank",
     lambda i, a, b, k: [a, 1 + 2 * k, b, 2],
 )
+
+
+@export(2)
+def batches(asked):
+    header = [f"Input.img{q}_{side}" for q in (1, 2) for side in "ab"]
+    rows = [
+        [*a[0], *b[0], *("ab"[shown.index(order[0])] for shown, order in (a, b))]
+        for a, b in zip(asked[::2], asked[1::2] or asked, strict=False)
+    ]
+    return [[*header, "Answer.choice1", "Answer.choice2"], *rows], in_full(asked)
 
 
 @export(3)
@@ -191,6 +203,15 @@ def long_ends(asked):
 def races(asked):
     rows = [[f"T{i}", j + 1, t] for i, (_, order) in enumerate(asked) for j, t in enumerate(order)]
     return [["Track", "Position", "Driver"], *rows], in_full(asked)
+
+
+@export(4)
+def races_with_a_winner(asked):
+    rows, answers = races(asked)
+    return [
+        ["race_id", "place", "horse", "won"],
+        *([*r, int(r[1] == 1)] for r in rows[1:]),
+    ], answers
 
 
 @export(3)
@@ -272,6 +293,16 @@ def cast(asked):
 def cast_votes(asked):
     header = [f"Mayor Choice {j} of 3 (0{j}4306)" for j in (1, 2, 3)]
     return [header, *([order[0], "undervote", order[1]] for _, order in asked)], cast(asked)
+
+
+@export(5)
+def long_ballots(asked):
+    rows = [
+        [i, place + 1, name]
+        for i, (_, order) in enumerate(asked)
+        for place, name in enumerate([*order[:2], "undervote"])
+    ]
+    return [["ballot_id", "rank", "candidate_name"], *rows], cast(asked)
 
 
 @export(5, titles=4)

@@ -21,6 +21,7 @@ from jaxpbo.sheets import (
     _pairs,
     _preflib,
     _reading,
+    _repeats,
     _soundness,
     _versus,
 )
@@ -34,7 +35,14 @@ Finder = Callable[[Columns], Layout]
 MOST_ROWS = 5_000_000
 # Those that titles show come before those that only values do.
 _FINDERS: tuple[Finder, ...] = (
-    *(_matrix.named, _conjoint.chosen, _pairs.decided, _best_worst.in_columns, _pairs.sided),
+    *(
+        _matrix.named,
+        _conjoint.chosen,
+        _pairs.decided,
+        _best_worst.in_columns,
+        _repeats.numbered,
+        _pairs.sided,
+    ),
     *(
         _ballots.in_marks,
         _ballots.in_columns,

@@ -26,8 +26,8 @@ ORDINALS = (
 )
 _NUMBER = re.compile(rf"(\d{{1,3}})(st|nd|rd|th)?(?!\d)|{'|'.join(ORDINALS)}")
 _WORDS = "rank|place|position|pos|preference|pref|choice"
-_NO_VOTES = {"undervote", "overvote", "skipped", "skip", "blank", "undervotes", "overvotes"}
-_NO_VOTES |= {"novote", "noranking", "unranked", "exhausted", "nopreference", "noselection"}
+NO_VOTES = {"undervote", "overvote", "skipped", "skip", "blank", "undervotes", "overvotes"}
+NO_VOTES |= {"novote", "noranking", "unranked", "exhausted", "nopreference", "noselection"}
 _DOUBLED = 1 / 3  # of the rows may name an item twice, as voters do
 
 
@@ -87,7 +87,7 @@ def in_columns(columns: Columns) -> Layout:
     columns.mark("places, from the best", found[0])
     shown = np.column_stack([columns.names.of_cells((j,)) for j in found[0]])
     texts = [text for (text,) in columns.names.index]
-    marks = [text for text in texts if squashed(text) in _NO_VOTES]
+    marks = [text for text in texts if squashed(text) in NO_VOTES]
     shown[np.array([missing(text) or text in marks for text in texts], bool)[shown]] = -1
     if marks:
         columns.notes.append(f"A place marked {listed(marks)} is passed over.")
@@ -139,6 +139,9 @@ def in_one_cell(columns: Columns) -> Layout:
     if len(found) > 1:
         raise several(columns, [[j] for j in found], "rank")
     if titled is None or (mark != ">" and columns.keys[titled] == "order"):
+        worded = re.search("(?i)rank|prefer", columns.labels[found[0]]) or given is not None
+        if columns.look("choice") is not None and not worded:
+            return None  # it may be the order in which they were shown
         columns.notes.append(f"{table.header[found[0]]!r} is read as a ranking, from the best.")
     columns.mark("ranking", found)
     cells = table.cells(found[0])

@@ -62,6 +62,8 @@ def _question(columns: Columns, ends: list[int], weights: np.ndarray, alone: boo
             f"{table.source} has numbers for the best and the worst, and not the options that "
             "were shown; add a column for each, or give a row to each"
         )
+    if not sides and _sides.are_totals(columns, ends):
+        raise UnsureError(f"{table.source} has each item's totals, and not the answers themselves")
     if not sides:
         columns.notes += ["No other options were found, so the best beats only the worst."] * (
             not alone or bool(columns.left())

@@ -197,6 +197,7 @@ def _worded(
         known |= {place: i for i, place in enumerate(places)}
         if numbers := [f"{n} for option {known[n] + 1}" for n in sorted(digits & texts)]:
             notes.append(f"{header[column]!r} is read as {', '.join(numbers)}.")
+    even = {"x"} & texts if count == 2 and digits == {"1", "2"} else set()  # as on a pools coupon
     said = {text: pair for text, pair in said.items() if pair[0] in known}
     grades = sorted({grade for _, grade in said.values()}) if count == 2 else []
     codes = {text: float(known[word]) for text, (word, _) in said.items()}
@@ -206,7 +207,8 @@ def _worded(
         for text, (_, grade) in said.items():
             codes[text] = 0.5 + (codes[text] - 0.5) * (grades.index(grade) + 1) / len(grades)
     plain = all(len(word) > 1 or len(text) > 3 for text, (word, _) in said.items())
-    return codes | dict.fromkeys(none, SKIP), plain and len({*codes.values()}) > 1
+    plain &= len({*codes.values()}) > 1
+    return codes | dict.fromkeys(none, SKIP) | dict.fromkeys(even, TIE), plain
 
 
 def _said(text: str, known: Collection[str], fillers: set[str]) -> tuple[str, int]:

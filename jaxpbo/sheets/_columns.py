@@ -38,7 +38,7 @@ USUAL: dict[str, tuple[str, ...]] = {
     "best": ("best", "most", "mostpreferred", "favourite", "favorite"),
     "worst": ("worst", "least", "leastpreferred"),
     "question": ("question", "questionid", "trial", "task", "set", "ballot", "race", "round"),
-    "rank": ("rank", "place", "ranking", "position"),
+    "rank": ("rank", "place", "ranking", "position", "voterank"),
     "item": ITEMS[1:],
     "count": ("count", "counts", "freq", "frequency"),
     "weight": ("weight", "weights", "sampleweight", "surveyweight", "voteweight"),
@@ -196,8 +196,7 @@ class Columns:
         table, count, found = self.table, self.take("count"), np.ones(len(self.table))
         if count is None and vague and (j := self.look("count", _VAGUE_COUNTS)) is not None:
             values = table.floats(j)[0]
-            numbering = len(values) > 0 and values[0] < 2 and (np.diff(values) == 1).all()
-            if not numbering and ((values >= 0) & (values % 1 == 0)).all():
+            if not _numbers_rows(values) and ((values >= 0) & (values % 1 == 0)).all():
                 count = self.take("count", _VAGUE_COUNTS)
                 self.notes.append(f"{table.header[j]!r} is read as a count.")
         if count is not None:
@@ -206,7 +205,8 @@ class Columns:
         if weight is None:
             return found
         if not self.asked("weight"):
-            if not vague or count is not None or not (table.floats(weight)[0] >= 0).all():
+            values = table.floats(weight)[0]
+            if not vague or count is not None or _numbers_rows(values) or not (values >= 0).all():
                 return found
             self.notes.append(f"{table.header[weight]!r} is read as a count or weight.")
         self.mark("weight", [weight])
@@ -302,3 +302,7 @@ def series(free: Mapping[str, int], marks: Sequence[str]) -> dict[str, list[int]
                 found.setdefault(before + after, [free[before + m + after] for m in marks[:size]])
                 break
     return found
+
+
+def _numbers_rows(values: np.ndarray) -> bool:
+    return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())

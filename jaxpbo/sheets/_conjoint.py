@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxpbo._io.tables import missing
 from jaxpbo.sheets import _best_worst, _deciders, _long
-from jaxpbo.sheets._columns import ITEMS, USUAL, Columns, Layout, UnsureError
+from jaxpbo.sheets._columns import USUAL, Columns, Layout, UnsureError
 from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._sides import SIDES, is_aside, words
 from jaxpbo.sheets._told import Side, Told, combined, firsts, require_places, starts_of
@@ -24,6 +24,16 @@ _PLACE = re.compile(
     "(alt|alternative|profile|concept|option|pos|position|side|slot|order)(id|no|num)?"
 )
 _OUTCOMES = {"rating", "rank", "score", "utility", "prob", "probability", "confidence"}
+_PROFILES = (
+    "candidate",
+    "model",
+    "option",
+    "condition",
+    "product",
+    "alternative",
+    "title",
+    "image",
+)
 _FEW = 10  # questions, which a table of pairs may seem to have by chance
 
 
@@ -35,6 +45,9 @@ def chosen(columns: Columns) -> Layout:
         if (found := _questions(columns, own, marks)) is None:
             continue
         keys, groups = found
+        rank = columns.look("rank")
+        if rank is not None and len(own) == 1 and _repeats_rank(columns, rank, marks):
+            return None
         if len(own) == 1 and None not in (columns.look("best"), columns.look("worst")):
             wanted = {
                 columns.table.header[own[0]]: columns.table.cells(own[0])[
@@ -47,7 +60,11 @@ def chosen(columns: Columns) -> Layout:
         columns.mark("question", (j for j in keys if j != columns.look("rater")))
         _long.reserve_controls(columns)
         place = _place(columns, groups)
-        told = _long.grouped(columns, groups, _attributes(columns, groups, marks), place)
+        side = _attributes(columns, groups, marks)
+        if len(side) > 1:
+            blank = [columns.table.cells(j).map(missing, bool) for j in side]
+            columns.leave(np.all(blank, axis=0), "with no attributes, as for none of the options,")
+        told = _long.grouped(columns, groups, side, place)
         told = _one_each(columns, told._replace(weights=_long.weights_of(columns, told)), marks)
         if (marks < 0).any():
             return "a row for each option, with the best and the worst", _ends(columns, told, marks)
@@ -55,6 +72,12 @@ def chosen(columns: Columns) -> Layout:
         told = told._replace(ranks=marks[told.at] - 1, sided=sided)
         return "a row for each option of a choice", told
     return None
+
+
+def _repeats_rank(columns: Columns, rank: int, marks: np.ndarray) -> bool:
+    """Whether the mark only says who came first, so that the ranks say more."""
+    first = columns.table.floats(rank)[0] == 1
+    return not columns.asked("choice") and first.sum() > 4 and np.array_equal(first, marks != 0)
 
 
 def _marks(columns: Columns) -> Iterator[tuple[list[int], np.ndarray]]:
@@ -157,7 +180,7 @@ def _attributes(columns: Columns, groups: np.ndarray, marks: np.ndarray) -> Side
         ]
         free = [j for j in free if not (sample.unique(j) and _is_id(columns, j))]
         free = [j for j in free if _varies(columns, j, groups)]
-        titles = (re.compile(f"{title}(name|id)?") for title in ITEMS[1:-1])
+        titles = (re.compile(f"{title}(name|id)?") for title in _long.KINDS[:-1])
         named = [j for title in titles for j in free if title.fullmatch(columns.keys[j])]
         rest = [
             j for j in free if not (_is_id(columns, j) or _is_outcome(columns, j, groups, marks))
@@ -165,7 +188,7 @@ def _attributes(columns: Columns, groups: np.ndarray, marks: np.ndarray) -> Side
         side = rest or free
         if name := sorted(named, key=sample.numeric)[:1]:
             others = [j for j in rest if j not in named and not sample.prose(j)]
-            profiles = columns.keys[name[0]] not in ("item", "name", "stimulus", "team", "player")
+            profiles = columns.keys[name[0]].startswith(_PROFILES)
             fixed = [j for j in others if sample.decides(name, [j])]
             side = name if columns.codec else [*name, *(others if profiles else fixed)]
     if not side:
@@ -200,7 +223,12 @@ def _is_outcome(columns: Columns, column: int, groups: np.ndarray, marks: np.nda
 def _is_id(columns: Columns, column: int) -> bool:
     """Whether it numbers or describes rows, as no attribute does."""
     sample, parts = columns.sample, words(columns.table.header[column])
-    if not parts or parts[-1] in ("id", "index", "rownames", "row") or parts[0] == "unnamed":
+    numbered = "profile|alt|option|concept|card|unnamed|index|row|obs|resp|case"
+    if not parts or re.fullmatch(
+        f"({numbered})(id|names|no|\\d+)|id|index|row", columns.keys[column]
+    ):
+        return True
+    if parts[-1] == "id" and sample.unique(column):
         return True
     if not sample.unique(column):
         return False

@@ -20,8 +20,9 @@ _DECISIVE = re.compile(
 _NOT_DECISIVE = re.compile(
     "^(corr|toss|expect|gold|target|los[est]|worse|worst|least|less|reject|unchosen|pos|side|serv|"
     "order|start|stop|time|duration|half|stance|hand|shown|default|predict|favou?r|venue|location)|"
-    "^(not|non|id|rt|ms|ht|htr|first|true|count|date|type)$"
+    "^(not|non|rt|ms|ht|htr|first|true|count|date|type)$"
 )
+_SWAPS = re.compile("swap|flip|revers|switch|counterbal|side$|pos$|position$")
 _OF_SURVEYS = re.compile(r"q\d*|v|x|.*(rank|pref|place).*")  # stems that number no options
 _ENOUGH = 5  # rows, for values to say what titles do not
 
@@ -42,7 +43,7 @@ def usual(columns: Columns, sides: Sides) -> int | None:
 
 def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
     """The column with the usual title, if it can be read; or else the one other that can."""
-    if first is not None and (columns.asked("choice") or _readable(columns, sides, first, 0.5)):
+    if first is not None and (columns.asked("choice") or readable(columns, sides, first, 0.5)):
         return first
     found = _candidates(columns, sides, first) if _are_options(columns, sides) else {}
     header = columns.table.header
@@ -53,9 +54,15 @@ def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
     choice = max(found, key=lambda j: np.sum(found[j] != BLANK))
     if rivals := [j for j in found if _differ(found[j], found[choice])]:
         titles = [header[j] for j in sorted([choice, *rivals])]
+        # Numbered choices may each be about other columns of the row.
+        alike = len({re.sub(r"\d", "", title) for title in titles}) == 1
         raise UnsureError(
             f"{columns.table.source}: each of {listed(titles)} could be the choice; they differ",
-            ({"columns": {"choice": title}} for title in titles),
+            (
+                {"columns": {"choice": title}}
+                for title in titles
+                if len(sides.stems) < 2 or not alike
+            ),
             firm=True,
         )
     columns.notes.append(f"{header[choice]!r} is read as the choice.")
@@ -74,6 +81,18 @@ def possible(columns: Columns, sides: Sides, among: Sequence[int]) -> list[int]:
 
 
 def warn_of_others(columns: Columns, sides: Sides, choice: int) -> None:
+    sample, header = columns.sample, columns.table.header
+    swaps = [j for j in columns.free() if 1 < len(sample.values(j)) < 5]
+    swaps = [j for j in swaps if any(map(_SWAPS.match, words(header[j])))]
+    if (
+        swaps
+        and sides.marks not in PLACED
+        and not sample.among(choice, [s[0] for s in sides.columns])
+    ):
+        columns.notes.append(
+            f"Warning: {listed([header[j] for j in swaps])} may say that the options changed "
+            "places. The choice is read as if they stood in the order of their columns."
+        )
     if columns.asked("choice") or not (others := _candidates(columns, sides, choice)):
         return
     try:
@@ -92,7 +111,8 @@ def _may_be(columns: Columns, column: int) -> bool:
     parts = words(columns.table.header[column])
     if len(parts) > 6:  # a question, in which most of those words mean nothing
         return {"worse", "worst", "least", "less"}.isdisjoint(parts)
-    return not any(map(_NOT_DECISIVE.search, parts))
+    numbered = re.fullmatch("(resp|answer|vote|result|judge?ment).*id", columns.keys[column])
+    return not (numbered or any(map(_NOT_DECISIVE.search, parts)))
 
 
 def _are_options(columns: Columns, sides: Sides) -> bool:
@@ -127,18 +147,20 @@ def _candidates(columns: Columns, sides: Sides, but: int | None) -> dict[int, np
             values, plain = _choices.meaning(columns.probe(), sides, j)
         except UnsureError:
             continue
-        varied = len(np.unique(values[values >= 0])) > 1
+        count = len(np.unique(values[values >= 0]))
+        if len(options) > 2 and len(sample) > 20 * len(options) and count < len(options) - 1:
+            continue  # the columns are numbered by something else
         if (
             _understood(values) >= 0.8
             and (values >= 0).any()
-            and (j in named or (plain and varied))
+            and (j in named or (plain and count > 1))
         ):
             found[j] = values
     found = {j: found[j] for j in found if len(sample.values(j)) > 1} or found
     return {j: found[j] for j in found if j in named} or found
 
 
-def _readable(columns: Columns, sides: Sides, column: int, share: float) -> bool:
+def readable(columns: Columns, sides: Sides, column: int, share: float) -> bool:
     try:
         return _understood(_choices.meaning(columns.probe(), sides, column).values) >= share
     except UnsureError as doubt:

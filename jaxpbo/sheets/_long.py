@@ -3,9 +3,9 @@
 import numpy as np
 
 from jaxpbo._io.tables import listed
-from jaxpbo._io.text import folded
+from jaxpbo._io.text import folded, squashed
 from jaxpbo.duels._tally import FAILED
-from jaxpbo.sheets import _deciders
+from jaxpbo.sheets import _ballots, _deciders
 from jaxpbo.sheets._columns import ITEMS, Columns, Layout, UnsureError
 from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._told import Side, Told, combined, firsts
@@ -14,7 +14,8 @@ FORMAT = 2  # of a study's export
 MARKS = ("failed", "sample", "retired", "rater", "sorted")  # the columns of format 2
 
 _UNPLACED = ("dnf", "dns", "dnq", "dq", "dsq", "nc", "ret", "\\n")
-_ITEMS = (*ITEMS[1:6], "driver", "driverid", "horse", "athlete", "rider", "competitor", *ITEMS[6:])
+KINDS = (*ITEMS[1:6], "driver", "driverid", "horse", "athlete", "rider", "competitor", *ITEMS[6:])
+_ITEMS = (*KINDS, *(title + end for end in ("name", "id") for title in KINDS), "choice")
 _RIVALS = ("rank", "place", "position", "pos", "positionorder")
 
 
@@ -51,15 +52,16 @@ def ranked(columns: Columns) -> Layout:
         empty = table.cells(question).map(lambda cell: not cell, bool)
         columns.fault(empty, lambda _: f"{table.header[question]} is empty")
     keys = [_codes(columns, j) for j in (question, columns.look("rater")) if j is not None]
+    void = _void(columns, side) & (not exported)
+    columns.leave(void, "that mark no vote")
     told = grouped(columns, combined(keys), side, None)
     places, odd = table.floats(rank)
     unplaced = table.cells(rank).map(lambda cell: folded(cell) in _UNPLACED, bool)
     columns.fault(odd & ~unplaced, lambda i: columns.no_number(i, rank))
     if unplaced.any():
         columns.notes.append(f"{unplaced.sum():,} rows that did not finish are below the rest.")
-    wrong = (
-        (places < 1) | (places > 1e9) | (np.floor(2 * places) < 2 * places)
-    )  # two may tie at 1.5
+    odd = np.floor(2 * places) < 2 * places  # two that tie may both have 1.5
+    wrong = odd | (places < 1) | (places > 1e9)
     columns.fault(
         wrong, lambda i: f"rank must be 1 for the best, 2 for the next or empty, got {places[i]:g}"
     )
@@ -70,7 +72,17 @@ def ranked(columns: Columns) -> Layout:
         ranks = _with_failures(columns, told, ranks, failed)
     sided = exported & ~columns.yes(marks.get("sorted"))[told.rows]
     told = told._replace(ranks=ranks, weights=weights_of(columns, told), sided=sided)
+    lone = np.sum(told.sizes == 1) > max(0.1 * len(told.weights), 2)
+    if len(side) == 1 and columns.by_name and (void.any() or lone or columns.flags.unlisted):
+        told = _ballots.completed(
+            columns, told.take(~told.any(columns.dropped[told.at])), bool(void.any())
+        )
     return "a row for each option of a ranking", told
+
+
+def _void(columns: Columns, side: Side) -> np.ndarray:
+    cells = columns.table.cells(side[0])
+    return cells.map(lambda cell: len(side) == 1 and squashed(cell) in _ballots.NO_VOTES, bool)
 
 
 def _question(columns: Columns, rank: int) -> int | None:

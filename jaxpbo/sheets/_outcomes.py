@@ -87,22 +87,33 @@ def ranked(columns: Columns, shown: np.ndarray, own: list[int], stand: np.ndarra
 
 
 def chosen(
-    columns: Columns, sides: Sides, shown: np.ndarray, choice: int, stand: np.ndarray
+    columns: Columns,
+    sides: Sides,
+    shown: np.ndarray,
+    choice: int,
+    stand: np.ndarray,
+    alone: bool = True,
 ) -> Told:
+    """Unless it is `alone` in its row, a question without a choice leaves the others standing."""
     columns.mark("choice", [choice])
     table, weights = columns.table, columns.weights()
     values = _choices.meaning(columns, sides, choice).values
     values[columns.yes(columns.take("tie"))] = TIE
-    columns.leave(values == BLANK, f"with no result in {table.header[choice]!r}")
+    blank = values == BLANK
+    columns.leave(blank & alone, f"with no result in {table.header[choice]!r}")
+    if blank.any() and not alone:
+        columns.notes.append("Questions with no choice were left out.")
+        shown = np.where(blank[:, None], -1, shown)
     absent = shown[np.arange(len(shown)), np.maximum(values, 0).astype(int)] < 0
     columns.fault(
-        ((values == UNKNOWN) | absent) & ~columns.dropped,
+        ((values == UNKNOWN) | absent) & ~columns.dropped & ~blank,
         lambda i: (
             f"{table.header[choice]} is {table.cells(choice)[i]!r}, which names no option, "
             "side or tie; `choices` gives the values for the first, the second and a tie"
         ),
     )
-    _deciders.warn_of_others(columns, sides, choice)
+    if alone:
+        _deciders.warn_of_others(columns, sides, choice)
     rows = np.arange(len(values), dtype=np.int32)
     if (split := (values > 0) & (values < 1)).any():
         rows = np.repeat(rows, 1 + split)

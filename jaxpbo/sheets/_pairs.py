@@ -108,7 +108,9 @@ def _decided_sides(columns: Columns) -> Iterator[Sides]:
         if sides := _sides.found(columns, series, marks):
             titles = {columns.keys[j] for side in sides.columns for j in side}
             counts = columns.by_name and titles <= {"won", "lost", "win", "lose"}
-            if not (counts and (columns.asked("first") or any(map(columns.series, SIDES)))):
+            paired = counts and (columns.asked("first") or any(map(columns.series, SIDES)))
+            totals = counts and _sides.are_totals(columns, [side[0] for side in sides.columns])
+            if not (paired or totals):
                 yield sides
 
 
@@ -172,7 +174,10 @@ def _is(kind: re.Pattern[str], stem: str, columns: Columns) -> bool:
 
 
 def _scores_beside(columns: Columns, sides: Sides) -> list[int]:
-    """Scores with one title, each after its side."""
+    """Scores such as HG and AG; or with one title, each after its side."""
+    initials = columns.series([mark[0] for mark in sides.marks]) if sides.marks in PLACED else {}
+    if stem := next((s for s in initials if s == "g" or SCORE.fullmatch(s)), None):
+        return initials[stem]
     after = [side[-1] + 1 for side in sides.columns]
     keys = {columns.keys[j] if j in columns.free() else "" for j in after}
     return after if len(keys) == 1 and SCORE.fullmatch(keys.pop()) else []

@@ -108,6 +108,15 @@ def adopt(columns: Columns, sides: Sides, roles: Sequence[str]) -> None:
             columns.mark("control", numbers)
 
 
+def are_totals(columns: Columns, own: Sequence[int]) -> bool:
+    """Whether these columns count for the item that a row is about, as in a league's table."""
+    sample, item = columns.sample, columns.look("item", ITEMS[1:-1])
+    names = [j for j in (0, item) if j is not None and j not in (*own, columns.look("rater"))]
+    names = [j for j in names if len(sample.values(j)) == len(sample) > 2 and not sample.numeric(j)]
+    stamps = any(re.search(r"\d\d", cell) for j in names for cell in sample.values(j))
+    return bool(names) and not stamps and sample.numeric(*own)
+
+
 def is_aside(columns: Columns, column: int) -> bool:
     """Whether it holds a note, a time or a place on the screen, which no attribute is."""
     parts, sample = {*words(columns.table.header[column])}, columns.sample

@@ -155,8 +155,10 @@ def test_two_rankings_in_a_row_are_not_mixed(tmp_path, titles):
         (duels("home,away,stadium", lambda a, b, k: [a, b, "Park"]), "who won"),
         (duels("winner,loser", lambda a, b, k: [a, a]), "12 of its 12 rows"),
         (",A,B,C,D\nA,0,1,2,3\nB,1,0,4,5\nC,2,4,0,6\nD,3,5,6,0\n", "symmetric"),
+        ("team,won,lost\nA,9,1\nB,5,4\nC,2,7\n", "needs the columns"),
+        ("item,best,worst\nA,9,1\nB,5,4\nC,2,7\n", "totals"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_what_no_flag_settles_is_refused_without_one(tmp_path, data, cause):
     with pytest.raises(ValueError, match=cause) as refusal:
@@ -172,6 +174,11 @@ def test_skipping_many_rows_warns_loudly(tmp_path):
 def test_a_second_choice_that_differs_is_named(tmp_path):
     data = duels("left,right,choice,expert_choice", lambda a, b, k: [a, b, min(a, b), max(a, b)])
     assert "`columns` choice=expert_choice" in notes(read(written(tmp_path, data)))
+
+
+def test_options_that_may_have_changed_places_are_warned_of(tmp_path):
+    data = duels("stim1,stim2,swapped,response", lambda a, b, k: [a, b, k, "fj"[a in "AC"]])
+    assert "'swapped' may say that the options changed" in notes(read(written(tmp_path, data)))
 
 
 def test_a_column_that_means_nothing_is_not_said_to_split(tmp_path):
