@@ -21,7 +21,7 @@ def dense(told: Told) -> np.ndarray:
     """Ranks from 0 with no gaps. One unranked option is simply the last."""
     ranks = told.ranks
     if _are_pairs(told) and ranks.min(initial=0) >= -1:
-        a, b = ranks[::2].view(np.uint32), ranks[1::2].view(np.uint32)  # so that -1 is the highest
+        a, b = (ranks[i::2].astype(np.uint32) for i in (0, 1))  # so that -1 is the highest
         skipped = (ranks[::2] < 0) & (ranks[1::2] < 0)
         return (np.stack([a > b, b > a], axis=1).astype(np.int32) - skipped[:, None]).ravel()
     answer, last = told.answer, np.iinfo(np.int32).max

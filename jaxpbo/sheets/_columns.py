@@ -178,7 +178,9 @@ class Columns:
         if not self.asked(*roles):
             return None
         if lacking := [role for role in roles if role not in self._given]:
-            raise UnsureError(f"`columns` must also name the column of {lacking[0]}")
+            raise UnsureError(
+                f"`columns` must also name the column of {lacking[0]} in {self.table.source}"
+            )
         return [(self._given[role],) for role in roles]
 
     def series(self, marks: Sequence[str]) -> dict[str, list[int]]:

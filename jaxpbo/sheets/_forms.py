@@ -170,7 +170,7 @@ def _blocks(columns: Columns, asked: int | None) -> list[list[int]]:
         shown = _SHOWN.search(header[j]) or _SHOWN.search(columns.labels[j])
         if header[j] and not shown and 0 < len(columns.sample.values(j)) <= 2 * len(free) + 5:
             found = _ranks(table, [j])[:, 0]
-            if np.sum(found <= len(free)) >= 0.8 * np.sum(~np.isnan(found)):
+            if np.sum(found <= len(free)) >= 0.8 * max(np.sum(~np.isnan(found)), 1):
                 ranks[j] = found
 
     def of(own: Sequence[int]) -> np.ndarray:

@@ -28,13 +28,13 @@ def opened(source: Any, most_rows: int, saved: Saved, flags: Flags) -> tuple[Tab
 
     def is_header(cells: list[str]) -> bool:
         seen.append(cells)
+        if _is_header(cells, flags):
+            return True
         if _stacked(seen):
             raise _StackedError
         # Answers such as "1st choice" look like titles too.
         first = not any(len(row) >= len(cells) and all(row[1:]) for row in seen[:-1])
-        return _is_header(cells, flags) or (
-            first and bool(_ballots.contests(cells, range(len(cells))))
-        )
+        return first and bool(_ballots.contests(cells, range(len(cells))))
 
     try:
         table = tables.read(source, most_rows, saved, is_header)
@@ -95,13 +95,15 @@ def _is_header(cells: list[str], flags: Flags) -> bool:
 
 
 def _is_an_answer(table: Table) -> bool:
-    """Whether the header's cells come again below it, under a row that is as full."""
+    """Whether the header's cells are numbers or come again below it, under a row that is as full."""
     filled = [j for j, title in enumerate(table.header) if title]
     if all(sum(map(bool, row)) < len(filled) - 1 for row in table.above):
         return False
     start = table.take(np.arange(min(len(table), 10 * _START)))
     below = {cell for j in filled for cell in start.cells(j).texts}
-    return not len(table) or 2 * sum(table.header[j] in below for j in filled) >= len(filled)
+    titles = [table.header[j] for j in filled]
+    again = sum(title in below or bool(readings(title)) for title in titles)
+    return not len(table) or 2 * again >= len(filled)
 
 
 def _stacked(rows: list[list[str]]) -> bool:

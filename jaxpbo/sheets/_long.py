@@ -25,7 +25,8 @@ def ranked(columns: Columns) -> Layout:
     if rank is None or (columns.keys[rank] == "ranking" and not columns.sample.numeric(rank)):
         return None
     columns.mark("rank", [rank])
-    if question is None and columns.look("rater") is None:
+    rater = columns.look("rater")
+    if question is None and rater is None:
         rivals = [table.header[j] for j in columns.free() if columns.keys[j] in _RIVALS]
         if rivals and not columns.asked("rank"):
             titles = [table.header[rank], *rivals]
@@ -51,7 +52,7 @@ def ranked(columns: Columns) -> Layout:
     if question is not None:
         empty = table.cells(question).map(lambda cell: not cell, bool)
         columns.fault(empty, lambda _: f"{table.header[question]} is empty")
-    keys = [_codes(columns, j) for j in (question, columns.look("rater")) if j is not None]
+    keys = [_codes(columns, j) for j in (question, rater) if j is not None]
     void = _void(columns, side) & (not exported)
     columns.leave(void, "that mark no vote")
     told = grouped(columns, combined(keys), side, None)

@@ -191,7 +191,7 @@ def _doubt(columns: Columns, sides: Sides) -> int:
 
 def _outcome(columns: Columns, sides: Sides, scores: list[int], tallies: list[int]) -> Layout:
     two, choice = len(sides.columns) == 2, None
-    given = columns.given("first_score", "second_score")
+    given = columns.given("first_score", "second_score") if two else None
     both = columns.look("wins") is not None and columns.look("losses") is not None
     counted = two and not given and not columns.asked("choice") and (both or bool(tallies))
     ranked = bool(scores) and not given and "rank" in columns.keys[scores[0]]
