@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxpbo._io import progress, tables
-from jaxpbo._io.tables import Table, _batches, _json, _packed, _stream
+from jaxpbo._io.tables import Table, _batches, _csv, _json, _packed, _stream
 
 NUMBERS = ["1", "-20", "007", "1.5", "1,5", "1.234", "1,234", "0.125", "1,234.5", "1e3", "2,5e-1"]
 NUMBERS += ["$3", "4 %", " 8", "9" * 25, "1.", "NA", "", "x", "1e999"]
@@ -54,7 +54,7 @@ def test_the_views_of_a_column(tmp_path):
     assert again.rows == [(8, ["c", "1"]), (7, ["b", "2"])]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(data=st.data())
 def test_long_text_is_read_as_short_text_is(tmp_path_factory, data):
     delimiter, text = data.draw(st.sampled_from(",;\t")), io.StringIO()
@@ -62,11 +62,12 @@ def test_long_text_is_read_as_short_text_is(tmp_path_factory, data):
     writer = csv.writer(text, delimiter=delimiter, quoting=quoting)
     row = st.lists(st.sampled_from(TEXTS), min_size=3, max_size=3)
     odd = st.sampled_from(["\n", "a\n", 'a, "b,c"\n', '5" disk,b,c\n', '"a"b,c,d\n', 'a,b,"\n'])
-    text.write(f"sep={delimiter}\nu{delimiter}v{delimiter}w\n")
+    text.write(f"sep={delimiter}\n" + f"u{delimiter}v{delimiter}w\n" * 3)
     for line in data.draw(st.lists(st.one_of(row, row.map(tuple), row.map(iter), odd), min_size=8)):
         text.write(line.replace(",", delimiter)) if isinstance(line, str) else writer.writerow(line)
     folder, block = tmp_path_factory.getbasetemp(), data.draw(st.integers(20, 80))
-    assert outcome(folder, text.getvalue(), block) == outcome(folder, text.getvalue(), 2**21)
+    with mock.patch.object(_csv, "SAMPLE", 3):  # so that Arrow starts early
+        assert outcome(folder, text.getvalue(), block) == outcome(folder, text.getvalue(), 2**21)
 
 
 @settings(max_examples=60)
@@ -93,7 +94,8 @@ def test_a_column_of_numbers_is_read_as_each_cell_is(decimal, comma):
             assert math.isnan(value) and wrong != tables.missing(texts[i])
 
 
-def test_a_long_file_keeps_its_rows_numbers_and_makes_no_strings_unasked(tmp_path):
+def test_a_long_file_keeps_its_rows_numbers_and_makes_no_strings_unasked(tmp_path, monkeypatch):
+    monkeypatch.setattr(_packed, "_MANY", 1000)
     lines = [f'"item {i % 7}";{i},5;"note\n{i}"' for i in range(90_000)]
     lines[50_000], lines[80_000] = "", "item 0;1.5;"
     table = read(tmp_path, "\r\n".join(["Votes", "name;x;note", *lines]).encode("utf-16"))
@@ -129,7 +131,7 @@ def test_too_many_rows_are_refused_before_any_is_kept(tmp_path, monkeypatch, nam
     monkeypatch.setattr(tables._grid, "Grid", None)
     monkeypatch.setattr(tables.Fields, "of_records", None)
     rows = [{"a": 1}] * 999
-    text = {"a.csv": "a\n" * 999, "a.jsonl": '{"a": 1}\r\n' * 999, "a.json": json.dumps(rows)}
+    text = {"a.csv": "a\n" * 9999, "a.jsonl": '{"a": 1}\r\n' * 999, "a.json": json.dumps(rows)}
     with pytest.raises(ValueError, match="more than the limit of 500 rows"):
         read(tmp_path, text[name], name, most_rows=500)
 

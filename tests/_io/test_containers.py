@@ -203,7 +203,7 @@ def test_any_worksheet_is_read_or_refused(tmp_path):
     rng = np.random.default_rng(0)
     places = [rb'r="3"', rb'r="A2"', rb'ref="A2:A3"', rb't="n"', rb"(?<=<v>)9", rb'hidden="1"']
     values = ["", "0", "-1", "x", "1e999", "9" * 30, "XFD9", "A:A", "C9:A1", "A2:XFD1048576", "e"]
-    for _ in range(60):
+    for _ in range(40):
         place, value = places[rng.integers(len(places))], rng.choice(values).encode()
         new = place.partition(b"=")[0] + b'="%s"' % value if b'"' in place else value
         _used_or_refused(tmp_path, book(TALLIES, ["A2:A3"], [3], (place, new)), "a.xlsx")

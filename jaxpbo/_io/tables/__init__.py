@@ -124,7 +124,7 @@ def _of_text(
     text, header = Delimited(path, stream), saved.header
     bare = suffix in _LISTS and text.is_list()
     if stream.long and _may_be_too_large(path, text.delimiter, most_rows):
-        with _stream.opened(path, saved.encoding) as again:  # it is counted before any is kept
+        with _stream.opened(path, saved.encoding, quiet=True) as again:  # only to count its rows
             trial = Delimited(path, again)
             batches = trial.lines() if bare else trial.batches()
             collections.deque(_batches.limited(path, batches, most_rows), 0)
@@ -138,5 +138,5 @@ def _of_text(
 
 
 def _may_be_too_large(path: Path, delimiter: str, most_rows: int) -> bool:
-    lines, marks = _stream.counts(path, b"\n", delimiter.encode())
+    lines, marks = _stream.counts(path, b"\n", delimiter.encode(errors="replace"))
     return lines > most_rows + 1 or lines + marks > _batches.MOST_CELLS

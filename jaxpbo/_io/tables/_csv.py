@@ -58,19 +58,22 @@ class Delimited:
         return _batches.of_rows(self._source, enumerate(rows, 1), self._stream.long)
 
     def batches(self) -> Iterator[Batch]:
-        stream, width = self._stream, 0
+        stream, width, filled = self._stream, 0, 0
         quick = stream.long and not self._fenced and self.delimiter in _DELIMITERS
-        size = _stream.BLOCK // 64 if quick else _stream.BLOCK  # any titles are in the first
-        while text := stream.peek(size):
-            if quick and width and (batch := self._regular(text, width)):
+        while True:
+            head = filled < SAMPLE  # among which is the header, whose width spaces may change
+            size = _stream.BLOCK // 64 if quick and head else _stream.BLOCK
+            if not (text := stream.peek(size)):
+                return
+            if quick and not head and width and (batch := self._regular(text, width)):
                 yield batch
-            else:
-                with _long_cells():
-                    rows = [*self._rows(stream.take(size))]
-                width = len(rows[-1][1]) if rows else 0
-                width = width or max((len(cells) for _, cells in rows), default=0)
-                yield from _batches.of_rows(self._source, rows, stream.long)
-            size = _stream.BLOCK
+                continue
+            with _long_cells():
+                rows = [*self._rows(stream.take(size))]
+            width = next((len(cells) for _, cells in reversed(rows) if cells), 0)
+            for batch in _batches.of_rows(self._source, rows, stream.long):
+                filled += len(batch.numbers)
+                yield batch
 
     def settle(self, table: Table) -> None:
         """Two stray quotes make one cell of several rows, whose cells are then like the others."""

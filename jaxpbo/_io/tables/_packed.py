@@ -3,16 +3,31 @@
 Arrays pass between NumPy and Arrow as buffers, since Arrow's own conversions import pandas.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
 
 from jaxpbo._io.tables._column import Column, Stored
 
+try:  # the public module first spends 40 ms on writing the docstrings of its wrappers
+    from pyarrow._compute import (
+        CastOptions,
+        MatchSubstringOptions,
+        ReplaceSubstringOptions,
+        call_function,
+    )
+except ImportError:
+    from pyarrow.compute import (
+        CastOptions,
+        MatchSubstringOptions,
+        ReplaceSubstringOptions,
+        call_function,
+    )
+
+_MANY = 2**19  # cells that are told apart at a time
 _FEW = 2**20  # bytes of distinct texts that are cheap to trim
 # The first bytes of whatever trimming may remove: spaces of any kind, and byte-order marks.
 _DOUBTFUL = np.isin(np.arange(256), [*range(33), 0xC2, 0xE1, 0xE2, 0xE3, 0xEF])
@@ -41,7 +56,7 @@ class Packed(Stored):
 
     def take(self, indices: np.ndarray) -> "Packed":
         if (indices[1:] < indices[:-1]).any():
-            return Packed(self._array.take(_indices(indices)).chunks)
+            return Packed(_call("take", self._array, _indices(indices)).chunks)
         # Arrow would first copy all the chunks into one.
         starts = np.cumsum([0, *map(len, self.chunks)])
         parts = np.split(indices, np.searchsorted(indices, starts[1:]))
@@ -54,13 +69,22 @@ class Packed(Stored):
     def encoded(self) -> Column:
         if not self.chunks:
             return Column.of([])
-        chunks = self._array.dictionary_encode().chunks  # which share one dictionary
+        chunks = _call("dictionary_encode", self._array).chunks  # which share one dictionary
         codes = np.concatenate([_numpy(chunk.indices, np.int32) for chunk in chunks])
         return Column.merged(codes, chunks[-1].dictionary.to_pylist())
 
     def distinct(self) -> int:
-        unique = self._array.unique()
-        return Packed([unique]).encoded().distinct() if unique.nbytes < _FEW else len(unique)
+        if len(self) <= _MANY:
+            parts: Iterable[Packed] = [self]
+        else:  # Arrow's table of hashes takes 150 bytes for each
+            groups = np.concatenate([*map(_checksums, self.chunks)]) % 11
+            parts = (self.take(np.flatnonzero(groups == group)) for group in range(11))
+        count, size, few = 0, 0, []
+        for part in parts:
+            unique = _call("unique", pa.chunked_array(part.chunks, pa.string()))
+            count, size = count + len(unique), size + unique.nbytes
+            few += [unique] * (size < _FEW)
+        return Packed(few).encoded().distinct() if size < _FEW else count
 
     def filled(self) -> np.ndarray:
         found = [np.zeros(0, bool)]
@@ -76,14 +100,15 @@ class Packed(Stored):
         return np.concatenate(found)
 
     def plain(self, pattern: str) -> np.ndarray:
-        found = [np.zeros(0)]
+        found, whole = [np.zeros(0)], MatchSubstringOptions(f"^ ?(?:{pattern})$")
         for chunk in self.chunks:
-            fits = pc.match_substring_regex(chunk, f"^ ?(?:{pattern})$")
-            texts = pc.replace_substring(pc.ascii_ltrim(chunk.filter(fits), " "), ",", ".")
+            fits = call_function("match_substring_regex", [chunk], whole)
+            texts = _call("ascii_ltrim_whitespace", _call("filter", chunk, fits))
+            texts = call_function("replace_substring", [texts], ReplaceSubstringOptions(",", "."))
             found.append(values := np.full(len(chunk), np.nan))
             if len(texts):
-                where = _numpy(fits.cast(pa.uint8()), bool)
-                values[where] = _numpy(texts.cast(pa.float64()), np.float64)
+                where = _numpy(_cast(fits, pa.uint8()), bool)
+                values[where] = _numpy(_cast(texts, pa.float64()), np.float64)
         return np.concatenate(found)
 
 
@@ -105,11 +130,29 @@ def parsed(data: bytes, delimiter: str, width: int) -> list[Stored] | None:
     return [Packed(column.chunks) for column in table.columns]
 
 
+def _call(name: str, *arrays: Any) -> Any:
+    return call_function(name, arrays, memory_pool=pa.system_memory_pool())
+
+
+def _cast(array: Any, kind: Any) -> Any:
+    return call_function("cast", [array], CastOptions.safe(kind))
+
+
+def _checksums(chunk: Any) -> np.ndarray:
+    """The sum of each text's bytes, modulo 256."""
+    offsets = _numpy(chunk, np.int32, 1)
+    sums, some = np.zeros(len(chunk), np.uint8), offsets[1:] > offsets[:-1]
+    if some.any():
+        data = np.frombuffer(chunk.buffers()[2], np.uint8, offsets[-1])
+        sums[some] = np.add.reduceat(data, offsets[:-1][some], dtype=np.uint8)
+    return sums
+
+
 def _taken(chunk: Any, indices: np.ndarray) -> Any:
     """By indices that never fall. A run of them needs no copy."""
     if (indices[1:] - indices[:-1] == 1).all():
         return chunk.slice(indices[0], len(indices))
-    return chunk.take(_indices(indices))
+    return _call("take", chunk, _indices(indices))
 
 
 def _indices(indices: np.ndarray) -> Any:

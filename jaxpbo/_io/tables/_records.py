@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import operator
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -36,13 +37,17 @@ class Fields:
     def header(self) -> list[str]:
         return [*self._titles.values()]
 
-    def of_records(self, numbers: Sequence[int], records: Sequence[Any]) -> Batch:
+    def of_records(self, numbers: Any, records: Sequence[Any]) -> Batch:
         if {*map(type, records)} != {dict}:
             for number, record in zip(numbers, records, strict=True):
                 if not isinstance(record, Mapping):
                     raise ValueError(
                         f"{self._source}, row {number} must have named fields, as a JSON object has"
                     )
+        elif len({*map(len, records)}) == 1:
+            with contextlib.suppress(KeyError):  # quickly, if they all have the same fields
+                columns = [(k, [*map(operator.itemgetter(k), records)]) for k in records[0]]
+                return self.of_columns(numbers, columns)
         keys = dict.fromkeys(itertools.chain.from_iterable(records))
         self._require_size(len(keys), len(records))
         return self.of_columns(numbers, [(k, [own.get(k) for own in records]) for k in keys])

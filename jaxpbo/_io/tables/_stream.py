@@ -1,16 +1,21 @@
 """A table's text, read a block at a time from a file that may be compressed with gzip."""
 
 import contextlib
+import functools
 import gzip
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from jaxpbo._io import progress
 from jaxpbo._io.text import NotUnicodeError, decoded
 
 LARGEST_FILE = 1_000_000_000  # bytes
 BLOCK = 2**21  # bytes. Text that fits in one is read without Arrow, which is slow to import
+_SMALL = 8  # blocks, which take little memory whatever they hold
+_GZIP = b"\x1f\x8b"
 _LONGEST_LINE = 50_000_000  # characters
 
 
@@ -61,10 +66,12 @@ class Stream:
 
 
 @contextlib.contextmanager
-def opened(path: Path, encoding: str | None, largest: int = LARGEST_FILE) -> Iterator[Stream]:
+def opened(
+    path: Path, encoding: str | None, largest: int = LARGEST_FILE, *, quiet: bool = False
+) -> Iterator[Stream]:
     with (
         progress.if_long("Reading") as reach,
-        contextlib.closing(blocks(path, largest, reach)) as data,
+        contextlib.closing(blocks(path, largest, None if quiet else reach)) as data,
     ):
         try:
             yield Stream(path, decoded(path, data, encoding))
@@ -73,23 +80,33 @@ def opened(path: Path, encoding: str | None, largest: int = LARGEST_FILE) -> Ite
 
 
 def blocks(
-    path: Path, largest: int = LARGEST_FILE, reach: Callable[[float], None] = lambda _: None
+    path: Path, largest: int = LARGEST_FILE, reach: Callable[[float], None] | None = None
 ) -> Generator[bytes, None, None]:
     """Its bytes, unpacked. `reach` is told which share of the file has been read."""
     size, total = path.stat().st_size, 0
     with path.open("rb") as stored:
-        file = gzip.GzipFile(fileobj=stored) if stored.peek(2)[:2] == b"\x1f\x8b" else stored
+        file = gzip.GzipFile(fileobj=stored) if stored.peek(2)[:2] == _GZIP else stored
         try:
             while data := file.read(max(BLOCK, 4096)):
                 if (total := total + len(data)) > largest:
                     raise ValueError(f"{path} unpacks to over the limit of {largest:,} bytes")
-                reach(stored.tell() / max(size, 1))
+                if reach:
+                    reach(stored.tell() / max(size, 1))
                 yield data
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"{path} is a damaged gzip file ({error})") from None
 
 
 def counts(path: Path, *marks: bytes) -> list[int]:
-    """How often each stands in the file, which is much quicker to tell than what the file holds."""
-    found = [[data.count(mark) for mark in marks] for data in blocks(path)]
-    return [sum(own[i] for own in found) for i in range(len(marks))]
+    """How often each stands in a large file, to refuse it before any is kept; or else zeros."""
+    found = [0] * len(marks)
+    with path.open("rb") as file:
+        if path.stat().st_size < _SMALL * BLOCK and file.read(2) != _GZIP:
+            return found
+    for data in blocks(path):
+        letters = np.frombuffer(data, np.uint8)
+        for i, mark in enumerate(marks):
+            size = max(len(letters) - len(mark) + 1, 0)
+            fits = (letters[j : j + size] == letter for j, letter in enumerate(mark))
+            found[i] += int(np.count_nonzero(functools.reduce(np.logical_and, fits)))
+    return found
