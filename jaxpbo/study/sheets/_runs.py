@@ -84,6 +84,7 @@ def read(
             raise ValueError(
                 f"{table.source} has {name} in {unit[1]}, and the study in {outcomes.units[name]}"
             )
+    table.require_computed(columns.roles)
     table.settle_decimal(measured.values())
     design, runs, waiting = _options.reader(codec, table, [[*inputs.values()]]), [], 0
 
