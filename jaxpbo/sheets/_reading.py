@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxpbo._io.tables import is_error
+from jaxpbo._io.tables import is_error, no_error
 from jaxpbo.sheets import _checks, _items, _options
 from jaxpbo.sheets._columns import Columns, UnsureError
 from jaxpbo.sheets._comparisons import Comparisons
@@ -134,7 +134,9 @@ def _raters(columns: Columns, told: Told, column: int | None) -> tuple[list[str]
     index, known = np.full(len(texts), -1, np.int32), dict[str, tuple[int, str]]()
     for i in (i for i in appearing(codes).tolist() if texts[i]):
         try:
-            own = " ".join(_values.text("a rater's name", texts[i], 200).split())
+            own = " ".join(
+                _values.text("a rater's name", no_error("a rater", texts[i]), 200).split()
+            )
         except ValueError as error:
             index[i] = -2
             columns.fault(told.rows[codes == i], lambda _, text=str(error): text)  # type: ignore[misc]

@@ -14,7 +14,9 @@ from containers import book, cells, of_frame, read
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxpbo._io.tables import _stream
+from jaxpbo._io.tables import Saved, _stream
+from jaxpbo.sheets import _answers
+from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue
 
 VOTES = [["winner", "loser", "n"], ["A", "B", "3"], ["B", "C", "0.5"], ["A", "C", ""]]
@@ -123,6 +125,8 @@ def test_a_formula_with_no_value_is_an_error_where_it_is_used(tmp_path, edit):
         table.number(1, 3)
     with pytest.raises(ValueError, match="row 2: losses is a formula"):
         Catalogue.from_csv(tmp_path / "a.xlsx", features=["losses"])
+    with pytest.raises(ValueError, match="row 2: losses is a formula"):
+        _answers.read(tmp_path / "a.xlsx", None, Saved(), Flags())
 
 
 def test_a_formula_counts_as_its_stored_value(tmp_path):
@@ -148,6 +152,15 @@ def test_an_error_value_is_no_name_and_no_feature(tmp_path, row):
     read(tmp_path, book([["name", "kind"], ["Ale", "pale"], row]), "a.xlsx")
     with pytest.raises(ValueError, match=r"row 3: \w+ is the spreadsheet error #"):
         Catalogue.from_csv(tmp_path / "a.xlsx")
+
+
+def test_an_error_value_is_no_option_and_no_rater(tmp_path):
+    rows = [["judge", "winner", "loser"], ["Ann", *"ab"], ["Ann", "#REF!", "b"], ["#REF!", *"bc"]]
+    read(tmp_path, book([*rows, *[["Bob", *"ac"]] * 20]), "a.xlsx")
+    with pytest.raises(ValueError, match=r"row 3: an option is the spreadsheet error #REF!"):
+        _answers.read(tmp_path / "a.xlsx", None, Saved(), Flags())
+    sheet = _answers.read(tmp_path / "a.xlsx", None, Saved(), Flags(skip_invalid=True))
+    assert "21 answers, 0 ties, 3 items, 2 raters" in sheet.understood[0]
 
 
 def test_dates_are_numbers(tmp_path):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from jaxpbo._io import files
 from jaxpbo._io.readers import Report
 from jaxpbo._io.tables import _batches, _frames, _grid, _stream, _workbook
-from jaxpbo._io.tables._cells import Exact, inert, is_error, listed, missing, readings
+from jaxpbo._io.tables._cells import Exact, inert, is_error, listed, missing, no_error, readings
 from jaxpbo._io.tables._column import Column
 from jaxpbo._io.tables._csv import Delimited
 from jaxpbo._io.tables._grid import IsHeader
@@ -33,6 +33,7 @@ __all__ = [
     "is_error",
     "listed",
     "missing",
+    "no_error",
     "readings",
 ]
 

@@ -39,6 +39,12 @@ def is_error(cell: str) -> bool:
     return cell in _ERRORS
 
 
+def no_error(what: str, cell: str) -> str:
+    if is_error(cell):
+        raise ValueError(f"{what} is the spreadsheet error {cell}")
+    return cell
+
+
 def listed(texts: Sequence[Any], most: int = 12) -> str:
     """For a message, which must stay short."""
     shown = ", ".join(repr(str(text)[:60]) for text in texts[:most])

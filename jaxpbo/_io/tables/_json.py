@@ -142,5 +142,5 @@ def _counted(labels: Sequence[str]) -> bool:
 
 def _labelled(labels: list[str], columns: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
     """With the names of the rows first, unless they only count them."""
-    named = not _counted(labels) or labels == [title for title, _ in columns]
+    named = labels != [*map(str, range(len(labels)))] or labels == [title for title, _ in columns]
     return [("", labels), *columns] if named else columns
