@@ -33,7 +33,7 @@ bench: $(VENV)/core $(PEERS)/ready
 $(PEERS)/ready:
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/pip install --quiet torch==2.13.0
-	$(PEERS)/bin/pip install --quiet botorch optuna-dashboard glis==2.0.2 pyDOE==0.3.8 pyswarm==0.6 rdata choix --editable .
+	$(PEERS)/bin/pip install --quiet botorch optuna-dashboard glis==2.0.2 pyDOE==0.3.8 pyswarm==0.6 rdata choix evalica --editable .
 	touch $@
 
 $(VENV)/core: pyproject.toml

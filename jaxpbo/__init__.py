@@ -1,48 +1,45 @@
 """Preferential Bayesian optimization in pure JAX."""
 
-from jaxpbo import (
-    acquisitions,
-    bope,
-    inference,
-    judges,
-    kernels,
-    likelihoods,
-    means,
-    methods,
-    noise,
-    panel,
-    priors,
-    problems,
-    space,
-)
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
 from jaxpbo._io import readers as _readers
-from jaxpbo._saved import load, save
-from jaxpbo.domain import Candidates
-from jaxpbo.duels import Duels
-from jaxpbo.inference._condition import condition
-from jaxpbo.inference._fit import fit
-from jaxpbo.loop._diagnostics import chance_of_best, expected_gain, shortfall
-from jaxpbo.loop._many import ask_many
-from jaxpbo.loop._method import Method
-from jaxpbo.loop._scan import Trace, optimize
-from jaxpbo.loop._seeds import optimize_seeds
-from jaxpbo.loop._state import State
-from jaxpbo.loop._steps import ask, init, recommend, tell
-from jaxpbo.model import Model
-from jaxpbo.posterior import Posterior
-from jaxpbo.search import Search
-from jaxpbo.study._study import Study
+
+if TYPE_CHECKING:
+    from jaxpbo import (
+        acquisitions,
+        bope,
+        inference,
+        judges,
+        kernels,
+        likelihoods,
+        means,
+        methods,
+        noise,
+        panel,
+        priors,
+        problems,
+        space,
+    )
+    from jaxpbo._saved import load, save
+    from jaxpbo.domain import Candidates
+    from jaxpbo.duels import Duels
+    from jaxpbo.inference._condition import condition
+    from jaxpbo.inference._fit import fit
+    from jaxpbo.loop._diagnostics import chance_of_best, expected_gain, shortfall
+    from jaxpbo.loop._many import ask_many
+    from jaxpbo.loop._method import Method
+    from jaxpbo.loop._scan import Trace, optimize
+    from jaxpbo.loop._seeds import optimize_seeds
+    from jaxpbo.loop._state import State
+    from jaxpbo.loop._steps import ask, init, recommend, tell
+    from jaxpbo.model import Model
+    from jaxpbo.posterior import Posterior
+    from jaxpbo.search import Search
+    from jaxpbo.study._study import Study
 
 __version__ = "0.1.0"
-
-
-def _catalogue_reader() -> _readers.CatalogueReader:
-    from jaxpbo.sheets import _catalogue  # only when a table is read
-
-    return _catalogue
-
-
-_readers.catalogues = _catalogue_reader
 
 __all__ = [
     "Candidates",
@@ -82,3 +79,52 @@ __all__ = [
     "space",
     "tell",
 ]
+
+_HOMES = {
+    "load": "_saved",
+    "save": "_saved",
+    "Candidates": "domain",
+    "Duels": "duels",
+    "condition": "inference._condition",
+    "fit": "inference._fit",
+    "chance_of_best": "loop._diagnostics",
+    "expected_gain": "loop._diagnostics",
+    "shortfall": "loop._diagnostics",
+    "ask_many": "loop._many",
+    "Method": "loop._method",
+    "Trace": "loop._scan",
+    "optimize": "loop._scan",
+    "optimize_seeds": "loop._seeds",
+    "State": "loop._state",
+    "ask": "loop._steps",
+    "init": "loop._steps",
+    "recommend": "loop._steps",
+    "tell": "loop._steps",
+    "Model": "model",
+    "Posterior": "posterior",
+    "Search": "search",
+    "Study": "study._study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Each name is imported on its first use, so that a command pays only for what it needs."""
+    if name in _HOMES:
+        globals()[name] = getattr(importlib.import_module(f"jaxpbo.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"jaxpbo.{name}"):
+        return importlib.import_module(f"jaxpbo.{name}")
+    raise AttributeError(f"module 'jaxpbo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def _catalogue_reader() -> _readers.CatalogueReader:
+    from jaxpbo.sheets import _catalogue
+
+    return _catalogue
+
+
+_readers.catalogues = _catalogue_reader

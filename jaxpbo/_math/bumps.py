@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import scipy  # which imports its slow parts on their first use
 from jax import Array, lax
-from scipy import special
 
 from jaxpbo._math.arrays import broadcasting
 
@@ -45,21 +45,21 @@ def probit_doubt() -> Bumps:
 
 @functools.cache
 def probit_entropy() -> Bumps:
-    return _fitted(functools.partial(_entropy, special.ndtr), 0.4, 1.7, 8)
+    return _fitted(functools.partial(_entropy, scipy.special.ndtr), 0.4, 1.7, 8)
 
 
 @functools.cache
 def logistic_doubt() -> Bumps:
-    return _fitted(lambda z: special.expit(z) * special.expit(-z), 0.6, 25.0, 10)
+    return _fitted(lambda z: scipy.special.expit(z) * scipy.special.expit(-z), 0.6, 25.0, 10)
 
 
 @functools.cache
 def logistic_entropy() -> Bumps:
-    return _fitted(functools.partial(_entropy, special.expit), 0.6, 25.0, 10)
+    return _fitted(functools.partial(_entropy, scipy.special.expit), 0.6, 25.0, 10)
 
 
 def _entropy(link: Callable[[np.ndarray], np.ndarray], z: np.ndarray) -> np.ndarray:
-    return special.entr(link(z)) + special.entr(link(-z))
+    return scipy.special.entr(link(z)) + scipy.special.entr(link(-z))
 
 
 def _fitted(

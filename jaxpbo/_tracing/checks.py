@@ -150,6 +150,14 @@ def instance(name: str, value: Any, kind: Any, wanted: str) -> None:
         raise TypeError(f"{name} must be {wanted}, got {got}")
 
 
+def shape(name: str, value: Any, wanted: tuple[int, ...]) -> None:
+    """Of what a user's own part returned."""
+    if getattr(value, "shape", None) != wanted:
+        import chex  # slow to import
+
+        chex.assert_shape(value, wanted, custom_message=name)
+
+
 def pytree(name: str, value: Any) -> None:
     if not is_numeric(value):
         raise TypeError(

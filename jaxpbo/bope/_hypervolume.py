@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
-from scipy.special import ndtri
 
 from jaxpbo._math import sobol
 from jaxpbo._math.arrays import broadcasting
@@ -43,7 +43,7 @@ def estimated(known: Array, num_rays: int) -> Gain:
     of r^k, where r is how far the ray stays dominated.
     """
     count = known.shape[1]
-    rays = ndtri(0.5 + np.clip(sobol.fixed(num_rays, count), 1e-6, 1 - 1e-6) / 2)
+    rays = scipy.special.ndtri(0.5 + np.clip(sobol.fixed(num_rays, count), 1e-6, 1 - 1e-6) / 2)
     stretch = jnp.asarray((np.linalg.norm(rays, axis=1, keepdims=True) / rays).T, known.dtype)
     ball = math.pi ** (count / 2) / math.gamma(count / 2 + 1) / 2**count
 

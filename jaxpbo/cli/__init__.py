@@ -1,159 +1,21 @@
-"""The `jaxpbo` command."""
+"""The `jaxpbo` command. A small ranking spends most of its time importing, so this does little."""
 
-import contextlib
-import io
+import atexit
+import gc
+import importlib
 import sys
-import warnings
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
-
-import jaxpbo
-from jaxpbo._io.text import printable
-from jaxpbo._tracing import ahead
-from jaxpbo._tracing.compiler import devices
-from jaxpbo.cli import _cluster, _process, _rank, _report, _run, _tables, _waiting, study
-from jaxpbo.experiment import config as configs
-from jaxpbo.experiment.store import Store
-
-app = typer.Typer(
-    help="Preferential Bayesian optimization in JAX.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-app.add_typer(study.app, name="study")
-app.command()(_waiting.waiting("ranking the items")(_rank.rank))
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(jaxpbo.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-@app.command()
-def run(
-    config: Annotated[Path | None, typer.Argument(help="A TOML config. Flags override it.")] = None,
-    problem: Annotated[
-        list[str] | None,
-        typer.Option(help="A name from `jaxpbo list`, or module:name. Repeatable."),
-    ] = None,
-    method: Annotated[
-        list[str] | None, typer.Option(help="A name from `jaxpbo list`. Repeatable.")
-    ] = None,
-    seeds: Annotated[int | None, typer.Option(help="Runs of each method.")] = None,
-    rounds: Annotated[int | None, typer.Option(help="Questions after the initial ones.")] = None,
-    out: Annotated[str | None, typer.Option(help="The results folder.", metavar="DIR")] = None,
-    initial: Annotated[int | None, typer.Option(help="Random questions to start with.")] = None,
-    precision: Annotated[
-        str | None, typer.Option(help="float64 or float32, which is the default only on a TPU.")
-    ] = None,
-    data_dir: Annotated[
-        str | None, typer.Option(help="The folder with the candy or sushi files.", metavar="DIR")
-    ] = None,
-    cache: Annotated[bool, typer.Option(help="Keep compiled programs for the next run.")] = True,
-    distributed: Annotated[
-        bool,
-        typer.Option("--distributed", help="Share the seeds among hosts with one --out folder."),
-    ] = False,
-    coordinator: Annotated[
-        str | None,
-        typer.Option(help="Where process 0 listens. Slurm needs none.", metavar="HOST:PORT"),
-    ] = None,
-    num_processes: Annotated[int | None, typer.Option(help="With --coordinator.")] = None,
-    process_id: Annotated[int | None, typer.Option(help="With --coordinator; from 0.")] = None,
-    batch_size: Annotated[
-        int | None, typer.Option(help="Seeds at once on each device: 1 on a CPU, else 64.")
-    ] = None,
-) -> None:
-    """Compare methods on problems over many seeds.
-
-    With no config, problem or method, this runs a built-in comparison on hartmann3-anchors. Run the
-    same command again to resume it.
-    """
-    flags: dict[str, Any] = {
-        "problems": problem,
-        "methods": method,
-        "seeds": seeds,
-        "rounds": rounds,
-        "out": out,
-    }
-    flags |= {
-        "initial": initial,
-        "precision": precision,
-        "data_dir": data_dir,
-        "batch_size": batch_size,
-    }
-    settings = configs.load(config, flags)
-    if not distributed and (coordinator, num_processes, process_id) != (None, None, None):
-        raise ValueError("--coordinator, --num-processes and --process-id need --distributed")
-    cluster = _cluster.Cluster(coordinator, num_processes, process_id) if distributed else None
-
-    def work() -> None:
-        _process.configure(settings.precision, settings.seeds, cache)
-        if cluster:
-            cluster.join()
-        if devices()[0].platform != "tpu":
-            return _run.experiment(settings)
-        single = configs.load(config, flags, "float32")  # a TPU can only emulate float64
-        _process.use(single.precision)
-        _run.experiment(single)
-
-    raise typer.Exit(_cluster.supervised(lambda: _reported(work)) if cluster else _reported(work))
-
-
-@app.command("list")
-def list_names() -> None:
-    """Name the problems and methods."""
-    _report.names()
-
-
-@app.command()
-def plot(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Redraw the figure of a results folder, finished or not."""
-    from jaxpbo.experiment.figure import draw  # slow to import
-
-    print(draw(Store(folder)))
+from typing import Any
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda text, *_, **__: print(
-            "jaxpbo: warning:", _line(text), file=sys.stderr
-        )
-        try:
-            sys.exit(_reported(lambda: app(prog_name="jaxpbo")))
-        finally:
-            with _waiting.waiting("finishing"), contextlib.suppress(KeyboardInterrupt):
-                ahead.stop()
+    # Imports and traces make many objects that last, which the collector would walk in vain.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    frame = importlib.import_module("jaxpbo.cli._frame")
+    frame.perform(frame.application() if sys.argv[1:2] == ["rank"] else __getattr__("app"))
 
 
-def _line(message: object) -> str:
-    return printable(_tables.flagged(" ".join(str(message).split())))
-
-
-def _reported(work: Callable[[], object]) -> int:
-    """The exit code of some work. A fault of the input or the machine ends it with one line."""
-    try:
-        work()
-    except (ValueError, OSError, ImportError) as error:
-        print("jaxpbo: error:", _line(error), file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module 'jaxpbo.cli' has no attribute {name!r}")
+    return importlib.import_module("jaxpbo.cli._app").app

@@ -1,6 +1,5 @@
 """The settings that the command makes for its own process. The library makes none."""
 
-import gc
 import os
 
 import jax
@@ -18,8 +17,7 @@ def configure(precision: str, seeds: int, cache: bool) -> None:
     if "JAX_NUM_CPU_DEVICES" not in os.environ:
         jax.config.update("jax_num_cpu_devices", min(cores(), seeds))
     jax.config.update("jax_enable_compilation_cache", cache)
-    # Tracing makes many objects that last, and asks where in the source each operation stands.
-    gc.set_threshold(100_000)
+    # Tracing would ask where in the source each operation stands.
     jax.config.update("jax_traceback_in_locations_limit", 0)
 
 

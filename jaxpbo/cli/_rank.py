@@ -1,6 +1,7 @@
 """`jaxpbo rank`, and a ranking and its raters in the terminal."""
 
 import io
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,9 +44,15 @@ def rank(
     header: _tables.Header = None,
     name: _tables.Name = None,
     feature: _tables.Features = None,
+    odds: Annotated[
+        Path | None, typer.Option(help="Write each item's chance against each.", metavar="FILE")
+    ] = None,
 ) -> None:
     """Rank every item from a file of comparisons."""
     check_targets(figure, out, answers, items)
+    check_targets(None, odds, answers, items)
+    if odds and odds.resolve() in [path.resolve() for path in (out, figure) if path]:
+        raise ValueError(f"--odds needs a file of its own, and {odds} is already an output")
     given = _tables.answer_flags(column, ignore, choices, reverse, skip_invalid, where, unlisted)
     flags = Flags(**given, control=control or ())
     report, catalogue = _tables.aside if json else _tables.report, None
@@ -59,23 +66,40 @@ def rank(
     found = _ranking.rank(
         answers, catalogue, tables.Saved(encoding, decimal, sheet, header), flags, report
     )
+    results, ranking = found.results, found.ranking
     if not json:
         print()
-    show(found.ranking, found.raters, found.space, json)
-    if not found.converged:
+    show(ranking, found.raters, results.codec.space, json, [*_effects(found)])
+    if not results.report.converged:
         _tables.aside("Warning: the inference did not converge.")
     if out:
-        tables.save(out, _ranking.rows(found.ranking))
+        tables.save(out, _ranking.rows(results, ranking))
+    if odds:
+        tables.save(odds, _ranking.odds(results, ranking))
+        if len(ranking) > _ranking.MOST_ODDS:
+            _tables.aside(f"The odds are those of the first {_ranking.MOST_ODDS} items.")
     if figure:
         from jaxpbo.study import _figure  # slow to import
 
-        save(_figure.of_ranking(found.ranking, found.space.name), figure)
+        save(_figure.of_ranking(ranking, results.codec.names[0]), figure)
+
+
+def _effects(found: _ranking.Ranked) -> Iterator[str]:
+    named = [(f"The {found.side[0]} side", found.side[1])] if found.side else []
+    named += [(f"A lead of {e.lead:,.12g} in {name}", e) for name, e in found.controls.items()]
+    for subject, effect in named:
+        worth = "{:.2f} ({:.2f} to {:.2f})".format(*effect.utilities())
+        wins = "{:.1%} ({:.1%} to {:.1%})".format(*effect.chances())
+        yield printable(f"{subject} is worth {worth}, and wins {wins} between equal items.")
+    if named:
+        yield "That is taken out of the utilities. In brackets are 95% intervals."
 
 
 def check_targets(figure: Path | None, out: Path | None, *sources: Path | None) -> None:
     if figure and figure.suffix.lower() not in _FIGURES:
         raise ValueError(f"--figure must end in {', '.join(_FIGURES)}, got {figure.name}")
     for target in filter(None, (figure, out)):
+        files.require_no_study(target)
         if any(s and s.exists() and target.exists() and target.samefile(s) for s in sources):
             raise FileExistsError(
                 f"{target} is being read, so it is not replaced; choose another name"
@@ -88,9 +112,17 @@ def save(figure: Any, path: Path) -> None:
     files.write(path, data.getvalue())
 
 
-def show(ranking: list[Estimate], raters: Sequence[Rater], space: Any, as_json: bool) -> None:
+def show(
+    ranking: list[Estimate],
+    raters: Sequence[Rater],
+    space: Any,
+    as_json: bool,
+    effects: Sequence[str] = (),
+) -> None:
     if as_json:
         _wording.show(ranking, True)
+        for line in effects:
+            print(line, file=sys.stderr)
         return
     key = space.name if isinstance(space, Catalogue) else None
     names = [
@@ -125,6 +157,8 @@ def show(ranking: list[Estimate], raters: Sequence[Rater], space: Any, as_json: 
     print("Utility is in standard deviations above the average. Best is the chance of being first.")
     real = reliability(*([getattr(e, n) for e in ranking if e.group] for n in ("utility", "sd")))
     print(f"Reliability: {real:.2f} of the spread is real, and not noise.")
+    for line in effects:
+        print(line)
     if len(sizes) > 1:
         print(
             f"No comparison links these {len(sizes):,} groups, of {sizes[0]:,} to {sizes[-1]:,} "

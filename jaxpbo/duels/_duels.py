@@ -40,6 +40,7 @@ class Duels:
     _distinct: Any = None  # from `_options`, once no answer is to be added
     _listed: bool = static(default=False)  # whether every option is one of the method's candidates
     _fails: bool = static(default=False)  # whether a rank may be FAILED
+    _effects: Any = None  # (capacity, k) of pairs: the X of `inference/_effects.py`
 
     @classmethod
     def from_pairs(
@@ -139,8 +140,13 @@ def with_ties(duels: Duels, ties: bool) -> Duels:
     return evolve(duels, _ties=ties)
 
 
-def tallied(tally: _tally.Tally, filler: np.ndarray, capacity: int | None = None) -> Duels:
-    """On the host. Given a `capacity`, the shapes seldom change as answers are added."""
+def tallied(
+    tally: _tally.Tally, filler: np.ndarray, capacity: int | None = None, effects: Any = None
+) -> Duels:
+    """On the host. Given a `capacity`, the shapes seldom change as answers are added.
+
+    `effects` (k,) are the prior sds of what each of the tally's leads adds, in sds of the noise.
+    """
     size, links = len(tally.tie), tally.links
     if capacity is not None:
         sizes = (_tally.padded(len(own.rows), max(256 // own.rows.shape[1], 1)) for own in links)
@@ -152,7 +158,8 @@ def tallied(tally: _tally.Tally, filler: np.ndarray, capacity: int | None = None
     columns = (tally.options, filler), (ranks, -1), (tally.weight.astype(filler.dtype), 1)
     host: Any = [_tally.extended(values, capacity or size, rest) for values, rest in columns]
     host += [np.int32(size)]
-    return Duels(host[0], host[1], host[3], counts=host[2], _links=tuple(links))
+    x = None if effects is None else _tally.extended(tally.leads * effects[None], capacity or size)
+    return Duels(host[0], host[1], host[3], counts=host[2], _links=tuple(links), _effects=x)
 
 
 def in_pairs(duels: Duels) -> Duels:

@@ -52,7 +52,9 @@ def found(duels: Duels, most: float = math.inf, items: Any = None) -> Duels:
     if not _few(0, duels):
         return duels
     options = np.asarray(duels.options)
-    points, index = np.unique(options.reshape(-1, options.shape[-1]), axis=0, return_inverse=True)
+    flat = options.reshape(-1, options.shape[-1])
+    points, index = np.unique(flat, axis=0 if flat.shape[1] > 1 else None, return_inverse=True)
+    points = points.reshape(-1, flat.shape[1])
     index = index.reshape(options.shape[:2]).astype(np.int32)
     rows = (np.asarray(duels.ranks) >= 0).any(axis=1).sum() * (options.shape[1] - 1)
     sparse = min(len(points), rows) > most

@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     long: Any = None  # or (r,): whether its answer has other rows too
     blocks: tuple[Block, ...] = ()  # the noise of one such answer, if its rows share any
     meant: Array | None = None  # (r,) the chance that such an answer was no slip
+    effects: Array | None = None  # (k, r) what each of k unknown effects adds to z
 
     @property
     def weight(self) -> Any:
@@ -125,6 +126,14 @@ def share_noise(duels: Duels, rows: Rows, blocks: list[Block], noise: Array) -> 
         scale = block.put(scale, jnp.broadcast_to(private**-0.5, block.rows.shape))
     weights = rows.weights * scale.reshape(len(rows.weights), 1, -1)
     return rows._replace(weights=weights, margin=rows.margin * scale, blocks=tuple(shared))
+
+
+def with_effects(duels: Duels, rows: Rows, scale: Array) -> Rows:
+    """`scale` (1, r) is the weight that each pair's better option has in a duel."""
+    if duels._effects is None:
+        return rows
+    effects = duels._effects.T * rows.weights[0, :1] / scale
+    return rows._replace(effects=jax.lax.stop_gradient(effects))
 
 
 def pair_totals(duels: Duels, values: Array) -> Array:

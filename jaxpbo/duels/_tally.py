@@ -1,17 +1,15 @@
 """Answers of any mix of sizes as linked pairs, with their weights summed. This runs on the host."""
 
-import functools
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-FAILED = -2  # the rank of an option that did not work, and so was not compared
-NOWHERE = 2**30  # the index of a row that is only padding
+from jaxpbo.duels._packed import FAILED as FAILED
+from jaxpbo.duels._packed import Answer, Order, Packed, first_equal
 
-Answer = tuple[np.ndarray, Sequence[int]]  # options (q, d) and their ranks
+NOWHERE = 2**30  # the index of a row that is only padding
 
 
 class Links(NamedTuple):
@@ -29,68 +27,59 @@ class Tally(NamedTuple):
     weight: np.ndarray  # (r,) how many answers it stands for, which may be a fraction
     source: np.ndarray  # (r,) the index of the first of those answers
     links: list[Links]  # of the answers about more than two options, in groups of similar length
-
-
-class _Form(NamedTuple):
-    """What follows from an answer's ranks alone."""
-
-    order: Any  # the options that worked, from the best
-    places: tuple[int, ...]  # their ranks
-    level: bool  # whether any of those are equal
-    better: list[int]  # as in `Links`
-    ends: list[int]  # the two places of each row
-    tie: list[bool]
-
-    @classmethod
-    def of(cls, ranks: tuple[int, ...]) -> "_Form | None":
-        """None if it compares nothing."""
-        worked = (i for i, rank in enumerate(ranks) if rank != FAILED)
-        order = sorted(worked, key=lambda i: (ranks[i] < 0, ranks[i]))
-        if len(order) < 2 or ranks[order[0]] < 0:
-            return None
-        places = tuple(ranks[i] for i in order)
-        last = sum(place >= 0 for place in places) - 1
-        better = [min(i, last) for i in range(len(places) - 1)]
-        ends = [end for i, j in enumerate(better) for end in (j, i + 1)]
-        tie = [places[j] == places[i + 1] for i, j in enumerate(better)]
-        return cls(np.array(order), places, len({*places}) < len(places), better, ends, tie)
+    leads: np.ndarray  # (r, k) of the better option, in whatever numbers were given for each place
 
 
 def tally(
-    answers: Sequence[Answer], dim: int, weights: Any = None, keys: Sequence[Any] | None = None
+    answers: Sequence[Answer], dim: int, weights: Any = None, keys: Any = None, numbers: Any = None
 ) -> Tally:
-    """Given `keys`, equal answers with equal keys share their rows. A skip has none."""
-    found: dict[Any, list[Any]] = {}
-    form_of = functools.cache(_Form.of)  # most answers have one of a few
-    for number, (options, ranks) in enumerate(answers):
-        form, weight = form_of(tuple(ranks)), 1 if weights is None else weights[number]
-        if form is not None and weight:
-            order = form.order
-            if keys is not None and form.level:  # the same, in whatever order they were shown
-                order = sorted(order, key=lambda i: (ranks[i] < 0, ranks[i], bytes(options[i])))
-            points = options.take(order, axis=0)
-            key = number if keys is None else (points.tobytes(), form.places, keys[number])
-            found.setdefault(key, [points, form, number, 0])[3] += weight
-    ends, tie, lengths, long = list[int](), list[bool](), list[int](), dict[int, list[Any]]()
-    for _, form, _, _ in found.values():
-        if (size := len(form.better)) > 1:
-            rows = range(len(tie), len(tie) + size)
-            long.setdefault(math.ceil(math.log2(size)), []).append((rows, form.better))
-        start = len(tie) + len(lengths)
-        ends += [start + end for end in form.ends]
-        tie += form.tie
-        lengths.append(size)
-    points = np.concatenate([own[0] for own in found.values()] or [np.zeros((0, dim))])
-    source, weight = (np.repeat([own[i] for own in found.values()], lengths) for i in (2, 3))
-    links = [_links(long[size]) for size in sorted(long)]
-    options = points[ends].reshape(-1, 2, dim)
-    return Tally(options, np.array(tie, bool), weight, source.astype(int), links)
+    """A skip has no rows. `numbers` (places, k) are for all the options, end to end.
+
+    Given `keys` (m,), answers that are equal in everything share their rows.
+    """
+    packed = Packed.of(answers, dim)
+    weights = np.ones(len(packed), int) if weights is None else np.asarray(weights)
+    numbers = np.zeros((len(packed.shown), 0)) if numbers is None else numbers
+    order = packed.order if keys is None else packed.canonical_order
+    kept = (order.sizes > 1) & (order.ranked > 0) & (weights != 0)
+    if keys is not None:
+        first = _first_equals(packed, order, kept, np.asarray(keys), numbers)
+        weights = np.bincount(first, weights, len(first))
+        kept &= first == np.arange(len(first))
+    worse = np.flatnonzero(kept[order.answer] & (order.position > 0))
+    source, position = order.answer[worse], order.position[worse]
+    above = np.minimum(position, order.ranked[source]) - 1
+    ends = order.places[np.stack([worse - position + above, worse])]
+    tie, leads = np.equal(*packed.ranks[ends]), numbers[ends[0]] - numbers[ends[1]]
+    links = _links(order.sizes[source] - 1, position - 1, above)
+    return Tally(packed.points[packed.shown[ends.T]], tie, weights[source], source, links, leads)
 
 
-def _links(answers: list[Any]) -> Links:
-    rows, better = zip(*answers, strict=True)
-    columns = (itertools.zip_longest(*a, fillvalue=b) for a, b in ((rows, NOWHERE), (better, 0)))
-    return Links(*(np.array([*own], np.int32).T for own in columns))
+def _first_equals(
+    packed: Packed, order: Order, kept: np.ndarray, keys: np.ndarray, numbers: np.ndarray
+) -> np.ndarray:
+    """For each answer that is kept, the first one that equals it."""
+    first, starts = np.arange(len(packed)), np.cumsum(order.sizes) - order.sizes
+    for size in np.flatnonzero(np.bincount(order.sizes[kept])):
+        own = np.flatnonzero(kept & (order.sizes == size))
+        places = order.places[starts[own][None] + np.arange(size)[:, None]]
+        leads = (lead for column in numbers.T for lead in column[places[1:]] - column[places[:1]])
+        columns = keys[own], *packed.shown[places], *packed.ranks[places], *leads
+        first[own] = own[first_equal(columns)]
+    return first
+
+
+def _links(length: np.ndarray, index: np.ndarray, better: np.ndarray) -> list[Links]:
+    """From each row's index among the rows of its answer, and how many of those there are."""
+    found, long = [], np.flatnonzero(length > 1)
+    groups = np.ceil(np.log2(length[long]))
+    for group in np.unique(groups):
+        rows = long[groups == group]
+        at = np.cumsum(index[rows] == 0) - 1, index[rows]
+        shape = at[0][-1] + 1, length[rows].max()
+        found.append(Links(np.full(shape, NOWHERE, np.int32), np.zeros(shape, np.int32)))
+        found[-1].rows[at], found[-1].better[at] = rows, better[rows]
+    return found
 
 
 def padded(size: int, first: int) -> int:

@@ -1,5 +1,8 @@
 """What Laplace and EP share: a GP that is solved in the duels, the options or their graph."""
 
+import functools
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -7,6 +10,7 @@ from jaxpbo import kernels
 from jaxpbo._tracing.pytree import part
 from jaxpbo.duels import Duels, _options, _rows
 from jaxpbo.duels._rows import Rows
+from jaxpbo.inference import _effects
 from jaxpbo.inference._in_duels import InDuels
 from jaxpbo.inference._in_graph import InGraph
 from jaxpbo.inference._in_options import InOptions
@@ -32,14 +36,19 @@ class DenseSolver(Solver):
         return (InGraph if distinct and distinct.graph else InOptions).of(model, duels, rows)
 
     def gaussian(self, system: System, sites: Array) -> Solution:
+        if system.rows.effects is not None:
+            return _effects.solved(system, sites)
         return system.complete(sites, system.factorise(sites))
 
     def tangent(self, system: System, solution: Solution) -> Array:
         system = weighed(system, solution.meant)
         pull = self.pull(lax.stop_gradient(system), solution)
-        return (
-            system.tangent(solution, pull) + jnp.sum((pull + solution.alpha) * system.shift)
-        ) / 2
+        total = system.tangent(solution, pull) + jnp.sum((pull + solution.alpha) * system.shift)
+        # A panel leaves this out. It is of k unknowns, where the rest is of all the raters' tastes.
+        if solution.effects is not None and isinstance(system, System):
+            pulls = solution.effects.pulls
+            total += jnp.sum(pulls * jax.vmap(system.times)(pulls))
+        return total / 2
 
     def pull(self, system: System, solution: Solution) -> Array:
         """u in d(evidence) = trace((u αᵀ - (S + 1 / τ)⁻¹) dS) / 2 + (u + α)·d(shift) / 2."""
@@ -47,7 +56,10 @@ class DenseSolver(Solver):
 
     def posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
         system = weighed(system, solution.meant)
-        factors, learned = system.factors(solution)
+        factors, learned = system.factors(_effects.without(system, solution))
+        if solution.effects is not None:
+            factors = system.widened(factors, functools.partial(_effects.doubts, system, solution))
+            factors = factors._replace(effects=_effects.figures(solution))
         return Posterior(
             model=system.model,
             log_evidence=self.evidence(system, solution),

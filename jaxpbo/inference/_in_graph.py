@@ -6,6 +6,7 @@ that split is exact. The means come from conjugate gradients. The variances of d
 belief propagation on D⁻¹ + H (Weiss and Freeman, 2001), which is exact if the pairs form no circle.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -126,6 +127,14 @@ class InGraph(OnOptions):
             factors = Factors(self.basis, ones, dot(u, self.root), self.root, spread)
             learned = dot(kernels.matrix(self.model.kernel, points, self.basis), factors.alpha)
         return factors, learned[index.T.ravel()]
+
+    def widened(self, factors: Factors, doubts: Callable[..., Array]) -> Factors:
+        if factors.prior is None:
+            return super().widened(factors, doubts)
+        table = factors.prior.kernel
+        more = doubts(lambda own: self._solved(own.factor, self._shift(own.factor, own.sites[1])))
+        table = evolve(table, loadings=jnp.concatenate([table.loadings, more.T], axis=1))
+        return factors._replace(prior=evolve(factors.prior, kernel=table))
 
     @property
     def _graph(self) -> _options.Graph:

@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -38,6 +37,7 @@ class Solution(NamedTuple):
     half_log_det: Array
     factor: Any = None  # and the factor itself
     meant: Array | None = None  # (r,) as in `Rows`, if that was solved for too
+    effects: Any = None  # if the rows have any
 
 
 @part
@@ -186,7 +186,8 @@ def compared_mean(system: Any, learned: Array) -> Array:
 def linked(system: Any, z: Array) -> tuple[Array, ...]:
     """The likelihood's `link`, for all the answers that each row stands for."""
     terms = system.model.likelihood.link(system.rows, z + system.shift)
-    chex.assert_equal_shape([z, *terms], custom_message="a likelihood's link")
+    for term in terms:
+        checks.shape("a likelihood's link", term, z.shape)
     return tuple(system.rows.repeats * term for term in terms)
 
 

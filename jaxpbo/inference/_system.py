@@ -4,6 +4,7 @@ Both give the same Gaussian. S is the prior covariance of the rows' z, and τ th
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -50,6 +51,12 @@ class System(ABC):
     @abstractmethod
     def factors(self, solution: Solution) -> tuple[Factors, Array]:
         """The posterior, and what it adds to the prior mean at every option, (q m,)."""
+
+    def widened(self, factors: Factors, doubts: Callable[..., Array]) -> Factors:
+        """With more uncertainty. `doubts(f)` gives its independent parts in any f(solution)."""
+        more = doubts(lambda solution: self.factors(solution)[0].alpha)
+        known = more[:0] if factors.spread is None else factors.spread
+        return factors._replace(spread=jnp.concatenate([known, more]))
 
 
 def precision(sites: Array) -> Array:

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -89,7 +88,7 @@ def total(means: Iterable[Array | None]) -> Array | None:
 def matrix(kernel: Any, x: Array, y: Array) -> Array:
     """`Kernel.matrix`, for a plain function too."""
     values = kernel.matrix(x, y) if isinstance(kernel, Kernel) else _pairwise(kernel, x, y)
-    chex.assert_shape(values, (len(x), len(y)), custom_message="a kernel's matrix")
+    checks.shape("a kernel's matrix", values, (len(x), len(y)))
     return values
 
 
@@ -98,7 +97,7 @@ def diagonal(kernel: Any, x: Array) -> Array:
     if not isinstance(kernel, Kernel):
         return each("kernel", lambda a: kernel(a, a), x)
     values = kernel.diagonal(x)
-    chex.assert_shape(values, (len(x),), custom_message="a kernel's diagonal")
+    checks.shape("a kernel's diagonal", values, (len(x),))
     return values
 
 

@@ -72,6 +72,7 @@ class Probit(Likelihood):
             rows = rows._replace(margin=_margins(duels, rows, blocks))
         if share_noise and blocks:
             rows = _rows.share_noise(duels, rows, blocks, noise)
+        rows = _rows.with_effects(duels, rows, scale)
         if tie is None:
             return rows
         return rows._replace(margin=jnp.maximum(rows.margin, jnp.where(tie, LEAST_TIE, -1)))

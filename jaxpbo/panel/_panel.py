@@ -16,7 +16,7 @@ from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve, part
 from jaxpbo._tracing.shapes import any_size
 from jaxpbo.duels import Duels
-from jaxpbo.inference import EP
+from jaxpbo.inference import EP, _effects
 from jaxpbo.inference._condition import check_inference, laid_out, smaller
 from jaxpbo.kernels._earlier import Earlier
 from jaxpbo.model import Model, check_dimension, with_mean
@@ -92,7 +92,7 @@ class Panel:
         return self._tastes is not None
 
     def summary(self) -> "Panel":
-        """With only what `disagreement` needs, so that its shapes do not depend on the answers."""
+        """With only what describes the raters, so that its shapes do not depend on the answers."""
         tastes = self._tastes and self._tastes._replace(messages=Message(None, None))
         overall = evolve(self.overall, compared=self.overall.compared[:1], compared_mean=None)
         return evolve(self, overall=overall, _tastes=tastes, _votes=None)
@@ -217,7 +217,12 @@ def _mean_taste(found: _fit.Fitted, basis: Array, shares: Array) -> tuple[Poster
     moved, bowl = summed(shares * a), _raters.mean_weights(found.model, basis, found.system.root)
     covariance = dot(dot(moved, weights.shared), moved.T) + summed(shares**2 * (1 - a**2))
     means = weights.mean + found.traits.bowl[:, None] * bowl[None]
+    if found.solution.effects is not None:
+        more = _effects.doubts(found.system, found.solution, lambda s: dot(shares, s.factor.mean))
+        covariance += dot(more.T, more)
     overall = _raters.on_basis(found, basis, dot(shares, means), covariance)
+    effects = _effects.figures(found.solution)
+    overall = evolve(overall, factors=overall.factors._replace(effects=effects))
     return overall, _Tastes(weights.messages, means)
 
 
@@ -226,17 +231,36 @@ def _of(panel: Panel, rater: Array) -> Posterior:
     return _raters.personal(panel.others(rater), panel._votes.of(rater), panel._solver, 0)
 
 
+def win_and_loss(panel: Panel, pair: Array) -> Array:
+    """(2,) the chances that each of the options (2, d) wins, before a rater drawn at random.
+
+    Their personal taste has its prior variance, less what the raters' means already show of it.
+    """
+    model, a, signs = panel.model, panel.agreement, jnp.array([1, -1], pair.dtype)
+    scale, _, margin = model.likelihood.duel(*panel.overall.noise(pair))
+    gaps, variance = scale * dot(_means(panel, pair), signs), panel.overall.duel(pair)[1]
+    if panel.personal:
+        prior = scale**2 * dot(dot(kernels.matrix(model.kernel, pair, pair), signs), signs)
+        shown = dot(panel._shares, (gaps - dot(panel._shares, gaps)) ** 2)
+        variance += jnp.maximum(dot(panel._shares, 1 - a**2) * prior - shown, 0)
+    gain, margin = jnp.exp(panel._traits.precision), margin * jnp.exp(panel._traits.margin)
+    wins = (model.likelihood.win(s * gain * gaps - margin, gain**2 * variance)[0] for s in (1, -1))
+    return jnp.stack([dot(panel._shares, own) for own in wins])
+
+
+def _means(panel: Panel, x: Array) -> Array:
+    """(R, n) each rater's expected utilities."""
+    if panel._tastes is None:
+        return panel.agreement[:, None] * panel.overall.mean(x)[None]
+    factors = panel.overall.factors
+    features = dot(factors.root, kernels.matrix(panel.model.kernel, factors.points, x))
+    return with_mean(panel.model, x, dot(panel._tastes.means, features))
+
+
 @compiled()
 def _disagreement(panel: Panel, x: Array) -> Array:
-    model, factors = panel.model, panel.overall.factors
+    model, means = panel.model, functools.partial(_means, panel)
     usual, used = _basis.usual(model, x)
-
-    def means(x: Array) -> Array:
-        if panel._tastes is None:
-            return panel.agreement[:, None] * panel.overall.mean(x)[None]
-        features = dot(factors.root, kernels.matrix(model.kernel, factors.points, x))
-        return with_mean(model, x, dot(panel._tastes.means, features))
-
     own = means(x) - jax.vmap(lambda row: row.mean(where=used))(means(usual))[:, None]
     variance = dot(panel._shares, (own - dot(panel._shares, own)[None]) ** 2)
     return jnp.sqrt(

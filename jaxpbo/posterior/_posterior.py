@@ -56,6 +56,7 @@ class Factors(NamedTuple):
     draws: Array | None = None  # (s, r) a sampler's α
     used: Array | None = None  # () if V is lower triangular, and k(x) is zero from this row on
     prior: Model | None = None  # what they update, if that is not the posterior's own model
+    effects: Array | None = None  # (2, k) the means and sds of any that were solved for too
 
 
 @part

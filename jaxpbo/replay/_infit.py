@@ -4,24 +4,22 @@ A pair scores x = 1, 0 or -1 with a chance in proportion to exp(slope gap x + ti
 Davidson (1970). `slope` is the panel's, and `tie` each rater's own.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any
-
 import numpy as np
 
-from jaxpbo.duels._tally import FAILED
+from jaxpbo.duels._packed import counted
 from jaxpbo.replay._record import Record
 
 _MOST_RIVALS = 30  # of an option in one answer; beyond that they are spread evenly
 _RIDGE = 0.01
 
 
-def infits(record: Record, seats: Mapping[Any, int], worth: Mapping[bytes, float]) -> np.ndarray:
-    """By the raters' `seats`. `worth` is the panel's utility of each compared point."""
+def infits(record: Record, worth: np.ndarray) -> np.ndarray:
+    """By the raters' seats. `worth` is the panel's utility of each of the record's points."""
     from scipy import optimize, special  # slow to import
 
-    gap, won, seat, weight = np.reshape([*_pairs(record, seats, worth)], (-1, 4)).T
-    gap, seat, size = gap / (np.std([*worth.values()]) + 1e-12), seat.astype(int), len(seats)
+    (gap, won, answer), (seats, seat) = _pairs(record, worth), record.seats
+    gap, size = gap / (np.std(worth[record.compared]) + 1e-12), len(seats)
+    seat, weight = seat[answer], np.asarray(record.weights, float)[answer]
 
     def log_chances(x: np.ndarray) -> np.ndarray:
         return special.log_softmax([x[0] * gap, x[1:][seat], -x[0] * gap], axis=0)
@@ -39,11 +37,16 @@ def infits(record: Record, seats: Mapping[Any, int], worth: Mapping[bytes, float
     return np.where(due > 0, seen / np.maximum(due, 1e-300), 1)
 
 
-def _pairs(record: Record, seats: Mapping[Any, int], worth: Mapping[bytes, float]) -> Iterator[Any]:
-    """The first option's lead, whether it won and did not tie, the seat and the weight."""
-    for (x, ranks), rater, times in zip(record.answers, record.raters, record.weights, strict=True):
-        shown = ((r, worth[p.tobytes()]) for p, r in zip(x, ranks, strict=True) if r != FAILED)
-        order = sorted(shown, key=lambda own: (own[0] < 0, own[0]))
-        for i, (rank, value) in enumerate(own for own in order if own[0] >= 0):
-            rivals = order[i + 1 :: -(-len(order) // _MOST_RIVALS)]
-            yield from ((value - v, rank != r, seats[rater], times) for r, v in rivals)
+def _pairs(record: Record, worth: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of each pair: the better option's lead, whether it won and did not tie, and its answer."""
+    packed = record.packed
+    places, answer, position, sizes, ranked = packed.order
+    step = -(-sizes[answer] // _MOST_RIVALS)
+    rivals = -(-(sizes[answer] - position - 1) // step) * (position < ranked[answer])
+    better = np.repeat(np.arange(len(places)), rivals)
+    ends = places[np.stack([better, better + 1 + step[better] * counted(rivals)])]
+    return (
+        np.subtract(*worth[packed.shown[ends]]),
+        np.not_equal(*packed.ranks[ends]),
+        answer[better],
+    )

@@ -55,6 +55,10 @@ class Report(ABC):
         """Any further figures of the points, by name."""
         return {}
 
+    def win_probabilities(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """For each pair of points, the chance that the first wins a duel that is no tie."""
+        raise ValueError("a study with outcomes compares those, and gives no odds for designs")
+
     def surprises(self, compared: np.ndarray, winners: Any, losers: Any) -> np.ndarray:
         """The z at which Φ(z) was the chance of each win, given as indices."""
         mean, noise = self.mean_and_noise(compared)
@@ -147,7 +151,7 @@ def reliability(utilities: Sequence[float], sds: Sequence[float]) -> float:
 def _same_answers(a: Record, b: Record) -> bool:
     """A study parses each answer once, so the same answers are the same objects."""
     same = (a.raters, a.sided, a.weights) == (b.raters, b.sided, b.weights)
-    return same and all(map(operator.is_, a.answers, b.answers))
+    return same and (a.answers is b.answers or all(map(operator.is_, a.answers, b.answers)))
 
 
 def in_parts(function: Any, x: np.ndarray, *shared: Any, size: int = 256) -> np.ndarray:

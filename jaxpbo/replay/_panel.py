@@ -42,9 +42,9 @@ class PanelLearner(PersonLearner):
             return super().replayed(record, rater, asking)
         (panel, seats), method, own = self._panel(record, asking), self.method, record.of(rater)
         posterior = panel.overall
-        none = self.duels(record.only([]), _FIRST_OWN_ROWS)[0]
+        none = self.duels(Record.of_one([]), _FIRST_OWN_ROWS)[0]
         if rater or (asking and None in record.raters):
-            votes = self._votes(own.told, {rater: 0}, _FIRST_OWN_ROWS)
+            votes = self._votes(own.told, _FIRST_OWN_ROWS)
             if not panel.personal:
                 votes = votes._replace(duels=_states.for_solver(method, votes.duels))
             others, steps = panel.others(seats.get(rater, -1)), _raters.STEPS * asking
@@ -79,13 +79,14 @@ class PanelLearner(PersonLearner):
 
     def raters(self, record: Record, report: PosteriorReport, names: Sequence[str]) -> list[Any]:
         """Of each: their answers, consistency, agreement, lean and infit. NaN if they have none."""
-        counts, figures = collections.Counter[Any](), {}
-        for name, weight in zip(record.raters, record.weights, strict=True):
-            counts[name] += round(weight)
+        (index, seat), figures = record.seats, {}
+        totals = np.bincount(seat, np.asarray(record.weights, float)).round().astype(int).tolist()
+        counts = collections.Counter(dict(zip(index, totals, strict=True)))
         if any((told := record.told).raters):
-            (panel, seats), points = self._panel(record, False), np.array([*record.tried.values()])
-            worth = dict(zip(record.tried, report.mean_and_noise(points)[0].tolist(), strict=True))
-            traits = panel.consistency, panel.agreement, panel.lean, infits(told, seats, worth)
+            panel, seats = self._panel(record, False)
+            worth = report.mean_and_noise(told.packed.points)[0]
+            lean = panel.lean + sum(effect.mean for effect in report.effects()[:1])
+            traits = panel.consistency, panel.agreement, lean, infits(told, worth)
             figures = {name: [float(own[i]) for own in traits] for name, i in seats.items()}
         return [(counts[name], *figures.get(name, [math.nan] * 4)) for name in names]
 
@@ -99,9 +100,7 @@ class PanelLearner(PersonLearner):
         return self.remembered(f"panel {asking}", seen, self._fitted_panel)
 
     def _fitted_panel(self, record: Record) -> _Fit:
-        seats = {name: i for i, name in enumerate(dict.fromkeys(record.raters))}
-        method = self.method
-        votes = self._votes(record, seats, _FIRST_ROWS)
+        method, seats, votes = self.method, record.seats[0], self._votes(record, _FIRST_ROWS)
         count = max(len(seats), 1)
         basis, room = Basis.of(method.model, votes.duels, count), max(count + -count % 16, 32)
         if not basis.personal:
@@ -111,16 +110,7 @@ class PanelLearner(PersonLearner):
         panel = call(_panel.learned, method.model, votes, basis, method.inference, traits)
         return _Fit(panel, seats)
 
-    def _votes(self, record: Record, seats: dict[str | None, int], first: int) -> Votes:
-        firsts = (
-            known and len(x) == 2 and bytes(x[0])
-            for (x, _), known in zip(record.answers, record.sided, strict=True)
-        )
-        keys = [*zip(map(seats.__getitem__, record.raters), firsts, strict=True)]
-        duels, source = self.duels(record, first, keys)
-        sides = [
-            bool(keys[i][1]) * (1 if keys[i][1] == bytes(x[0]) else -1)
-            for i, x in zip(source, duels.options, strict=False)
-        ]
-        columns = [keys[i][0] for i in source], sides
-        return Votes(duels, *(extended(np.array(own, np.int32), duels.capacity) for own in columns))
+    def _votes(self, record: Record, first: int) -> Votes:
+        duels, rows = self.duels(record, first, seat := record.seats[1])
+        columns = seat[rows.source], rows.leads[:, 0]
+        return Votes(duels, *(extended(own.astype(np.int32), duels.capacity) for own in columns))

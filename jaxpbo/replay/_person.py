@@ -13,7 +13,7 @@ from jaxpbo._tracing.pytree import evolve
 from jaxpbo._tracing.shapes import any_size
 from jaxpbo.duels import Duels
 from jaxpbo.duels._duels import tallied
-from jaxpbo.duels._tally import extended, padded, tally
+from jaxpbo.duels._tally import Tally, extended, padded, tally
 from jaxpbo.loop import _batches, _questions, _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._pending import MOST_PENDING, Pending
@@ -53,21 +53,21 @@ class PersonLearner(Learner):
     def _built(self) -> tuple[Method, Method, np.ndarray]:
         return call(_methods, self.recipe)
 
-    def duels(self, record: Record, first: int, keys: Any = None) -> tuple[Duels, np.ndarray]:
-        """With room for `first` rows at least; and the answer behind each row.
-
-        Only answers with equal `keys` may share rows.
-        """
-        keys = (keys or [None] * len(record.answers)) if _states.is_merged(record) else None
-        rows = tally(record.answers, self.method.dim, record.weights, keys)
-        return tallied(rows, self._built[2], padded(len(rows.tie), first)), rows.source
+    def duels(self, record: Record, first: int, seats: Any = None) -> tuple[Duels, Tally]:
+        """With room for `first` rows at least. Given raters' `seats`, they and sides stay apart."""
+        numbers = None if seats is None and record.effects is None else record.numbers
+        keys = np.zeros(len(record.answers), int) if seats is None else seats
+        keys = keys if _states.is_merged(record) else None
+        answers = record.packed if len(record.answers) else []
+        rows = tally(answers, self.method.dim, record.weights, keys, numbers)
+        return tallied(rows, self._built[2], padded(len(rows.tie), first), record.effects), rows
 
     def replayed(self, record: Record, rater: str | None = None, asking: bool = False) -> Replayed:
         """A report goes by a fit to all the answers, and a question by the scan's latest."""
         told, method = record.told, self.method
         seen = self.last_fit(len(told.answers), self.initial) if asking else len(told.answers)
         duels = _states.for_solver(method, self.duels(told, self.capacity)[0])
-        asked = _states.questions_of(record.answers, record.pending) * asking
+        asked = _states.questions_of(record.answers, record.pending) if asking else []
         state = _states.state_of(method, duels, asked, len(asked))
         if seen is not None and (seen or asking):
             first = told.only(range(seen))

@@ -1,22 +1,26 @@
 """All that was asked, answered and measured, as points; and what can be counted without a model."""
 
-import collections
 import dataclasses
 import functools
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxpbo.duels._tally import FAILED, Answer
+from jaxpbo.duels._packed import Answer, Packed, first_equal
 
 Run = tuple[np.ndarray, np.ndarray | None]  # a design, and its outcomes unless it failed
+
+# Prior sds, in sds of a duel's noise: of the first side's advantage, and of a control's usual lead.
+_SIDE, _CONTROL = 0.5, 1.5
 
 
 @dataclasses.dataclass(frozen=True)
 class Record:
-    """The first four lists have an entry for each answer, oldest first."""
+    """The first four lists have an entry for each answer, oldest first.
+
+    If the answers are `Packed` with controls, even with none, a side's advantage is learned too.
+    """
 
     answers: Sequence[Answer]
     raters: Sequence[str | None]
@@ -34,65 +38,99 @@ class Record:
         return cls(answers, [None] * len(answers), [False] * len(answers), [1] * len(answers))
 
     def only(self, numbers: Sequence[int]) -> "Record":
-        """With those answers, and nothing else."""
+        """With those answers, which stand in order, and nothing else."""
         lists: Any = self.answers, self.raters, self.sided, self.weights
-        return Record(*([own[i] for i in numbers] for own in lists))
+        if len(numbers) == len(self.answers):
+            same = Record(*lists)
+            vars(same).update({k: v for k, v in vars(self).items() if k in ("packed", "seats")})
+            return same
+        if not isinstance(self.answers, Packed):
+            return Record(*([own[i] for i in numbers] for own in lists))
+        answers = self.answers.take(np.asarray(numbers, int))
+        return Record(answers, *([own[i] for i in numbers] for own in lists[1:]))
 
     def of(self, rater: str | None) -> "Record":
         return self.only([i for i, name in enumerate(self.raters) if name == rater])
 
     @functools.cached_property
+    def packed(self) -> Packed:
+        return Packed.of(self.answers)
+
+    @functools.cached_property
     def told(self) -> "Record":
         """Without the skips."""
-        return self.only([i for i, (_, ranks) in enumerate(self.answers) if max(ranks) >= 0])
+        numbers: Any = np.flatnonzero(self.packed.order.ranked)
+        return self.only(numbers)
+
+    @functools.cached_property
+    def seats(self) -> tuple[dict[str | None, int], np.ndarray]:
+        """An index for each rater, by their first answers; and that of each answer."""
+        seats = {name: i for i, name in enumerate(dict.fromkeys(self.raters))}
+        return seats, np.fromiter(map(seats.__getitem__, self.raters), int)
+
+    @functools.cached_property
+    def numbers(self) -> np.ndarray:
+        """(places, 1 + k) whether each option stood on the first side of a duel; its controls."""
+        packed = self.packed
+        first = np.zeros((len(packed.shown), 1))
+        first[packed.starts[:-1], 0] = np.asarray(self.sided, bool) & (packed.sizes == 2)
+        return first if packed.controls is None else np.hstack([first, packed.controls])
+
+    @functools.cached_property
+    def effects(self) -> np.ndarray | None:
+        """The prior sd of what a lead of 1 in each of the `numbers` adds, if they are learned."""
+        return None if self.packed.controls is None else np.r_[_SIDE, _CONTROL / self.usual_leads]
+
+    @functools.cached_property
+    def usual_leads(self) -> np.ndarray:
+        """How far two options of one answer differ in each control, as a root mean square."""
+        leads = np.diff(self.numbers[:, 1:], axis=0)[np.diff(self.packed.answer) == 0]
+        usual = np.sqrt(np.mean(leads**2, axis=0))
+        return np.where(usual > 0, usual, 1)
 
     @functools.cached_property
     def tried(self) -> dict[bytes, np.ndarray]:
         """The points that were compared, by their bytes."""
-        points, keys = self._shown
-        return {key: points[i] for key, i in dict(zip(keys, itertools.count())).items()}
+        return {point.tobytes(): point for point in self.told.packed.points[self.compared]}
+
+    @functools.cached_property
+    def compared(self) -> np.ndarray:
+        """Their indices among the points that were `told`, in the order of their first showing."""
+        shown = self.told.packed.shown
+        return shown[first_equal([shown]) == np.arange(len(shown))]
 
     @functools.cached_property
     def scores(self) -> dict[bytes, dict[str, Any]]:
         """For each of those: its wins, losses and ties, and its group of linked options."""
-        if not (answers := self.told.answers):
-            return {}
-        index, scores_of = dict(zip(self.tried, itertools.count())), functools.cache(_scores)
-        option = np.array([*map(index.get, self._shown[1])])
-        answer = np.repeat(np.arange(len(answers)), [len(ranks) for _, ranks in answers])
-        *counts, worked = np.concatenate([scores_of(tuple(ranks)) for _, ranks in answers]).T
+        packed, index = self.told.packed, np.zeros(len(self.told.packed.points), int)
+        index[self.compared] = np.arange(len(self.compared))
+        places, answer, position, sizes, _ = packed.order
+        option, ranks = index[packed.shown[places]], packed.ranks[places]
+        new = (position == 0) | (ranks != np.roll(ranks, 1))
+        level = np.cumsum(new) - 1
+        above, equals = position[new][level], np.bincount(level)[level]
+        counts = sizes[answer] - above - equals, above, (equals - 1) * (ranks >= 0)
         times = np.asarray(self.told.weights, float)[answer]
-        totals = [map(round, np.bincount(option, times * own).tolist()) for own in counts]
-        option, answer = option[worked > 0], answer[worked > 0]
-        links = np.stack([option[:-1], option[1:]])[:, answer[:-1] == answer[1:]]
-        fields, rows = ("wins", "losses", "ties", "group"), (*totals, _groups(len(index), links))
+        totals = (np.bincount(option, times * own, len(self.compared)) for own in counts)
+        links = np.stack([option[:-1], option[1:]])[:, position[1:] > 0]
+        rows = *(map(round, own.tolist()) for own in totals), _groups(len(self.compared), links)
+        fields = "wins", "losses", "ties", "group"
         return {
-            k: dict(zip(fields, own, strict=True)) for k, *own in zip(index, *rows, strict=True)
+            k: dict(zip(fields, own, strict=True))
+            for k, *own in zip(self.tried, *rows, strict=True)
         }
-
-    @functools.cached_property
-    def _shown(self) -> tuple[np.ndarray, list[bytes]]:
-        """The points of all that was told, end to end; and the bytes of each."""
-        points = np.concatenate([x for x, _ in self.told.answers] or [np.zeros((0, 1))])
-        whole = np.ascontiguousarray(points).view(f"V{points.itemsize * points.shape[1]}")
-        return points, whole.ravel().tolist()
-
-
-def _scores(ranks: tuple[int, ...]) -> np.ndarray:
-    """(q, 4) each option's wins, losses and ties in one answer, and whether it worked."""
-    worked, places = np.not_equal(ranks, FAILED), np.where(np.less(ranks, 0), np.inf, ranks)
-    order = np.sort(places[worked])
-    above, level = np.searchsorted(order, places), np.searchsorted(order, places, "right")
-    own = len(order) - level, above, (level - above - 1) * (places < np.inf), worked
-    return np.stack(own, axis=1) * worked[:, None]
 
 
 def _groups(size: int, links: np.ndarray) -> list[int]:
-    """Numbered from the largest, which is 1. An option that none of the links (2, n) has is 0."""
-    from scipy import sparse  # slow to import
+    """Numbered from the largest, which is 1. An option that none of the links (2, n) has is 0.
 
-    graph = sparse.coo_array((np.ones(links.shape[1]), links), (size, size))
-    labels = sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
-    sizes = collections.Counter(labels).most_common()
-    numbers = {label: (n + 1) * (size > 1) for n, (label, size) in enumerate(sizes)}
-    return [numbers[label] for label in labels]
+    SciPy's routine takes longer to import than a small ranking does.
+    """
+    root = np.arange(size)
+    while (links := links[:, links[0] != links[1]]).size:
+        np.minimum.at(root, links.max(axis=0), links.min(axis=0))
+        while (root != root[root]).any():
+            root = root[root]
+        links = root[links]
+    sizes = np.bincount(root, minlength=size)
+    return ((1 + np.argsort(np.argsort(-sizes, kind="stable"))) * (sizes > 1))[root].tolist()

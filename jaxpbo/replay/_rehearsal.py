@@ -4,17 +4,21 @@ A scene is a dry run of the learner on the record as it may soon be. It changes 
 """
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxpbo._tracing import ahead
 from jaxpbo._tracing.ahead import Scene
-from jaxpbo.duels._tally import FAILED, padded
+from jaxpbo.duels._packed import FAILED
+from jaxpbo.duels._tally import padded
 from jaxpbo.replay import _states
 from jaxpbo.replay._learner import Learner, Plan
 from jaxpbo.replay._outcomes import OutcomeLearner
 from jaxpbo.replay._record import Record
+
+T = TypeVar("T")
 
 _MOST_ROWS = 2 * _states.FIRST_CAPACITY  # beyond which a program follows the answers themselves
 _LONG_OPENING = 5  # questions, during which the model can be compiled
@@ -33,6 +37,18 @@ def next_question(
 
 def next_samples(learner: Learner, record: Record, plan: Plan, total: int) -> np.ndarray:
     return _performed(learner, record, None, 0, lambda own: own.samples(record, plan, total))
+
+
+def side_by_side(learner: Learner, act: Callable[[Learner], T]) -> T:
+    """`act(learner)`. If that has to compile, all of its programs are compiled at once."""
+
+    @np.errstate(all="ignore")  # of the zeros that a dry run is answered with
+    def scene() -> None:
+        act(learner.understudy())
+
+    learner.method  # noqa: B018 (a dry run would leave it empty)
+    with ahead.together(scene):
+        return act(learner)
 
 
 def _performed(learner: Learner, record: Record, rater: Any, new: int | None, act: Any) -> Any:

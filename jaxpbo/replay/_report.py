@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,6 +20,7 @@ from jaxpbo.loop._samples import limits_of
 from jaxpbo.loop._state import Belief, State
 from jaxpbo.noise import charged
 from jaxpbo.panel import Panel
+from jaxpbo.panel._panel import win_and_loss
 from jaxpbo.posterior import Posterior
 from jaxpbo.posterior._limits import EXACT
 from jaxpbo.replay._learner import RUNNERS_UP, Leaders, Report, in_parts
@@ -43,6 +46,23 @@ class Replayed(NamedTuple):
         return self.state, Belief(evolve(self.posterior, limits=limits_of(self.method, self.state)))
 
 
+class Effect(NamedTuple):
+    """What a `lead` adds to an option in a duel, in sds of the duel's noise."""
+
+    mean: float
+    sd: float
+    lead: float  # 1 for a side, and a usual one for a control
+    unit: float  # the noise's sd, as a utility
+
+    def utilities(self) -> list[float]:
+        """Its estimate, and the ends between which it lies with a chance of 95%."""
+        return [self.unit * (self.mean + z * self.sd) for z in (0, -1.96, 1.96)]
+
+    def chances(self) -> list[float]:
+        """Likewise, of a win with that lead over an equal option."""
+        return [NormalDist().cdf(self.mean + z * self.sd) for z in (0, -1.96, 1.96)]
+
+
 class PosteriorReport(Report):
     """With a `panel`, it also says where the raters disagree."""
 
@@ -53,9 +73,7 @@ class PosteriorReport(Report):
     ) -> None:
         self.method, self.posterior = replayed.method, call(_posterior, replayed)
         self._key, self._state, self._record, self._rounded = key, replayed.state, record, rounded
-        self._rows = float(
-            np.dot([len(r) - 1 for _, r in record.told.answers], record.told.weights)
-        )
+        self._rows = float(np.dot(record.told.packed.sizes - 1, record.told.weights))
         self._listed = isinstance(self.method.domain, domain.Items)
         self.converged = bool(self.posterior.converged & replayed.state.converged)
         self.compared = self.method.domain.points if self._listed else [*record.tried.values()]
@@ -97,6 +115,24 @@ class PosteriorReport(Report):
         if self.panel is None:
             return {}
         return {"disagreement": in_parts(_disagreement, x, self.panel.summary()).tolist()}
+
+    def win_probabilities(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        beliefs = self.posterior if self.panel is None else self.panel.summary()
+        win, loss = in_parts(_wins_and_losses, np.hstack([first, second]), beliefs)
+        return win / (win + loss)
+
+    def effects(self) -> list[Effect]:
+        """If they were learned: that of the first side, and then that of each control."""
+        if (prior := self._record.told.effects) is None:
+            return []
+        posterior, noise = self.posterior, float(self.posterior.model.likelihood.noise.level)
+        known = np.isfinite(posterior.compared_mean)
+        means, scaled = posterior.compared_mean[known], self.figures(posterior.compared[known])[0]
+        unit = float(np.sqrt(2 * noise) * scaled.std() / (means.std() + 1e-12))
+        assert posterior.factors.effects is not None
+        leads = [1.0, *(float(f"{lead:.1g}") for lead in self._record.told.usual_leads)]
+        figures = (posterior.factors.effects * (prior * leads)[None]).T.tolist()
+        return [Effect(*own, lead, unit) for own, lead in zip(figures, leads, strict=True)]
 
     def rate(self, x: np.ndarray) -> np.ndarray:
         """Rows of the risk-adjusted mean, the mean, the noise and the bans."""
@@ -169,6 +205,16 @@ def _standing(rows: Array, key: Array, method: Method, posterior: Posterior, x: 
 @any_size()
 def _disagreement(panel: Panel, x: Array) -> Array:
     return panel.disagreement(x)
+
+
+@any_size()
+def _wins_and_losses(beliefs: Posterior | Panel, x: Array) -> Array:
+    def both(pair: Array) -> Array:
+        if isinstance(beliefs, Panel):
+            return win_and_loss(beliefs, pair)
+        return jnp.stack([beliefs.win_probability(own) for own in (pair, pair[::-1])])
+
+    return jax.vmap(both)(x.reshape(len(x), 2, -1)).T
 
 
 def _same(space: Any, point: Array, others: Array) -> Array:

@@ -11,7 +11,8 @@ from jaxpbo._tracing.pytree import evolve
 from jaxpbo.duels import Duels
 from jaxpbo.duels._duels import with_ties
 from jaxpbo.duels._options import MOST_DENSE_POINTS
-from jaxpbo.duels._tally import FAILED, Answer, extended, padded
+from jaxpbo.duels._packed import FAILED, Answer
+from jaxpbo.duels._tally import extended, padded
 from jaxpbo.inference._condition import laid_out
 from jaxpbo.inference._failures import Failures
 from jaxpbo.loop._method import Method
@@ -34,7 +35,7 @@ def filler_of(space: Any) -> np.ndarray:
 
 
 def is_merged(record: Record) -> bool:
-    return sum(len(ranks) - 1 for _, ranks in record.told.answers) > FIRST_CAPACITY
+    return (record.told.packed.sizes - 1).sum() > FIRST_CAPACITY
 
 
 def for_solver(method: Method, duels: Duels) -> Duels:
@@ -68,7 +69,7 @@ def pending_of(method: Method, questions: Sequence[np.ndarray], weights: Any, ro
 
 def limited(method: Method, state: State, record: Record) -> tuple[Method, State]:
     """The method, which fits no more, and the state, with what failed or was retired."""
-    if any(FAILED in ranks for _, ranks in record.answers):
+    if FAILED in record.packed.ranks:
         method, state = evolve(method, failures=Failures()), evolve(state, _trials=_trials(record))
     if record.retired:
         size = padded(len(record.retired), _FIRST_RETIRED)

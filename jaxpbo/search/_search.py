@@ -3,7 +3,6 @@
 import functools
 from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -132,7 +131,7 @@ def finalists(
 
     def score(query: Array) -> Array:
         value = whole(joined(query) if size > 1 else query)
-        chex.assert_shape(value, (), custom_message="an acquisition's score")
+        checks.shape("an acquisition's score", value, ())
         return value
 
     own = free == size > 1  # the rule's own way of putting queries together

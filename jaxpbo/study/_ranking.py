@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxpbo._io import tables
-from jaxpbo.replay import Record
+from jaxpbo.replay import Effect, Learner, Packed, Record, side_by_side
 from jaxpbo.sheets import _answers
 from jaxpbo.sheets._columns import Flags
+from jaxpbo.sheets._comparisons import Comparisons
 from jaxpbo.space import Catalogue
 from jaxpbo.space._codec import Listed
 from jaxpbo.space._latent import Vector, cell
@@ -17,41 +18,68 @@ from jaxpbo.study._records import Estimate, Rater
 from jaxpbo.study._results import Results
 from jaxpbo.study.storage._settings import Settings
 
-_MOST_ANSWERS = 5_000_000  # with their counts
+MOST_ODDS = 500  # options in a table of all pairs
+_MOST_ANSWERS = 100_000_000  # with their counts
+_FIRST_ROWS = 1024  # with so much room, a few items are solved as such, which compiles sooner
 
 
 class Ranked(NamedTuple):
-    space: Any
+    results: Results
     ranking: list[Estimate]
     raters: list[Rater]
-    converged: bool
+    side: tuple[str, Effect] | None  # by its name, if any answer has sides
+    controls: dict[str, Effect]
 
 
 def rank(
     source: Any, items: Catalogue | None, saved: tables.Saved, flags: Flags, report: tables.Report
 ) -> Ranked:
-    """What a new study would say after importing the answers."""
-    codec, read, table, understood = _answers.read(
+    return ranked(*_read(source, items, saved, flags, report))
+
+
+def ranked(codec: Listed, found: Comparisons) -> Ranked:
+    """What a new study would say of the answers, but with sides and controls taken out."""
+    settings = Settings.checked(codec.space, None, 0, 2, 2, 0.0)
+    sided = found.sided & (np.diff(found.starts) == 2)
+    controls = np.reshape([*found.controls.values()], (-1, len(found.shown))).T
+    answers = (
+        found.shown,
+        found.ranks,
+        found.starts,
+        controls if controls.size or sided.any() else None,
+    )
+    record = Record(
+        Packed(np.stack([*map(codec.encode, found.options)]), *answers),
+        np.array([*found.raters, None], object)[found.rater].tolist(),
+        sided.tolist(),
+        found.weights.tolist(),
+    )
+
+    def results_of(learner: Learner) -> Ranked:
+        results = Results(settings, record, learner=learner)
+        ranking, effects = results.ranking(), results.report.effects()
+        side = (found.first_side, effects[0]) if sided.any() else None
+        named = dict(zip(found.controls, effects[1:], strict=True))
+        return Ranked(results, ranking, results.raters(), side, named)
+
+    return side_by_side(settings.learner.understudy(capacity=_FIRST_ROWS), results_of)
+
+
+def _read(
+    source: Any, items: Catalogue | None, saved: tables.Saved, flags: Flags, report: tables.Report
+) -> tuple[Any, Comparisons]:
+    codec, found, table, understood = _answers.read(
         source, Listed(items) if items else None, saved, flags
     )
-    found: list[Any] = [*read]
-    if not 0 < (total := sum(c.times for c in found)) <= _MOST_ANSWERS:
+    if not 0 < (total := found.weights.sum()) <= _MOST_ANSWERS:
         raise ValueError(
-            f"{table.source} has {total:,} answers, and must have 1 to {_MOST_ANSWERS:,}"
+            f"{table.source} has {total:,.0f} answers, and must have 1 to {_MOST_ANSWERS:,}"
         )
     tables.tell(report, table, understood)
-    shuffled = any(c.ranks[0] > 0 and not c.sorted for c in found)
-    record = Record(
-        [(np.stack([*map(codec.encode, c.options)]), c.ranks) for c in found],
-        [c.rater for c in found],
-        [shuffled and not c.sorted for c in found],
-        [c.times for c in found],
-    )
-    results = Results(Settings.checked(codec.space, None, 0, 2, 2, 0.0), record)
-    return Ranked(codec.space, results.ranking(), results.raters(), results.report.converged)
+    return codec, found
 
 
-def rows(ranking: Sequence[Estimate]) -> list[list[Any]]:
+def rows(results: Results, ranking: Sequence[Estimate]) -> list[list[Any]]:
     """A sheet, with a header."""
     panel = any(estimate.disagreement is not None for estimate in ranking)
     titles = ["utility", "sd", "low", "high", "chance", *["disagreement"] * panel]
@@ -63,7 +91,21 @@ def rows(ranking: Sequence[Estimate]) -> list[list[Any]]:
         table.append(
             [place, *(cell(v) if isinstance(v, Vector) else v for v in _named(e).values()), *own]
         )
+    if len(ranking) > 1 and not results.settings.outcomes:
+        chances = results.win_probabilities([e.params for e in ranking], slice(-1), slice(1, None))
+        for row, last in zip(table, ["beats_next", *chances.round(4).tolist(), ""], strict=True):
+            row.append(last)
     return table
+
+
+def odds(results: Results, ranking: Sequence[Estimate]) -> list[list[Any]]:
+    """A sheet of the chance that each row's item beats each column's, for the leading items."""
+    options = [estimate.params for estimate in ranking[:MOST_ODDS]]
+    table, pairs = np.full((len(options),) * 2, "", object), np.triu_indices(len(options), 1)
+    chances = results.win_probabilities(options, *pairs)
+    table[pairs], table[pairs[::-1]] = chances.round(4), (1 - chances).round(4)
+    names = [*map(results.codec.dump, options)]
+    return [["", *names], *([name, *row] for name, row in zip(names, table.tolist(), strict=True))]
 
 
 def _named(estimate: Estimate) -> dict[str, Any]:

@@ -1,15 +1,17 @@
 """The core's report, with a study's names: the best option, a ranking, and the raters."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxpbo.replay import PanelLearner, Record
+from jaxpbo.replay import Learner, PanelLearner, Record
 from jaxpbo.study._contradictions import circles
-from jaxpbo.study._history import History
 from jaxpbo.study._records import Answer, Best, Estimate, Option, Rater, Sample
 from jaxpbo.study.storage._settings import Settings
+
+if TYPE_CHECKING:
+    from jaxpbo.study._history import History
 
 
 class Results:
@@ -20,9 +22,14 @@ class Results:
         settings: Settings,
         record: Record,
         rater: str | None = None,
-        history: History | None = None,
+        history: "History | None" = None,
+        learner: Learner | None = None,
     ) -> None:
-        self.settings, self.codec, self._learner = settings, settings.codec, settings.learner
+        self.settings, self.codec, self._learner = (
+            settings,
+            settings.codec,
+            learner or settings.learner,
+        )
         self.report: Any = self._learner.report(record, rater)
         self._record = record
         self._rater = rater
@@ -60,6 +67,11 @@ class Results:
             return []
         x = np.stack([*map(self.codec.encode, options)])
         return self._estimates(x, self.report.figures(x))
+
+    def win_probabilities(self, options: Sequence[Option], first: Any, second: Any) -> np.ndarray:
+        """That the options at the indices `first` beat those at `second`."""
+        x = np.stack([*map(self.codec.encode, options)])
+        return self.report.win_probabilities(x[first], x[second])
 
     def raters(self, names: Sequence[str] = ()) -> list[Rater]:
         """By default, those who have answered."""

@@ -21,6 +21,7 @@ from jaxpbo.study._records import (
     Rater,
     Sample,
 )
+from jaxpbo.study._results import Results
 from jaxpbo.study._session import Session, bare, entry
 from jaxpbo.study.page import _media
 from jaxpbo.study.page._display import Display
@@ -235,6 +236,14 @@ class Study:
         checked = [codec.checked(bare(option)) for option in options]
         return self._session.results(rater).predict(checked)
 
+    def win_probability(self, first: Any, second: Any, *, rater: str | None = None) -> float:
+        """The chance that `first` beats `second` in a duel that is no tie, whatever their sides.
+
+        It allows for noise and for what is still unknown. A panel's is that of a random rater.
+        """
+        pair = [self._session.settings.codec.checked(bare(option)) for option in (first, second)]
+        return float(self._session.results(rater).win_probabilities(pair, [0], [1])[0])
+
     def plot(self, *, rater: str | None = None) -> "Figure":
         """The items' ranking, the utility along each parameter, or the outcomes' trade-offs."""
         from jaxpbo.study import _figure  # slow to import
@@ -393,6 +402,10 @@ def options_in(path: Path, id: int) -> int:
     """How many options a question has, be it pending, withdrawn or answered."""
     with Session(path).open() as (file, ledger):
         return len(ledger.question(entry(file, id)).options)
+
+
+def results_of(study: Study, rater: str | None) -> Results:
+    return study._session.results(rater)
 
 
 def runs_of(study: Study, samples: Sequence[Sample]) -> list[list[Any]]:

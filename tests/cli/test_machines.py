@@ -7,7 +7,7 @@ import pytest
 from command import own_experiment, run, summary
 
 from jaxpbo import cli
-from jaxpbo.cli import _cluster, _run
+from jaxpbo.cli import _cluster, _process, _run
 from jaxpbo.experiment import config, runner
 
 BATCH = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}
@@ -24,8 +24,8 @@ BATCH = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0", "SLURM_L
 def test_float32_is_the_default_on_a_tpu_alone(monkeypatch, platform, flags, precision):
     seen = []
     monkeypatch.setattr(cli, "devices", lambda: [type("Device", (), {"platform": platform})])
-    monkeypatch.setattr(cli._process, "configure", lambda given, *_: seen.append(given))
-    monkeypatch.setattr(cli._process, "use", seen.append)
+    monkeypatch.setattr(_process, "configure", lambda given, *_: seen.append(given))
+    monkeypatch.setattr(_process, "use", seen.append)
     monkeypatch.setattr(_run, "experiment", lambda settings: seen.append(settings.precision))
     monkeypatch.setattr(sys, "argv", ["jaxpbo", "run", *flags])
     with pytest.raises(SystemExit):

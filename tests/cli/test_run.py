@@ -13,6 +13,7 @@ from helpers import FIXTURES
 import jaxpbo as pbo
 from jaxpbo import cli
 from jaxpbo._io import files
+from jaxpbo.cli import _process
 from jaxpbo.experiment import config, jobs, store
 from jaxpbo.experiment.summary import summarise
 
@@ -23,7 +24,7 @@ GOOD = 'problems = ["hartmann3"]  # café\nmethods = ["random"]\nseeds = 2\n'
 def fails(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, and returns the one line that it ends with."""
     monkeypatch.chdir(own_experiment(tmp_path))
-    monkeypatch.setattr(cli._process, "configure", lambda *_: None)
+    monkeypatch.setattr(_process, "configure", lambda *_: None)
     monkeypatch.setattr(sys, "path", list(sys.path))
 
     def call(*arguments):

@@ -70,7 +70,7 @@ def test_each_repeat_of_a_ranking_has_noise_of_its_own():
 def test_equal_answers_about_a_pair_share_a_row():
     answers = [(X[:2], [0, 1])] * 7 + [(X[1::-1], [0, 1])] * 2
     answers += [(X[2:], [0, 0]), (X[:1:-1], [0, 0]), (X[2:], [-1, -1])]
-    assert _tally.tally(answers, 1, keys=[None] * 12).weight.tolist() == [7, 2, 2]
+    assert _tally.tally(answers, 1, keys=[0] * 12).weight.tolist() == [7, 2, 2]
 
 
 PAIR = X[:1], X[1:2]

@@ -269,7 +269,7 @@ def test_importing_changes_nothing():
 import os, sys
 import jax
 before = dict(os.environ), dict(jax.config.values)
-import jaxpbo
+from jaxpbo import *
 assert dict(os.environ) == before[0]
 assert all(jax.config.values[name] == value for name, value in before[1].items())
 jax.config.update("jax_num_cpu_devices", 3)  # raises if a backend has started

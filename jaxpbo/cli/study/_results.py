@@ -10,7 +10,7 @@ from jaxpbo.cli import _rank, _tables, _wording
 from jaxpbo.cli._tables import Json
 from jaxpbo.cli.study._flags import File, Rater
 from jaxpbo.study import _ranking
-from jaxpbo.study._study import Study
+from jaxpbo.study._study import Study, results_of
 
 
 def best(file: File, json: Json = False, rater: Rater = None) -> None:
@@ -29,10 +29,10 @@ def ranking(
     """Show every item, or every option that was compared, with the best first."""
     _rank.check_targets(figure, out, file)
     study = Study.open(file)
-    found = study.ranking(rater=rater)
+    found = (results := results_of(study, rater)).ranking()
     _rank.show(found, [] if rater or json else study.raters, study.space, json)
     if out:
-        tables.save(out, _ranking.rows(found))
+        tables.save(out, _ranking.rows(results, found))
     if figure:
         _rank.save(study.plot(rater=rater), figure)
 
