@@ -122,7 +122,7 @@ def __dir__() -> list[str]:
 
 
 def _catalogue_reader() -> _readers.CatalogueReader:
-    from jaxpbo.sheets import _catalogue
+    from jaxpbo.sheets import _catalogue  # only when a table is read
 
     return _catalogue
 

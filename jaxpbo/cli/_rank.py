@@ -70,7 +70,7 @@ def rank(
     if not json:
         print()
     show(ranking, found.raters, results.codec.space, json, [*_effects(found)])
-    if not results.report.converged:
+    if not found.converged:
         _tables.aside("Warning: the inference did not converge.")
     if out:
         tables.save(out, _ranking.rows(results, ranking))

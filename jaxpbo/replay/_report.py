@@ -132,7 +132,7 @@ class PosteriorReport(Report):
         assert posterior.factors.effects is not None
         leads = [1.0, *(float(f"{lead:.1g}") for lead in self._record.told.usual_leads)]
         figures = (posterior.factors.effects * (prior * leads)[None]).T.tolist()
-        return [Effect(*own, lead, unit) for own, lead in zip(figures, leads, strict=True)]
+        return [Effect(m, sd, lead, unit) for (m, sd), lead in zip(figures, leads, strict=True)]
 
     def rate(self, x: np.ndarray) -> np.ndarray:
         """Rows of the risk-adjusted mean, the mean, the noise and the bans."""

@@ -1,6 +1,7 @@
 """A whole ranking: straight from a table of answers, and as a table or a summary."""
 
 import collections
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -29,6 +30,10 @@ class Ranked(NamedTuple):
     raters: list[Rater]
     side: tuple[str, Effect] | None  # by its name, if any answer has sides
     controls: dict[str, Effect]
+
+    @property
+    def converged(self) -> bool:
+        return self.results.report.converged
 
 
 def rank(
@@ -76,6 +81,8 @@ def _read(
             f"{table.source} has {total:,.0f} answers, and must have 1 to {_MOST_ANSWERS:,}"
         )
     tables.tell(report, table, understood)
+    if "format" in table.header:  # an export marks only raters' answers as sorted by merit
+        found = dataclasses.replace(found, sided=found.sided & (found.rater >= 0))
     return codec, found
 
 

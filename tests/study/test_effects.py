@@ -43,8 +43,8 @@ def test_playing_at_home_is_taken_out_and_reported(rank):
     assert [row[""] for row in odds] == [row["name"] for row in ranking]
     for row, own, next in zip(ranking, odds, odds[1:], strict=False):
         assert row["beats_next"] == own[next[""]] and own[own[""]] == ""
-        assert 1 - float(next[own[""]]) == pytest.approx(float(row["beats_next"])) != 0.5
-    assert ranking[-1]["beats_next"] == ""
+        assert 1 - float(next[own[""]]) == pytest.approx(float(row["beats_next"]))
+    assert float(ranking[0]["beats_next"]) > 0.6 and ranking[-1]["beats_next"] == ""
     assert "its own" in rank("home_advantage.csv", "--out", "a.csv", "--odds", "a.csv").err
 
 
