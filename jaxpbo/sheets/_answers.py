@@ -137,10 +137,11 @@ def _attempt(source: _Source, flags: Flags) -> None:
 
 
 def _lacks_header(table: Table) -> bool:
-    """Whether most of its titles come again below."""
+    """Whether most of its titles come again below, or one is a ranking."""
     sample, width = Sample(table), range(min(len(table.header), 50))
     values = sample.values(*width)
-    return 2 * sum(canonical(table.header[j]) in values for j in width) > len(width) > 1
+    again = sum(canonical(table.header[j]) in values for j in width)
+    return 2 * again > len(width) > 1 or any(title.count(">") > 1 for title in table.header)
 
 
 def _bare_advice(source: _Source, flags: Flags) -> str:

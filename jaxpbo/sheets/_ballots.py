@@ -138,6 +138,8 @@ def in_one_cell(columns: Columns) -> Layout:
         return None
     if len(found) > 1:
         raise several(columns, [[j] for j in found], "rank")
+    if titled is None and len(levels(table.header[found[0]], mark)) > 2 and mark != ",":
+        raise UnsureError(f"{table.source} has a ranking where its title should be")
     if titled is None or (mark != ">" and columns.keys[titled] == "order"):
         worded = re.search("(?i)rank|prefer", columns.labels[found[0]]) or given is not None
         if columns.look("choice") is not None and not worded:

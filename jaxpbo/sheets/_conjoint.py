@@ -85,7 +85,8 @@ def _marks(columns: Columns) -> Iterator[tuple[list[int], np.ndarray]]:
     table, sample, free = columns.table, columns.sample, columns.free()
 
     def is_mark(column: int | None) -> bool:
-        return column is not None and sample.values(column) <= _MARKED.keys()
+        cells = [] if column is None else sample.cells(column)
+        return sum(cell in _MARKED for cell in cells) > 0.9 * len(cells)
 
     def read(column: int) -> np.ndarray:
         cells = table.cells(column)
@@ -135,9 +136,13 @@ def _questions(
         sizes, picks = np.bincount(groups), np.bincount(groups, best)
         good = np.sum((picks == 1) & (sizes > 1))
         sure = good >= _FEW or (
-            good == len(sizes) and any(j in (given, rater, *titled) for j in keys)
+            good >= 0.75 * len(sizes) and any(j in (given, rater, *titled) for j in keys)
         )
-        if sure and good >= 0.9 * count and (fit := good / len(sizes)) > max(most, 0.5):
+        if (
+            sure
+            and good >= min(0.9 * count, max(count - 1, 1))
+            and (fit := good / len(sizes)) > max(most, 0.5)
+        ):
             found, most = (keys, groups), fit
             if fit == 1:
                 break

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxpbo._io.tables import Table, missing
 from jaxpbo.sheets import _ballots, _best_worst
-from jaxpbo.sheets._columns import Columns, Layout
+from jaxpbo.sheets._columns import Columns, Layout, UnsureError
 from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._told import joined, rectangle, require_places
 from jaxpbo.space._codec import Listed
@@ -31,6 +31,8 @@ def by_item(columns: Columns) -> Layout:
     if not blocks or not columns.by_name:
         return None
     names = [_items(columns, own) for own in blocks]
+    if names[0] != sorted(names[0], key=_rank) and _strict(np.array([[*map(_rank, names[0])]])):
+        raise UnsureError(f"{table.source} has ranks where its titles should be")
     pools = [frozenset(map(canonical, own)) for own in names]
     if len(blocks) > 1 and (len({*pools}) == 1 or not _linked(pools)):
         raise _ballots.several(columns, blocks, "rank")

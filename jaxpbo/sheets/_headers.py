@@ -95,7 +95,7 @@ def _is_header(cells: list[str], flags: Flags) -> bool:
 
 
 def _is_an_answer(table: Table) -> bool:
-    """Whether the header's cells are numbers or come again below it, under a row that is as full."""
+    """Whether the header's cells are numbers or come again below, under a row as full."""
     filled = [j for j, title in enumerate(table.header) if title]
     if all(sum(map(bool, row)) < len(filled) - 1 for row in table.above):
         return False

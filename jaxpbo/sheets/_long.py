@@ -40,14 +40,9 @@ def ranked(columns: Columns) -> Layout:
     columns.mark("rank", [rank])
     reserve_controls(columns)
     side = _item(columns)
-    if columns.keys[rank] == "position" and not columns.asked("rank"):
-        rated = [j for j in columns.free() if columns.keys[j] in ("rating", "value")]
-        if others := [*_deciders.titled(columns, columns.free()), *rated]:
-            raise UnsureError(
-                f"{table.source}: {table.header[rank]!r} could be a rank, or the place in which an "
-                f"option was shown, beside {listed([table.header[j] for j in others])}",
-                [{"columns": {"rank": table.header[rank]}}],
-            )
+    raced = question is not None and columns.keys[question].startswith("race")
+    if columns.keys[rank] == "position" and not (raced or columns.asked("rank")):
+        _require_no_choice(columns, rank)
     exported, marks = _export_marks(columns)
     if question is not None:
         empty = table.cells(question).map(lambda cell: not cell, bool)
@@ -79,6 +74,24 @@ def ranked(columns: Columns) -> Layout:
             columns, told.take(~told.any(columns.dropped[told.at])), bool(void.any())
         )
     return "a row for each option of a ranking", told
+
+
+def _require_no_choice(columns: Columns, rank: int) -> None:
+    """A position is where an option was shown, if another column holds a verdict of its own."""
+    table, sample, free = columns.table, columns.sample, columns.free()
+    rated = [j for j in free if columns.keys[j] in ("rating", "value")]
+    places = sample.table.floats(rank)[0]
+    for j in (*_deciders.titled(columns, free), *rated):
+        values = sample.table.floats(j)[0]
+        both = np.isfinite(places + values)
+        a, b = (own[both] - own[both].sum() / max(both.sum(), 1) for own in (places, values))
+        follows = abs(a @ b) > 0.5 * np.sqrt(a @ a) * np.sqrt(b @ b) and len(sample.values(j)) > 4
+        if not follows and (sample.numeric(j) or len(sample.values(j)) < 6):
+            raise UnsureError(
+                f"{table.source}: {table.header[rank]!r} could be a rank, or the place in which an "
+                f"option was shown, beside {table.header[j]!r}",
+                [{"columns": {"rank": table.header[rank]}}] * (not both.any()),
+            )
 
 
 def _void(columns: Columns, side: Side) -> np.ndarray:

@@ -155,15 +155,33 @@ def test_two_rankings_in_a_row_are_not_mixed(tmp_path, titles):
         (duels("home,away,stadium", lambda a, b, k: [a, b, "Park"]), "who won"),
         (duels("winner,loser", lambda a, b, k: [a, a]), "12 of its 12 rows"),
         (",A,B,C,D\nA,0,1,2,3\nB,1,0,4,5\nC,2,4,0,6\nD,3,5,6,0\n", "symmetric"),
+        ("task,position,item,rating\n1,1,A,3\n1,2,B,7\n2,1,B,6\n2,2,A,2\n", "was shown"),
         ("team,won,lost\nA,9,1\nB,5,4\nC,2,7\n", "needs the columns"),
         ("item,best,worst\nA,9,1\nB,5,4\nC,2,7\n", "totals"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_no_flag_settles_is_refused_without_one(tmp_path, data, cause):
     with pytest.raises(ValueError, match=cause) as refusal:
         read(written(tmp_path, data))
     assert not [*advice(str(refusal.value))] and "skip_invalid" not in str(refusal.value)
+
+
+def test_a_stray_mark_spoils_only_its_question(tmp_path):
+    rows = [[i, j + 1, "AB"[j], int(i % 2 == j)] for i in range(8) for j in (0, 1)]
+    rows[0][-1] = "oops"
+    path = written(tmp_path, lines("task,position,item,chosen", rows))
+    with pytest.raises(ValueError, match=r"row 2: it is marked neither.*skip_invalid"):
+        read(path)
+    assert len(said(read(path, skip_invalid=True))) == 7
+
+
+@pytest.mark.parametrize("text", ["2>1>3\n1>2>3\n1>3>2\n", "2,1,3\n1,2,3\n1,3,2\n"])
+def test_a_first_answer_is_not_taken_for_a_header(tmp_path, text):
+    path = written(tmp_path, text)
+    with pytest.raises(ValueError, match="This reads it: `header`=False"):
+        read(path)
+    assert said(read(path, saved=Saved(header=False))) == ["2>1>3", "1>2>3", "1>3>2"]
 
 
 def test_skipping_many_rows_warns_loudly(tmp_path):
