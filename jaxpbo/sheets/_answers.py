@@ -89,15 +89,17 @@ def read(
         if saved.encoding is not None or codec is None:
             raise
         # Every option must match one of the study's own, so a wrong guess is an error.
-        opened = _opened(source, codec, saved._replace(encoding="cp1252"), flags, whole)
+        saved = saved._replace(encoding="cp1252")
+        opened = _opened(source, codec, saved, flags, whole)
         opened.table.notes.append("It is not UTF-8, and was read as cp1252.")
-    try:
-        layout, columns, codec, found, rows = _settled(opened, flags)
-    except ValueError as error:
-        if saved.header is not None or not _lacks_header(opened.table):
-            raise
-        bare = _opened(source, codec, saved._replace(header=False), flags, whole)
-        raise ValueError(f"{error}{_bare_advice(bare, flags)}") from None
+    doubts = list[UnsureError]()
+    if not (reading := _best(opened, flags, doubts)):
+        text, advice = _explained(opened, flags, doubts)
+        if not advice and saved.header is None and _lacks_header(opened.table):
+            bare = _opened(source, codec, saved._replace(header=False), flags, whole)
+            advice = _bare_advice(bare, flags)
+        raise ValueError(text + advice)
+    layout, columns, codec, found, rows = reading
     _soundness.review(columns, found, rows)
     summary = f"Read {columns.table.source} as {layout}: {_totals(found, codec)}."
     return Sheet(codec, found, columns.table, [summary, *columns.understood()])
@@ -115,14 +117,12 @@ def _opened(source: Any, codec: Codec | None, saved: Saved, flags: Flags, whole:
     return _Source(table, labels, (_long.ranked,) * exported + _FINDERS, codec, whole)
 
 
-def _settled(source: _Source, flags: Flags) -> _Reading:
-    """The reading, or else an error that names the flags that give one."""
-    if found := _best(source, flags, doubts := list[UnsureError]()):
-        return found
+def _explained(source: _Source, flags: Flags, doubts: list[UnsureError]) -> tuple[str, str]:
+    """Why there is no reading, and any flags that give one."""
     for doubt in doubts:
         if advice := _advice.advised(doubt, flags, functools.partial(_attempt, source)):
-            raise ValueError(f"{doubt}{advice}")
-    raise ValueError(str(doubts[0]) if doubts else _unknown(source))
+            return str(doubt), advice
+    return str(doubts[0]) if doubts else _unknown(source), ""
 
 
 def _attempt(source: _Source, flags: Flags) -> None:

@@ -28,6 +28,7 @@ _NUMBER = re.compile(rf"(\d{{1,3}})(st|nd|rd|th)?(?!\d)|{'|'.join(ORDINALS)}")
 _WORDS = "rank|place|position|pos|preference|pref|choice"
 NO_VOTES = {"undervote", "overvote", "skipped", "skip", "blank", "undervotes", "overvotes"}
 NO_VOTES |= {"novote", "noranking", "unranked", "exhausted", "nopreference", "noselection"}
+_FILLERS = ("0", "-1", "99", "-99", "999", "none", "x")  # no votes, if a row has one twice
 _DOUBLED = 1 / 3  # of the rows may name an item twice, as voters do
 
 
@@ -88,7 +89,12 @@ def in_columns(columns: Columns) -> Layout:
     shown = np.column_stack([columns.names.of_cells((j,)) for j in found[0]])
     texts = [text for (text,) in columns.names.index]
     marks = [text for text in texts if squashed(text) in NO_VOTES]
-    shown[np.array([missing(text) or text in marks for text in texts], bool)[shown]] = -1
+    for i in (i for i, text in enumerate(texts) if canonical(text) in _FILLERS):
+        marks += [texts[i]] * bool(((shown == i).sum(axis=1) > 1).any())
+    known = {*texts}
+    marks += [text for text in texts if "|" in text and known.issuperset(text.split("|"))]
+    void = {*marks}
+    shown[np.array([missing(text) or text in void for text in texts], bool)[shown]] = -1
     if marks:
         columns.notes.append(f"A place marked {listed(marks)} is passed over.")
     if sample.numeric(*found[0]):

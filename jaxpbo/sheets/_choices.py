@@ -44,6 +44,7 @@ _KEYS = [("f", "j"), ("d", "k"), ("z", "m"), ("q", "p"), ("e", "i"), ("a", "l"),
 _RESULTS = dict.fromkeys(("w", "win", "won"), 0.0) | dict.fromkeys(("l", "loss", "lost", "lose"), 1)
 _SCORE = re.compile(r"(\d{1,3}) ?[-–:] ?(\d{1,3})(?: ?\(.*\)| ?(?:a\.?e\.?t\.?|ot|so))?")
 _VERBS = "won|wins?|chosen|chose|choose|prefer(red)?|selected|better|p|prob(ability)?|share|rate"
+_TRIPLES = {"0,1,2": ("120", "012", "021", "102"), "1,2,3": ("123", "213", "132", "312")}
 _SCALES = ((1, 5), (1, 7), (1, 4), (1, 6), (1, 8), (1, 9), (0, 10), (1, 10), (0, 100))
 
 
@@ -148,9 +149,11 @@ def _codes(
         scores = {text: found for text in texts if (found := _SCORE.fullmatch(text))}
         if 2 * len(scores) > len(texts):
             return _scores(columns, sides, scores, notes), False
-        if texts <= _RESULTS.keys() and (len(texts) > 1 or texts - {"w", "l"}):
+        heads = {text: re.split(",? [\\d(]", text)[0] for text in texts}  # as in "W 3-1"
+        results = {*heads.values()} - {"d", "t"}
+        if results <= _RESULTS.keys() and (len(results) > 1 or results - {"w", "l"}):
             notes.append(f"{title!r} is read from the view of the first option.")
-            return {text: _RESULTS[text] for text in texts}, False
+            return {text: _RESULTS.get(head, TIE) for text, head in heads.items()}, False
         if keys := next((pair for pair in _KEYS if {*pair} == texts), None):
             notes.append(f"The key {keys[0]!r} is read as the first option; `choices` changes it.")
             return {keys[0]: 0, keys[1]: 1}, False
@@ -271,15 +274,7 @@ def _scale(
     if len(texts) > 3 and ends is None:
         return {}
     shown = [f"{n:g}" for n in values] if len(numbers) == len(texts) else sorted(texts)
-    pair, ties = shown, []
-    if shown == ["0", "1", "2"]:
-        pair, ties = ["1", "2"], ["0"]
-    elif ends and (len(shown) != 2) and shown != ["1", "2", "3"]:
-        pair = [f"{end:g}" for end in ends]
-    elif len(shown) == 3:
-        pair, ties = shown[:2], shown[2:]
-    tries = [[*pair, *ties], [*pair[::-1], *ties]] if len(pair) == 2 else []
-    tries += {"012": [["0", "1", "2"]], "123": [["1", "3", "2"]]}.get("".join(shown), [])
+    tries = _guesses(shown, ends)
     raise UnsureError(
         f"{columns.table.source}: {title} holds {listed(shown, 7)}, and does not say which means "
         "that the first option won; give the values for the first, the second and any tie as "
@@ -287,6 +282,17 @@ def _scale(
         ({"choices": own} for own in tries),
         firm=bool(tries),
     )
+
+
+def _guesses(values: list[str], ends: tuple[float, float] | None) -> list[list[str]]:
+    """What `choices` could be. Of three values, one is a tie or marks no answer."""
+    if usual := _TRIPLES.get(",".join(values)):
+        return [[*own] for own in usual]
+    pair = values if len(values) == 2 else [f"{end:g}" for end in ends or ()]
+    if len(values) == 3 and ends:
+        low, high = np.diff([*map(float, values)])
+        pair = values[::2] if low == high else values[:2] if low < high else values[1:]
+    return [pair, pair[::-1]] if pair else []
 
 
 def _shares(numbers: dict[str, float], first: float, second: float) -> dict[str, float]:

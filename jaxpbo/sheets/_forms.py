@@ -21,6 +21,7 @@ _RANK = re.compile(
 _UNRANKED = ("0", "-99", "-1", "unranked", "not ranked")
 _ENDS = re.compile(r"\b(?:(best|most)|worst|least)\b")
 _SHOWN = re.compile(r"_DO(_|$)|display order", re.IGNORECASE)  # Qualtrics's order on the screen
+_TELLING = 10  # rows with one 0 each, which is then a rank
 _WIDEST = 60  # columns, among which every stretch is tried as a ranking
 
 
@@ -129,6 +130,14 @@ def _checked_ranks(columns: Columns, own: list[int], turned: bool) -> np.ndarray
     require_places(table.source, len(table) * len(own))
     places = _ranks(table, own)
     wrong = np.isinf(places) | (places < 1)
+    zeros = np.column_stack([table.cells(j).map(lambda c: canonical(c) == "0", bool) for j in own])
+    if zeros.any():
+        filled = ~np.isnan(places)
+        each = (zeros.sum(axis=1) == 1) & (zeros | filled).all(axis=1)
+        from_zero = each.sum() >= max(_TELLING, 0.95 * filled.any(axis=1).sum())
+        places = np.where(zeros, 0, places) + 1 if from_zero else places
+        said = "Each row has one 0, so ranks count from 0" if from_zero else "0 is no rank"
+        columns.notes.append(f"{said}.")
 
     def why(row: int) -> str:
         cell = table.cells(own[wrong[row].argmax()])[row]

@@ -19,7 +19,7 @@ TALLY = re.compile(
 )
 RIVALS = ("opponent", "opp", "opponentname", "opposition", "against")
 _TICKS = re.compile("choice|chos|select|prefer|better|best|on$")
-_VAGUE = ("result", "outcome", "label")  # titles of a choice that count for less than scores
+_VAGUE = ("result", "outcome", "label")
 _ENOUGH = 5  # rows, for values to say what titles do not
 
 
@@ -189,6 +189,11 @@ def _doubt(columns: Columns, sides: Sides) -> int:
     return 2 - titled - bool(columns.sample.shared(*(side[0] for side in sides.columns)))
 
 
+def _is_vague(columns: Columns, choice: int) -> bool:
+    """Whether scores say more, as they do where a draw leaves the winner empty."""
+    return columns.keys[choice] in _VAGUE or "" in columns.sample.cells(choice)
+
+
 def _outcome(columns: Columns, sides: Sides, scores: list[int], tallies: list[int]) -> Layout:
     two, choice = len(sides.columns) == 2, None
     given = columns.given("first_score", "second_score") if two else None
@@ -199,7 +204,7 @@ def _outcome(columns: Columns, sides: Sides, scores: list[int], tallies: list[in
     scores = [j for (j,) in given] if given else scores[: len(sides.columns)] * fits
     if not (given or counted):
         usual = _deciders.usual(columns, sides)
-        vague = usual is None or (columns.keys[usual] in _VAGUE and not columns.asked("choice"))
+        vague = usual is None or (not columns.asked("choice") and _is_vague(columns, usual))
         if ranked or not (scores and vague):
             choice = _deciders.best(columns, sides, usual)
         if choice is None and not scores:

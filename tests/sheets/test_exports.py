@@ -102,6 +102,7 @@ SIX = [pair for pair in DUELS if pair[0] < pair[1]]
     [
         (duels("id1,id2,result", lambda a, b, k: [a, b, 1 - k]), "does not say which", 2),
         (duels("p,q,rating", lambda a, b, k: [a, b, 1 + 6 * k]), "does not say which", 2),
+        (duels("a,b,choice", lambda a, b, k: [a, b, k + 1]) + b"A,B,99\n", "does not say", 2),
         (duels("kept,gone", lambda a, b, k: sorted([a, b])), "look like the options", 2),
         (duels("B,D", lambda a, b, k: sorted([a, b]))[4:] + b"A,B\n", "looks like an answer", 2),
         (duels("Heim,Gast,Tor H,Tor G", lambda a, b, k: [a, b, 1 - k, k]), "who won", 1),
@@ -120,7 +121,7 @@ SIX = [pair for pair in DUELS if pair[0] < pair[1]]
         (duels("winner,loser", lambda a, b, k: sorted([a, b])) + b"A,A\n", "row 14", 1),
         (lines(",".join(map("_".join, SIX)), [[1] * 6] * 2 + [[""] * 5 + [-1]]), "each pair", 2),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_each_advised_flag_works_and_one_is_right(tmp_path, data, cause, offers):
     path = written(tmp_path, data)
@@ -258,6 +259,10 @@ def test_a_control_must_be_there_and_go_with_the_sides(tmp_path):
         ("rank1,rank2\nA,B\nC,D\n", {"unlisted": "last"}, ["A>B>(C D)", "C>D>(A B)"]),
         ("rank1,rank2\nA,\nC,D\n", {"unlisted": "out"}, ["C>D"]),
         ("rank1,rank2,rank3\nA,A,B\nA,B,C\nC,B,A\n", {}, ["A>B", "A>B>C", "C>B>A"]),
+        ("rank1,rank2,rank3\nA,0,0\nB,A|C,C\nC,B,A\n", {}, ["A>(B C)", "B>C>A", "C>B>A"]),
+        ("A,B,C,D\n" + "1,0,3,2\n0,1,2,3\n" * 5, {}, ["B>A>D>C", "A>B>C>D"] * 5),
+        ("home,away,home_score,away_score,winner\nA,B,1,0,A\nB,A,1,1,\n", {}, ["A>B", "A=B"]),
+        ("team,opponent,result\nA,B,W 3-1\nA,C,L 0-2\nA,D,D 1-1\n", {}, ["A>B", "C>A", "A=D"]),
         ("race,place,name\n1,1,A\n1,DNF,B\n1,2,C\n", {}, ["A>C>B"]),
         ("option1,option2,option3,option4,choice\nW,X,Y,Z,D\n", {}, ["Z>(W X Y)"]),
         ("home,away,home_score,away_score\nA,B,1,0\nB,A,,\n", {}, ["A>B"]),
