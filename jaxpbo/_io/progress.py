@@ -41,3 +41,17 @@ def if_long(what: str) -> Iterator[Callable[[float], None]]:
         yield reach
         if shown >= 0:
             reach(1)
+
+
+@contextlib.contextmanager
+def ongoing(what: str) -> Iterator[None]:
+    """A moving bar and a clock, for work whose end is not known. A log gets one line."""
+    from rich import console, progress
+
+    screen = console.Console(stderr=True)
+    if not (shown := screen.is_terminal):
+        print(f"{what}...", file=sys.stderr, flush=True)
+    columns = "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn()
+    with progress.Progress(*columns, console=screen, transient=True, disable=not shown) as bar:
+        bar.add_task(what, total=None)
+        yield

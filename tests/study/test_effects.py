@@ -104,3 +104,12 @@ def test_the_odds_are_the_share_of_decided_duels_that_an_item_wins(tmp_path, rat
         assert found == pytest.approx(win / (win + loss), abs=0.04)
     with pytest.raises(ValueError, match="item"):
         study.win_probability("A", "Z")
+
+
+def test_a_long_fit_is_announced_and_gives_the_same_ranking(rank, monkeypatch):
+    flags = "length_bias.csv", "--control", "words"
+    monkeypatch.setattr(_ranking, "_MANY_ANSWERS", 33)
+    short = rank(*flags)
+    monkeypatch.setattr(_ranking, "_MANY_ANSWERS", 32)
+    long = rank(*flags)
+    assert long.out == short.out and (short.err, long.err) == ("", "Fitting 32 answers...\n")

@@ -19,7 +19,14 @@ from jaxpbo.study import _ranking
 
 SIDE, WORD = 0.6, 0.005  # in sds of the items' utilities
 SHARPNESS = 1.2  # log odds for each of those
-CASES = ((12, 300, 0), (12, 3000, 0), (40, 3000, 0), (12, 1000, 8), (1500, 30_000, 0))
+# Items, votes, raters, and what the seeds are divided by
+CASES = (
+    (12, 300, 0, 1),
+    (12, 3000, 0, 1),
+    (40, 3000, 0, 1),
+    (12, 1000, 8, 2),
+    (1500, 30_000, 0, 10),
+)
 
 
 def votes(rng: np.random.Generator, items: int, count: int, raters: int) -> tuple[Any, Any]:
@@ -58,8 +65,8 @@ def measured(seed: int, items: int, count: int, raters: int) -> list[float]:
 
 def rows(seeds: int) -> Iterator[list[str]]:
     for case in CASES:
-        found = [measured(seed, *case) for seed in range(seeds if case[0] < 100 else seeds // 5)]
-        yield [*(f"{size:,}" for size in case), *map(estimate, np.transpose(found))]
+        found = [measured(seed, *case[:3]) for seed in range(seeds // case[3])]
+        yield [*(f"{size:,}" for size in case[:3]), *map(estimate, np.transpose(found))]
 
 
 def main() -> None:
