@@ -40,7 +40,7 @@ class Duels:
     _distinct: Any = None  # from `_options`, once no answer is to be added
     _listed: bool = static(default=False)  # whether every option is one of the method's candidates
     _fails: bool = static(default=False)  # whether a rank may be FAILED
-    _effects: Any = None  # (capacity, k) of pairs: the X of `inference/_effects.py`
+    _effects: Any = None  # (capacity, 2 k) of pairs: the `effects` of `Rows`, then `averages`
 
     @classmethod
     def from_pairs(
@@ -145,7 +145,8 @@ def tallied(
 ) -> Duels:
     """On the host. Given a `capacity`, the shapes seldom change as answers are added.
 
-    `effects` (k,) are the prior sds of what each of the tally's leads adds, in sds of the noise.
+    `effects` (places, 2 k) are the options' numbers and then their averages, each times the prior
+    sd of what it adds, in sds of the noise.
     """
     size, links = len(tally.tie), tally.links
     if capacity is not None:
@@ -158,7 +159,7 @@ def tallied(
     columns = (tally.options, filler), (ranks, -1), (tally.weight.astype(filler.dtype), 1)
     host: Any = [_tally.extended(values, capacity or size, rest) for values, rest in columns]
     host += [np.int32(size)]
-    x = None if effects is None else _tally.extended(tally.leads * effects[None], capacity or size)
+    x = None if effects is None else _tally.extended(tally.leads(effects), capacity or size)
     return Duels(host[0], host[1], host[3], counts=host[2], _links=tuple(links), _effects=x)
 
 

@@ -32,6 +32,7 @@ class Rows(NamedTuple):
     blocks: tuple[Block, ...] = ()  # the noise of one such answer, if its rows share any
     meant: Array | None = None  # (r,) the chance that such an answer was no slip
     effects: Array | None = None  # (k, r) what each of k unknown effects adds to z
+    averages: Array | None = None  # (k, r) and the same, if each option had its average lead
 
     @property
     def weight(self) -> Any:
@@ -132,8 +133,8 @@ def with_effects(duels: Duels, rows: Rows, scale: Array) -> Rows:
     """`scale` (1, r) is the weight that each pair's better option has in a duel."""
     if duels._effects is None:
         return rows
-    effects = duels._effects.T * rows.weights[0, :1] / scale
-    return rows._replace(effects=jax.lax.stop_gradient(effects))
+    both = jax.lax.stop_gradient(duels._effects.T * rows.weights[0, :1] / scale)
+    return rows._replace(effects=both[: len(both) // 2], averages=both[len(both) // 2 :])
 
 
 def pair_totals(duels: Duels, values: Array) -> Array:

@@ -27,15 +27,19 @@ class Tally(NamedTuple):
     weight: np.ndarray  # (r,) how many answers it stands for, which may be a fraction
     source: np.ndarray  # (r,) the index of the first of those answers
     links: list[Links]  # of the answers about more than two options, in groups of similar length
-    leads: np.ndarray  # (r, k) of the better option, in whatever numbers were given for each place
+    places: np.ndarray  # (2, r) of the two options, among those of all the answers
+
+    def leads(self, numbers: np.ndarray) -> np.ndarray:
+        """(r, k) of the better option, in numbers (places, k)."""
+        return numbers[self.places[0]] - numbers[self.places[1]]
 
 
 def tally(
     answers: Sequence[Answer], dim: int, weights: Any = None, keys: Any = None, numbers: Any = None
 ) -> Tally:
-    """A skip has no rows. `numbers` (places, k) are for all the options, end to end.
+    """A skip has no rows. Given `keys` (m,), equal answers with equal keys share their rows.
 
-    Given `keys` (m,), answers that are equal in everything share their rows.
+    They must also have the same leads in any `numbers` (places, k).
     """
     packed = Packed.of(answers, dim)
     weights = np.ones(len(packed), int) if weights is None else np.asarray(weights)
@@ -50,9 +54,9 @@ def tally(
     source, position = order.answer[worse], order.position[worse]
     above = np.minimum(position, order.ranked[source]) - 1
     ends = order.places[np.stack([worse - position + above, worse])]
-    tie, leads = np.equal(*packed.ranks[ends]), numbers[ends[0]] - numbers[ends[1]]
+    tie = np.equal(*packed.ranks[ends])
     links = _links(order.sizes[source] - 1, position - 1, above)
-    return Tally(packed.points[packed.shown[ends.T]], tie, weights[source], source, links, leads)
+    return Tally(packed.points[packed.shown[ends.T]], tie, weights[source], source, links, ends)
 
 
 def _first_equals(

@@ -56,10 +56,11 @@ class DenseSolver(Solver):
 
     def posterior(self, system: System, solution: Solution, converged: Array) -> Posterior:
         system = weighed(system, solution.meant)
-        factors, learned = system.factors(_effects.without(system, solution))
-        if solution.effects is not None:
-            factors = system.widened(factors, functools.partial(_effects.doubts, system, solution))
-            factors = factors._replace(effects=_effects.figures(solution))
+        own = _effects.taken_out(system, solution)
+        factors, learned = system.factors(own)
+        if own.effects is not None:
+            factors = system.widened(factors, functools.partial(_effects.doubts, system, own))
+            factors = factors._replace(effects=own.effects.figures)
         return Posterior(
             model=system.model,
             log_evidence=self.evidence(system, solution),

@@ -209,7 +209,8 @@ def _fitted_on(
 
 
 def _mean_taste(found: _fit.Fitted, basis: Array, shares: Array) -> tuple[Posterior, _Tastes]:
-    weights, a = found.solution.factor, found.traits.agreement
+    own = _effects.taken_out(found.system, found.solution)
+    weights, a = own.factor, found.traits.agreement
 
     def summed(factors: Array) -> Array:
         return jnp.sum(factors[:, None, None] * weights.given, axis=0)
@@ -217,11 +218,11 @@ def _mean_taste(found: _fit.Fitted, basis: Array, shares: Array) -> tuple[Poster
     moved, bowl = summed(shares * a), _raters.mean_weights(found.model, basis, found.system.root)
     covariance = dot(dot(moved, weights.shared), moved.T) + summed(shares**2 * (1 - a**2))
     means = weights.mean + found.traits.bowl[:, None] * bowl[None]
-    if found.solution.effects is not None:
-        more = _effects.doubts(found.system, found.solution, lambda s: dot(shares, s.factor.mean))
+    if own.effects is not None:
+        more = _effects.doubts(found.system, own, lambda s: dot(shares, s.factor.mean))
         covariance += dot(more.T, more)
     overall = _raters.on_basis(found, basis, dot(shares, means), covariance)
-    effects = _effects.figures(found.solution)
+    effects = own.effects and own.effects.figures
     overall = evolve(overall, factors=overall.factors._replace(effects=effects))
     return overall, _Tastes(weights.messages, means)
 

@@ -112,5 +112,5 @@ class PanelLearner(PersonLearner):
 
     def _votes(self, record: Record, first: int) -> Votes:
         duels, rows = self.duels(record, first, seat := record.seats[1])
-        columns = seat[rows.source], rows.leads[:, 0]
+        columns = seat[rows.source], rows.leads(record.numbers)[:, 0]
         return Votes(duels, *(extended(own.astype(np.int32), duels.capacity) for own in columns))

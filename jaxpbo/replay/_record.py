@@ -13,6 +13,7 @@ Run = tuple[np.ndarray, np.ndarray | None]  # a design, and its outcomes unless 
 
 # Prior sds, in sds of a duel's noise: of the first side's advantage, and of a control's usual lead.
 _SIDE, _CONTROL = 0.5, 1.5
+_AVERAGE = 4  # times those, for how far an option's worth goes with its average lead
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,8 +79,23 @@ class Record:
 
     @functools.cached_property
     def effects(self) -> np.ndarray | None:
-        """The prior sd of what a lead of 1 in each of the `numbers` adds, if they are learned."""
-        return None if self.packed.controls is None else np.r_[_SIDE, _CONTROL / self.usual_leads]
+        """If any are learned: the `numbers`, then each option's average leads, as `Duels` need."""
+        if (packed := self.packed).controls is None:
+            return None
+        weights, averages = np.asarray(self.weights, float)[packed.answer], []
+        for own in self.numbers.T:
+            lead = own - (np.bincount(packed.answer, own) / packed.sizes)[packed.answer]
+            total, count = (np.bincount(packed.shown, x) for x in (weights * lead, weights))
+            averages.append(total[packed.shown] / count[packed.shown])
+        return (
+            np.column_stack([self.numbers, *averages])
+            * np.r_[self.priors, _AVERAGE * self.priors][None]
+        )
+
+    @functools.cached_property
+    def priors(self) -> np.ndarray:
+        """The prior sd of what a lead of 1 in each of the `numbers` adds."""
+        return np.r_[_SIDE, _CONTROL / self.usual_leads]
 
     @functools.cached_property
     def usual_leads(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The report of a posterior: the best option and its rivals, and an estimate of any option."""
 
 import functools
+import math
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -53,10 +54,12 @@ class Effect(NamedTuple):
     sd: float
     lead: float  # 1 for a side, and a usual one for a control
     unit: float  # the noise's sd, as a utility
+    doubt: float  # the relative sd of that unit
 
     def utilities(self) -> list[float]:
         """Its estimate, and the ends between which it lies with a chance of 95%."""
-        return [self.unit * (self.mean + z * self.sd) for z in (0, -1.96, 1.96)]
+        sd = math.hypot(self.sd, self.doubt * self.mean)
+        return [self.unit * (self.mean + z * sd) for z in (0, -1.96, 1.96)]
 
     def chances(self) -> list[float]:
         """Likewise, of a win with that lead over an equal option."""
@@ -123,16 +126,19 @@ class PosteriorReport(Report):
 
     def effects(self) -> list[Effect]:
         """If they were learned: that of the first side, and then that of each control."""
-        if (prior := self._record.told.effects) is None:
+        if (told := self._record.told).effects is None:
             return []
         posterior, noise = self.posterior, float(self.posterior.model.likelihood.noise.level)
         known = np.isfinite(posterior.compared_mean)
         means, scaled = posterior.compared_mean[known], self.figures(posterior.compared[known])[0]
         unit = float(np.sqrt(2 * noise) * scaled.std() / (means.std() + 1e-12))
+        doubt = float(np.linalg.norm(self._league[1, : len(self.compared)])) / len(self.compared)
         assert posterior.factors.effects is not None
-        leads = [1.0, *(float(f"{lead:.1g}") for lead in self._record.told.usual_leads)]
-        figures = (posterior.factors.effects * (prior * leads)[None]).T.tolist()
-        return [Effect(m, sd, lead, unit) for (m, sd), lead in zip(figures, leads, strict=True)]
+        leads = [1.0, *(float(f"{lead:.1g}") for lead in told.usual_leads)]
+        figures = (posterior.factors.effects * (told.priors * leads)[None]).T.tolist()
+        return [
+            Effect(m, sd, lead, unit, doubt) for (m, sd), lead in zip(figures, leads, strict=True)
+        ]
 
     def rate(self, x: np.ndarray) -> np.ndarray:
         """Rows of the risk-adjusted mean, the mean, the noise and the bans."""

@@ -4,11 +4,13 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxpbo._io import tables
 from jaxpbo.duels._tally import FAILED
 from jaxpbo.sheets import _answers
 from jaxpbo.sheets._columns import Flags
-from jaxpbo.sheets._comparisons import Comparison
+from jaxpbo.sheets._comparisons import Comparison, Comparisons
 from jaxpbo.sheets._told import MOST_RANKED
 from jaxpbo.space._codec import Codec
 from jaxpbo.study._records import Answer, Option, identity, marked, with_failures
@@ -75,9 +77,25 @@ def imported(
                 "The study already had these answers, or the first of them, as if the file was "
                 "imported before. They now count twice."
             )
+        table.notes += _lopsided(read)
         _add(file, ledger, found)
         tables.tell(report, table, understood)  # if a warning is made an error, nothing is added
     return count
+
+
+def _lopsided(read: Comparisons) -> list[str]:
+    """A study learns the leans of raters only."""
+    duels = read.sided & (read.rater < 0) & (np.diff(read.starts) == 2)
+    first, second = (
+        read.weights[duels & (read.ranks[read.starts[:-1] + i] > 0)].sum() for i in (1, 0)
+    )
+    if not second or abs(first - second) < max(4 * (first + second) ** 0.5, (first + second) / 20):
+        return []
+    return [
+        f"The {read.first_side} side won {first / (first + second):.0%} of the decided duels. "
+        "Without raters a study puts that down to the items; the command jaxpbo rank takes a "
+        "side's advantage out."
+    ]
 
 
 def _checked(codec: Codec, options: Any) -> list[Option]:

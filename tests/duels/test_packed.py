@@ -45,10 +45,11 @@ def test_a_tally_has_each_answers_rows_with_all_their_weight(seed, merged):
             rows = tuple((a[2], b[2], a[1] == b[1], a[3] - b[3]) for a, b in pairs)
             expected[rows, key] += weight * bool(rows)
             kinds += [(rows, key, *(o[1] for o in order))] * bool(rows)
+    leads = found.leads(np.concatenate(numbers))
     linked = [[r for r in own if r != NOWHERE] for group in found.links for own in group.rows]
     alone = sorted({*range(len(found.tie))} - {*itertools.chain(*linked)})
     for own in [*linked, *([row] for row in alone)]:
-        rows = tuple((*found.options[r, :, 0], found.tie[r], found.leads[r, 0]) for r in own)
+        rows = tuple((*found.options[r, :, 0], found.tie[r], leads[r]) for r in own)
         got[rows, keys[found.source[own[0]]]] += found.weight[own[0]]
     assert got == +expected
     assert len(linked) + len(alone) == len({*kinds} if merged else kinds)

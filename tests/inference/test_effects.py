@@ -9,7 +9,6 @@ import jaxpbo as pbo
 from jaxpbo.duels import _options
 from jaxpbo.duels._duels import tallied
 from jaxpbo.duels._tally import tally
-from jaxpbo.inference import _effects
 from jaxpbo.inference._solver import cold
 
 EP, PRIOR, NOISE = pbo.inference.EP(1e-8), np.array([0.5, 1.2]), 0.3
@@ -40,7 +39,7 @@ def solved(variance, duels):
 
     solution, converged = EP.solve(system := system_of(variance), cold(duels))
     slope = jax.grad(lambda own: EP.tangent(system_of(own), solution))(variance)
-    return EP.posterior(system, solution, converged), slope, _effects.figures(solution)
+    return EP.posterior(system, solution, converged), slope
 
 
 @pytest.mark.parametrize(
@@ -54,11 +53,12 @@ def solved(variance, duels):
 )
 def test_effects_are_those_of_a_linear_kernel_on_the_numbers(space, sizes):
     answers, numbers = answers_with_numbers(sizes)
-    rows = tally(answers, 1, numbers=np.concatenate(numbers))
-    duels = tallied(rows, POINTS[0], 64 if space == "duels" else 512, PRIOR)
+    rows, effects = tally(answers, 1), np.pad(np.concatenate(numbers) * PRIOR, [(0, 0), (0, 2)])
+    duels = tallied(rows, POINTS[0], 64 if space == "duels" else 512, effects)
     duels = _options.found(duels, 3 if space == "graph" else np.inf)
     assert (_options.of(duels) is None) == (space == "duels")
-    found, slope, (mean, sd) = solved(1.5, duels)
+    found, slope = solved(1.5, duels)
+    mean, sd = found.factors.effects
 
     def reference(variance):
         def kernel(a, b):

@@ -113,3 +113,12 @@ def test_a_long_fit_is_announced_and_gives_the_same_ranking(rank, monkeypatch):
     monkeypatch.setattr(_ranking, "_MANY_ANSWERS", 32)
     long = rank(*flags)
     assert long.out == short.out and (short.err, long.err) == ("", "Fitting 32 answers...\n")
+
+
+def test_an_import_warns_of_a_side_that_a_study_cannot_take_out(tmp_path):
+    study = create(tmp_path, Catalogue(["Alder", "Birch", "Cedar", "Dogwood"]))
+    said = []
+    study.import_csv(FIXTURES / "answers/home_advantage.csv", report=said.append)
+    even = {"left": ["Alder", "Birch"] * 50, "right": ["Birch", "Alder"] * 50}
+    study.import_csv(even | {"choice": ["Alder"] * 100}, report=said.append)
+    assert ["side won" in text for text in said] == [True, False]
