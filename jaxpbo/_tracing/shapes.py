@@ -1,9 +1,11 @@
 """Rounding shapes up on the host, so that one stored program serves lists of a similar length."""
 
+import contextlib
+import contextvars
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
@@ -12,6 +14,8 @@ import numpy as np
 F = TypeVar("F", bound=Callable[..., Any])
 
 _STEPS = (16, 32, 48, 64, 80, 104, 128, 160, 208, 256)
+_SMALL = 64
+_least = contextvars.ContextVar("least", default=0)
 
 
 class Paddable(ABC):
@@ -31,7 +35,17 @@ def room(size: int) -> int:
     Each power of two is among them, so a threshold at one falls between the same sizes.
     """
     fine = size + -size % 2 ** max(4, size.bit_length() - 4)
-    return next((step for step in _STEPS if step >= size), fine)
+    return next((step for step in _STEPS if step >= max(size, _least.get())), fine)
+
+
+@contextlib.contextmanager
+def all_small_alike(wanted: bool) -> Iterator[None]:
+    """In this thread, all lists of up to 64 get the same room. That is too costly for a panel."""
+    token = _least.set(_SMALL * wanted)
+    try:
+        yield
+    finally:
+        _least.reset(token)
 
 
 def any_size(most: float = math.inf) -> Callable[[F], F]:

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxpbo import domain
 from jaxpbo._tracing.programs import call
 from jaxpbo._tracing.pytree import evolve
-from jaxpbo._tracing.shapes import any_size
+from jaxpbo._tracing.shapes import all_small_alike, any_size
 from jaxpbo.loop import _diagnostics, _questions, _steps
 from jaxpbo.loop._method import Method
 from jaxpbo.loop._samples import limits_of
@@ -121,7 +121,8 @@ class PosteriorReport(Report):
 
     def win_probabilities(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         beliefs = self.posterior if self.panel is None else self.panel.summary()
-        win, loss = in_parts(_wins_and_losses, np.hstack([first, second]), beliefs)
+        with all_small_alike(self.panel is None):
+            win, loss = in_parts(_wins_and_losses, np.hstack([first, second]), beliefs)
         return win / (win + loss)
 
     def effects(self) -> list[Effect]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxpbo._io import progress, tables
+from jaxpbo._tracing import shapes
 from jaxpbo.replay import Effect, Learner, Packed, Record, side_by_side
 from jaxpbo.sheets import _answers
 from jaxpbo.sheets._columns import Flags
@@ -71,7 +72,8 @@ def ranked(codec: Listed, found: Comparisons) -> Ranked:
     learner = settings.learner.understudy(capacity=_FIRST_ROWS)
     alike = codec.size <= _FEW_ITEMS and not (found.controls or found.raters)
     if len(found.weights) < _MANY_ANSWERS or alike:
-        return side_by_side(learner, results_of)
+        with shapes.all_small_alike(not found.raters):
+            return side_by_side(learner, results_of)
     with progress.ongoing(f"Fitting {len(found.weights):,} answers"):
         return results_of(learner)  # a dry run would cost more than it saves
 

@@ -121,3 +121,5 @@ def test_a_new_process_ranks_a_similar_file_with_the_stored_programs(tmp_path):
 
     assert compiles(190, 1500) > 0
     assert compiles(200, 1800) == 0
+    assert compiles(8, 150) > 0
+    assert compiles(40, 400) == 0
