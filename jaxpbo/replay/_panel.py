@@ -23,7 +23,7 @@ from jaxpbo.replay import _states
 from jaxpbo.replay._infit import infits
 from jaxpbo.replay._person import PersonLearner
 from jaxpbo.replay._record import Record
-from jaxpbo.replay._report import PosteriorReport, Replayed
+from jaxpbo.replay._report import PosteriorReport, Replayed, leans
 
 _FIRST_ROWS, _FIRST_OWN_ROWS = 1024, 128
 _RECENT = 200  # pending questions that a new one keeps clear of
@@ -85,8 +85,7 @@ class PanelLearner(PersonLearner):
         if any((told := record.told).raters):
             panel, seats = self._panel(record, False)
             worth = report.mean_and_noise(told.packed.points)[0]
-            lean = panel.lean + sum(effect.mean for effect in report.effects()[:1])
-            traits = panel.consistency, panel.agreement, lean, infits(told, worth)
+            traits = panel.consistency, panel.agreement, leans(panel, told), infits(told, worth)
             figures = {name: [float(own[i]) for own in traits] for name, i in seats.items()}
         return [(counts[name], *figures.get(name, [math.nan] * 4)) for name in names]
 

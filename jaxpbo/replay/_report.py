@@ -137,6 +137,9 @@ class PosteriorReport(Report):
         assert posterior.factors.effects is not None
         leads = [1.0, *(float(f"{lead:.1g}") for lead in told.usual_leads)]
         figures = (posterior.factors.effects * (told.priors * leads)[None]).T.tolist()
+        if self.panel is not None and any(told.sided):  # only the sum of both is well known
+            own, weights = leans(self.panel, told), np.multiply(told.weights, told.sided)
+            figures[0][0] = float(np.average(own[told.seats[1]], weights=weights))
         return [
             Effect(m, sd, lead, unit, doubt) for (m, sd), lead in zip(figures, leads, strict=True)
         ]
@@ -172,6 +175,12 @@ class PosteriorReport(Report):
             return self._rounded(point)
         same = in_parts(_same, np.array(tried), self.method.domain, point)
         return tried[same.argmax()] if same.any() else self._rounded(point)
+
+
+def leans(panel: Panel, record: Record) -> np.ndarray:
+    """Each rater's, with any advantage that the first side has for all."""
+    effects = panel.overall.factors.effects
+    return np.asarray(panel.lean) + (0 if effects is None else effects[0, 0] * record.priors[0])
 
 
 @any_size()
