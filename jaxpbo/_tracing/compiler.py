@@ -86,11 +86,17 @@ def is_transformed() -> bool:
 
 
 @functools.cache
-def compiler_options(networks: bool = False, platform: str | None = None) -> dict[str, Any]:
-    """Those of the wanted options that this version of XLA knows, and XLA_FLAGS does not set."""
+def compiler_options(
+    networks: bool = False, platform: str | None = None, brief: bool = False
+) -> dict[str, Any]:
+    """Those of the wanted options that this version of XLA knows, and XLA_FLAGS does not set.
+
+    A `brief` program runs once and for a moment, so optimising it costs more than it saves.
+    """
     if (platform or jax.default_backend()) != "cpu":
         return {}
     wanted = _WANTED if networks else _WANTED | _WITHOUT_NETWORKS
+    wanted = wanted | {"xla_backend_optimization_level": 0} if brief else wanted
     flags = os.environ.get("XLA_FLAGS", "")
     wanted = {name: value for name, value in wanted.items() if name not in flags}
     return wanted if _known(wanted) else {k: v for k, v in wanted.items() if _known({k: v})}

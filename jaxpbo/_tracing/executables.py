@@ -43,6 +43,7 @@ def prepared(
     devices: Sequence[Any],
     identity: Any,
     networks: bool = False,
+    brief: bool = False,
 ) -> Prepared:
     """Find or lower a jitted function.
 
@@ -51,7 +52,7 @@ def prepared(
     """
     from jax.experimental import serialize_executable
 
-    path = None if identity is None else _path(identity, arguments, devices)
+    path = None if identity is None else _path((identity, brief), arguments, devices)
     if path and (stored := cache.load(path)):
         load_lapack()
         with contextlib.suppress(Exception):  # whatever is wrong with it, compiling mends it
@@ -60,7 +61,8 @@ def prepared(
                 code, inputs, outputs, devices[0].client, devices
             )
             return Prepared(lambda: program, program.out_info, True)
-    lowered, options = function.lower(*arguments), compiler_options(networks, devices[0].platform)
+    lowered = function.lower(*arguments)
+    options = compiler_options(networks, devices[0].platform, brief)
 
     def finish() -> Any:
         program = lowered.compile(options)

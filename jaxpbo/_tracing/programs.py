@@ -19,6 +19,7 @@ _programs: dict[Any, "Program"] = {}  # the latest to be used comes last
 _keeping = threading.Lock()
 _tracing: dict[Any, threading.Lock] = {}
 _caller = contextvars.ContextVar[Callable[..., Any] | None]("caller", default=None)
+_brief = contextvars.ContextVar("brief", default=False)
 compiling: list[None] = []  # an entry for each thread that is tracing or compiling
 
 
@@ -61,17 +62,27 @@ def called_by(caller: Callable[..., Any]) -> Iterator[None]:
         _caller.reset(token)
 
 
+@contextlib.contextmanager
+def briefly(wanted: bool) -> Iterator[None]:
+    """In this thread, programs compile in half the time, and their own loops run slower."""
+    token = _brief.set(wanted)
+    try:
+        yield
+    finally:
+        _brief.reset(token)
+
+
 def traced(function: Callable[..., Any], arguments: Any) -> tuple[Program, list[np.ndarray]]:
     """The program of a call, and what to run it on."""
     leaves, tree = jax.tree.flatten(shapes.padded(function, arguments))
     leaves = [np.asarray(leaf) for leaf in leaves]
-    name = f"{function.__module__}.{function.__name__}"
-    key = name, tree, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    name, brief = f"{function.__module__}.{function.__name__}", _brief.get()
+    key = name, tree, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves), brief
     with _tracing.setdefault(key, threading.Lock()):
         if (program := _programs.get(key)) is None:
             with _counted(), _settings():
                 flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(tree, leaves)))
-                program = Program(executables.prepared(flat, leaves, [_device()], key))
+                program = Program(executables.prepared(flat, leaves, [_device()], key, brief=brief))
         _keep(key, program)
     return program, leaves
 

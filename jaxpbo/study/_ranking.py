@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxpbo._io import progress, tables
-from jaxpbo._tracing import shapes
+from jaxpbo._tracing import programs, shapes
 from jaxpbo.replay import Effect, Learner, Packed, Record, side_by_side
 from jaxpbo.sheets import _answers
 from jaxpbo.sheets._columns import Flags
@@ -23,6 +23,7 @@ from jaxpbo.study.storage._settings import Settings
 MOST_ODDS = 500  # options in a table of all pairs
 _MOST_ANSWERS = 100_000_000  # with their counts
 _MANY_ANSWERS, _FEW_ITEMS = 100_000, 300  # a fit is long, unless most of the answers share rows
+_BRIEF_ITEMS = 128  # whose fit takes far less time than its compiling
 _FIRST_ROWS = 1024  # with so much room, a few items are solved as such, which compiles sooner
 
 
@@ -72,7 +73,8 @@ def ranked(codec: Listed, found: Comparisons) -> Ranked:
     learner = settings.learner.understudy(capacity=_FIRST_ROWS)
     alike = codec.size <= _FEW_ITEMS and not (found.controls or found.raters)
     if len(found.weights) < _MANY_ANSWERS or alike:
-        with shapes.all_small_alike(not found.raters):
+        brief = codec.size <= _BRIEF_ITEMS and not (found.controls or found.raters)
+        with shapes.all_small_alike(not found.raters), programs.briefly(brief):
             return side_by_side(learner, results_of)
     with progress.ongoing(f"Fitting {len(found.weights):,} answers"):
         return results_of(learner)  # a dry run would cost more than it saves

@@ -6,9 +6,12 @@ Every row is a process of its own. Run it on an idle Linux machine, by `make ben
 """
 
 import argparse
+import collections
 import csv
+import itertools
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -112,6 +115,18 @@ def ours(
     } | {name: float(row[name]) for name in ("compile_seconds", "regret_median", "regret_mean")}
 
 
+def in_turns(methods: Any, problem: str, before: str | None, repeats: int) -> dict[str, Any]:
+    """The medians of runs that take turns, since a shared machine's speed drifts."""
+    codes = {"": None} | ({", before": before} if before else {})
+    seeds, runs = 10 if problem == OUTCOMES else 30, collections.defaultdict(list)
+    for _, method, (suffix, code) in itertools.product(range(repeats), methods, codes.items()):
+        runs[f"`{method}`{suffix}"].append(ours(method, problem, seeds, CORES[:1], code=code))
+    return {
+        name: {key: statistics.median_low(run[key] for run in own) for key in own[0]}
+        for name, own in runs.items()
+    }
+
+
 def show(*cells: Any) -> None:
     def text(cell: Any) -> Any:
         return format(cell, ".3g" if cell < 999 else ",.0f") if isinstance(cell, float) else cell
@@ -143,10 +158,8 @@ def per_core(args: argparse.Namespace) -> float | None:
         rows = {"BoTorch": peer(args.peers, "botorch", problem, args.peer_seeds)}
         baselines[problem] = rows["BoTorch"]["round_ms"]
         plain = problem != OUTCOMES
-        for method in ("laplace-eubo", "default") if plain else ("bope-gp", "bope-monne"):
-            rows[f"`{method}`"] = ours(method, problem, 30 if plain else 10, CORES[:1])
-            if args.before and plain:
-                rows[f"`{method}`, before"] = ours(method, problem, 30, CORES[:1], code=args.before)
+        named = ("laplace-eubo", "default") if plain else ("bope-gp", "bope-monne")
+        rows |= in_turns(named, problem, args.before if plain else None, args.repeats)
         if args.optuna_seeds and plain:
             rows["optuna-dashboard"] = peer(
                 args.peers, "optuna-dashboard", problem, args.optuna_seeds
@@ -216,6 +229,7 @@ def main() -> None:
     parser.add_argument("--problems", nargs="+", default=["hartmann3", "hartmann6", OUTCOMES])
     parser.add_argument("--peer-seeds", type=int, default=2)
     parser.add_argument("--optuna-seeds", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3, help="of each of our rows")
     parser.add_argument("--many-seeds", type=int, default=1000)
     parser.add_argument("--before", metavar="DIR", help="an earlier checkout, to time beside this")
     args = parser.parse_args()

@@ -54,6 +54,8 @@ def summary(seconds: list[float]) -> str:
 def measure(folder: Path, args: argparse.Namespace) -> None:
     os.environ["XDG_CACHE_HOME"] = str(folder)
     repeats = max(args.repeats, 1)
+    if args.answers + NEW * repeats > 100_000:
+        raise SystemExit(f"a study holds 100,000 answers, and {NEW * repeats} more come later")
     worth, pairs = answers(args.items, args.answers + NEW * repeats)
     catalogue = pbo.space.Catalogue([{"name": f"i{i}"} for i in range(args.items)])
     study, sheet = pbo.Study.create(folder / "a.db", catalogue), folder / "a.csv"
