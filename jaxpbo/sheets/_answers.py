@@ -13,16 +13,20 @@ from jaxpbo.sheets import (
     _advice,
     _ballots,
     _best_worst,
+    _blt,
     _conjoint,
+    _evidence,
     _forms,
     _headers,
     _long,
     _matrix,
+    _maxdiff,
     _pairs,
     _preflib,
     _reading,
     _repeats,
     _soundness,
+    _unfolding,
     _versus,
 )
 from jaxpbo.sheets._columns import Columns, Flags, Layout, UnsureError
@@ -33,6 +37,7 @@ from jaxpbo.space._codec import Codec, Listed
 Finder = Callable[[Columns], Layout]
 
 MOST_ROWS = 5_000_000
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac-roman")
 # Those that titles show come before those that only values do.
 _FINDERS: tuple[Finder, ...] = (
     *(
@@ -49,6 +54,7 @@ _FINDERS: tuple[Finder, ...] = (
         _long.ranked,
         _pairs.listed,
         _matrix.bare,
+        _maxdiff.in_sets,
         _forms.by_item,
         _ballots.in_one_cell,
     ),
@@ -85,9 +91,11 @@ def read(
     """With no codec, the items are those that the answers name. `whole` rules out fractions."""
     try:
         opened = _opened(source, codec, saved, flags, whole)
-    except NotUnicodeError:
-        if saved.encoding is not None or codec is None:
+    except NotUnicodeError as error:
+        if saved.encoding is not None:
             raise
+        if codec is None:
+            return _in_a_code_page(source, saved, flags, whole, error)
         # Every option must match one of the study's own, so a wrong guess is an error.
         saved = saved._replace(encoding="cp1252")
         opened = _opened(source, codec, saved, flags, whole)
@@ -105,12 +113,43 @@ def read(
     return Sheet(codec, found, columns.table, [summary, *columns.understood()])
 
 
+def _in_a_code_page(
+    source: Any, saved: Saved, flags: Flags, whole: bool, error: NotUnicodeError
+) -> Sheet:
+    """It is read if the usual code pages spell its names alike. Otherwise the user picks one."""
+    spellings = dict[str, list[str]]()
+    for page in _CODE_PAGES:
+        try:
+            sheet = read(source, None, saved._replace(encoding=page), flags, whole)
+        except NotUnicodeError:
+            continue
+        except ValueError as other:
+            if not spellings:
+                raise ValueError(f"{error}. As {page}: {other}") from None
+            continue
+        found = sheet.comparisons
+        cells = (str(value) for option in found.options for value in option.values())
+        words = (word[:30] for cell in (*cells, *found.raters) for word in cell.split())
+        odd = [word for word in words if not word.isascii()]
+        if not odd or (page == "cp1250" and odd == spellings.get("cp1252")):
+            spelling = f"{listed(odd, 2)}; `encoding` changes that" if odd else "ASCII"
+            sheet.table.notes.append(f"It is not UTF-8, and its names are read as {spelling}.")
+            return sheet
+        spellings[page] = odd
+    telling = max(zip(*spellings.values(), strict=False), key=lambda own: len({*own}), default=())
+    ways = zip(spellings, telling, strict=False)
+    advice = "; ".join(f"{_advice.spelt(encoding=page)} gives {word!r}" for page, word in ways)
+    raise NotUnicodeError(f"{error}" + f". Take the one that spells right: {advice}" * bool(advice))
+
+
 def _opened(source: Any, codec: Codec | None, saved: Saved, flags: Flags, whole: bool) -> _Source:
     if path := tables.path_of(source):
         require_file(path, tables.LARGEST_FILE)
-        if _preflib.is_preflib(path):
-            table, names = _preflib.table_of(path, tables.text_of(path, saved.encoding), MOST_ROWS)
-            return _Source(table, (), [functools.partial(_preflib.orders, names)], codec, whole)
+        if (ballots := _blt.is_blt(path)) or _preflib.is_preflib(path):
+            table_of = _blt.table_of if ballots else _preflib.table_of
+            table, names = table_of(path, tables.text_of(path, saved.encoding), MOST_ROWS)
+            finder = functools.partial(_preflib.orders, names, ballots)
+            return _Source(table, (), [finder], codec, whole)
     table, labels = _headers.opened(source, MOST_ROWS, saved, flags)
     # An export's own titles come first, since its parameters may be called anything.
     exported = {"question", "rank"} <= {*map(canonical, table.header)}
@@ -159,12 +198,27 @@ def _bare_advice(source: _Source, flags: Flags) -> str:
 def _best(source: _Source, flags: Flags, doubts: list[UnsureError]) -> _Reading | None:
     """The first layout that fits well. What spoke against the others joins the `doubts`."""
     table = _headers.kept(source.table, flags.where)
+    if found := _first(source, table, flags, doubts):
+        return found
+    for shape in _unfolding.shapes(table, flags):
+        plain = source._replace(labels=(), finders=(_pairs.decided, _pairs.sided))
+        found = _first(plain, *shape, more := list[UnsureError]())
+        if found and not found.columns.scattered:
+            return found
+        doubts[:0] = [doubt for doubt in more if doubt.firm]
+    return None
+
+
+def _first(
+    source: _Source, table: Table, flags: Flags, doubts: list[UnsureError]
+) -> _Reading | None:
     sample, poor = Sample(table), None
     for find in source.finders:
         columns = Columns(table, flags, source.codec, source.labels, sample)
         try:
             if (layout := find(columns)) is None:
                 continue
+            _evidence.require_items(columns)
             found = _Reading(
                 layout[0], columns, *_reading.checked(columns, layout[1], source.whole)
             )

@@ -261,7 +261,9 @@ def _scale(
             ends = (-reach, reach)
         elif len(values) > 2:
             ends = next(((a, b) for a, b in _SCALES if a <= low and high <= b), None)
-        sure = ends == (1, 2) or ("pref" in key and len(values) > 3 and ends != (0, 1))
+        parts = words(title)
+        titled = "pref" in key and (len(parts) < 4 or "." not in title[:-1] or "pref" in parts[-1])
+        sure = ends == (1, 2) or (titled and len(values) > 3 and ends != (0, 1))
         if ends and sure:
             first, second = ends
             scale = (

@@ -34,6 +34,7 @@ _PROFILES = (
     "title",
     "image",
 )
+_HALF_DONE = 0.05  # of the questions, in which people broke off
 _FEW = 10  # questions, which a table of pairs may seem to have by chance
 
 
@@ -246,11 +247,16 @@ def _one_each(columns: Columns, told: Told, marks: np.ndarray) -> Told:
     best, worst = (np.add.reduceat((own == end) * 1, first) for end in (1, -1))
     columns.fault(marks == 2, lambda _: "it is marked neither as chosen nor as not chosen")
     wrong = (best > 1) | (worst > 1) | ((best != worst) & (marks < 0).any())
+    half = (best + worst == 1) & wrong
+    if half.any() and half.sum() < _HALF_DONE * np.sum(best + worst == 2):
+        columns.notes.append(f"{half.sum():,} questions with only a best or a worst were left out.")
+    else:
+        half[:] = False
     why = "its question needs one row that is chosen" + ", and one worst" * bool((marks < 0).any())
-    columns.fault(told.rows[wrong], lambda _: why)
+    columns.fault(told.rows[wrong & ~half], lambda _: why)
     if empty := int(np.sum((best == 0) & ~wrong)):
         columns.notes.append(f"{empty:,} questions in which nothing was chosen were left out.")
-    return told.take((best > 0) & ~told.any(columns.dropped[told.at]))
+    return told.take((best > 0) & ~half & ~told.any(columns.dropped[told.at]))
 
 
 def _ends(columns: Columns, told: Told, marks: np.ndarray) -> Told:

@@ -20,7 +20,7 @@ _DECISIVE = re.compile(
 _NOT_DECISIVE = re.compile(
     "^(corr|toss|expect|gold|target|los[est]|worse|worst|least|less|reject|unchosen|pos|side|serv|"
     "order|start|stop|time|duration|half|stance|hand|shown|default|predict|favou?r|venue|location)|"
-    "^(not|non|rt|ms|ht|htr|first|true|count|date|type)$"
+    "^(not|non|un|dis)(sel|cho|pref|pick)|^(not|non|rt|ms|ht|htr|first|true|count|date|type)$"
 )
 _SWAPS = re.compile("swap|flip|revers|switch|counterbal|side$|pos$|position$")
 _OF_SURVEYS = re.compile(r"q\d*|v|x|.*(rank|pref|place).*")  # stems that number no options
@@ -29,8 +29,11 @@ _ENOUGH = 5  # rows, for values to say what titles do not
 
 def titled(columns: Columns, among: Sequence[int]) -> list[int]:
     """The columns whose titles speak of a choice."""
-    parts = {j: words(columns.table.header[j]) for j in among}
-    return [j for j in among if any(map(_DECISIVE.search, parts[j])) and _may_be(columns, j)]
+    return [j for j in among if speaks_of_a_choice(columns.table.header[j]) and _may_be(columns, j)]
+
+
+def speaks_of_a_choice(title: str) -> bool:
+    return any(map(_DECISIVE.search, words(title)))
 
 
 def usual(columns: Columns, sides: Sides) -> int | None:
@@ -51,9 +54,12 @@ def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
         unclear = titled(columns, _others(columns, sides)) if _are_options(columns, sides) else []
         unclear = possible(columns, sides, unclear)
         return first if first is not None or len(unclear) != 1 else unclear[0]
+    whole = [own for own in found.values() if _understood(own) == 1]
+    found = {j: own for j, own in found.items() if not _is_rough_copy(own, whole)}
     choice = max(found, key=lambda j: np.sum(found[j] != BLANK))
     if rivals := [j for j in found if _differ(found[j], found[choice])]:
         titles = [header[j] for j in sorted([choice, *rivals])]
+        titles.sort(key=lambda title: "overall" not in words(title))
         # Numbered choices may each be about other columns of the row.
         alike = len({re.sub(r"\d", "", title) for title in titles}) == 1
         raise UnsureError(
@@ -99,6 +105,7 @@ def warn_of_others(columns: Columns, sides: Sides, choice: int) -> None:
         own = _choices.meaning(columns.probe(), sides, choice).values
     except UnsureError:
         return
+    others = {j: values for j, values in others.items() if not _is_rough_copy(values, [own])}
     for j in [j for j, values in others.items() if ((values != own) & (values >= 0)).any()][:3]:
         title = columns.table.header[j]
         columns.notes.append(
@@ -111,6 +118,8 @@ def _may_be(columns: Columns, column: int) -> bool:
     parts = words(columns.table.header[column])
     if len(parts) > 6:  # a question, in which most of those words mean nothing
         return {"worse", "worst", "least", "less"}.isdisjoint(parts)
+    if parts[:1] in (["selected"], ["chosen"]) and parts[-1] in ("position", "pos", "side"):
+        return not columns.sample.numeric(column)
     numbered = re.fullmatch("(resp|answer|vote|result|judge?ment).*id", columns.keys[column])
     return not (numbered or any(map(_NOT_DECISIVE.search, parts)))
 
@@ -169,6 +178,11 @@ def readable(columns: Columns, sides: Sides, column: int, share: float) -> bool:
 
 def _understood(values: np.ndarray) -> float:
     return float(np.sum(values[values != BLANK] != UNKNOWN) / max(np.sum(values != BLANK), 1))
+
+
+def _is_rough_copy(own: np.ndarray, whole: list[np.ndarray]) -> bool:
+    """Such as a log of clicks, beside the answer that they led to."""
+    return _understood(own) < 1 and any(np.mean(own == other) > 0.9 for other in whole)
 
 
 def _differ(a: np.ndarray, b: np.ndarray) -> bool:

@@ -3,12 +3,13 @@
 import collections
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from jaxpbo._io.tables import Table, missing
+from jaxpbo._io.tables import Table, listed, missing
 from jaxpbo.sheets import _ballots, _best_worst
+from jaxpbo.sheets._advice import spelt
 from jaxpbo.sheets._columns import Columns, Layout, UnsureError
 from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._told import joined, rectangle, require_places
@@ -20,7 +21,8 @@ _RANK = re.compile(
 )
 _UNRANKED = ("0", "-99", "-1", "unranked", "not ranked")
 _ENDS = re.compile(r"\b(?:(best|most)|worst|least)\b")
-_SHOWN = re.compile(r"_DO(_|$)|display order", re.IGNORECASE)  # Qualtrics's order on the screen
+SHOWN = re.compile(r"_DO(_|$)|^DO-|display order", re.IGNORECASE)  # Qualtrics's
+_OTHER = re.compile(r"others?\b|write.?in|none\b|something else")
 _TELLING = 10  # rows with one 0 each, which is then a rank
 _WIDEST = 60  # columns, among which every stretch is tried as a ranking
 
@@ -31,12 +33,24 @@ def by_item(columns: Columns) -> Layout:
     blocks = [own for own in _blocks(columns, asked) if asked in (None, *own)]
     if not blocks or not columns.by_name:
         return None
-    names = [_items(columns, own) for own in blocks]
+    # Points that are given out look like ranks, and run the other way.
+    worded = [own for own in blocks if re.search("(?i)rank", columns.labels[own[0]])]
+    if worded and (unsure := [own for own in blocks if own not in worded and _listed(table, own)]):
+        blocks = [own for own in blocks if own not in unsure]
+        titles = listed([table.header[own[0]] for own in unsure])
+        columns.notes.append(f"The numbers from {titles} on may be ranks too, and are not read.")
+    names = [items_of(columns, own) for own in blocks]
     if names[0] != sorted(names[0], key=_rank) and _strict(np.array([[*map(_rank, names[0])]])):
         raise UnsureError(f"{table.source} has ranks where its titles should be")
     pools = [frozenset(map(canonical, own)) for own in names]
     if len(blocks) > 1 and (len({*pools}) == 1 or not _linked(pools)):
         raise _ballots.several(columns, blocks, "rank")
+    if len(blocks) > 1 and not _linked([{*itertools.filterfalse(_OTHER.match, p)} for p in pools]):
+        flags = (spelt(columns={"rank": table.header[own[0]]}) for own in blocks[:4])
+        columns.notes.append(
+            f"Warning: {len(blocks)} questions rank different sets of items, so the order between "
+            f"the sets means nothing. To read one, use {'; or '.join(flags)}."
+        )
     columns.mark("ranks of items", itertools.chain(*blocks))
     weights, parts = columns.weights(False), []
     turned = columns.reverse(
@@ -92,7 +106,7 @@ def by_ends(columns: Columns) -> Layout:
 
     free = [j for j in columns.free() if len(sample.values(j)) < 4 and columns.by_name]
     free = [j for j in free if all(end(value) < 2 for value in sample.values(j))]
-    blocks = [own for own in _questions(columns, free) if fits(own)]
+    blocks = [own for own in questions(columns, free) if fits(own)]
     blocks = blocks or ([free] if free and fits(free) else [])
     if not blocks:
         return None
@@ -100,7 +114,7 @@ def by_ends(columns: Columns) -> Layout:
     weights, parts = columns.weights(False), []
     for own in blocks:
         marks = np.column_stack([table.cells(j).map(end, int) for j in own])
-        codes = np.array([*map(columns.names.of_text, _items(columns, own))])
+        codes = np.array([*map(columns.names.of_text, items_of(columns, own))])
         good = ((marks == 1).sum(axis=1) == 1) & ((marks == -1).sum(axis=1) == 1)
         why = f"the question of {table.header[own[0]]!r} needs one best and one worst"
         columns.fault(~good & (marks != 2).any(axis=1), lambda _, why=why: why, drop=False)  # type: ignore[misc]
@@ -109,6 +123,11 @@ def by_ends(columns: Columns) -> Layout:
         middle, rows = np.where(between, codes, -1), np.flatnonzero(good)
         parts.append(_best_worst.answers(columns, ends, middle, weights[rows], rows))
     return "a column for each option, with the best and the worst", joined(parts)
+
+
+def _listed(table: Table, own: Sequence[int]) -> bool:
+    """Whether these columns are the places of one list of numbers, which names no items."""
+    return all(table.header[j].endswith(f"_{i}") for i, j in enumerate(own))
 
 
 def _rank(cell: str) -> float:
@@ -178,7 +197,7 @@ def _blocks(columns: Columns, asked: int | None) -> list[list[int]]:
     free = sorted({*columns.free(), *([] if asked is None else [asked])} - others)
     ranks = {}
     for j in free:
-        shown = _SHOWN.search(header[j]) or _SHOWN.search(columns.labels[j])
+        shown = SHOWN.search(header[j]) or SHOWN.search(columns.labels[j])
         if header[j] and not shown and 0 < len(columns.sample.values(j)) <= 2 * len(free) + 5:
             found = _ranks(table, [j])[:, 0]
             if np.sum(found <= len(free)) >= 0.8 * max(np.sum(~np.isnan(found)), 1):
@@ -193,7 +212,7 @@ def _blocks(columns: Columns, asked: int | None) -> list[list[int]]:
     share = _strict(of(rest))
     if share > 0.98:
         return [rest]
-    blocks = [own for own in _questions(columns, rest) if len(own) > 2 and _are_rankings(of(own))]
+    blocks = [own for own in questions(columns, rest) if len(own) > 2 and _are_rankings(of(own))]
     if blocks:
         return blocks
     for own in _parts(rest) if len(rest) <= _WIDEST and len(table) > 2 else ():
@@ -212,7 +231,7 @@ def _parts(columns: list[int]) -> Iterator[list[int]]:
         yield from (columns[start : start + size] for start in range(len(columns) - size + 1))
 
 
-def _questions(columns: Columns, among: Sequence[int]) -> list[list[int]]:
+def questions(columns: Columns, among: Sequence[int]) -> list[list[int]]:
     """Columns by what their titles start with, as in Q1_2 or "Order these [Ale]"."""
     found: dict[str, list[int]] = {}
     for j in among:
@@ -223,7 +242,7 @@ def _questions(columns: Columns, among: Sequence[int]) -> list[list[int]]:
     return [*found.values()]
 
 
-def _items(columns: Columns, own: Sequence[int]) -> list[str]:
+def items_of(columns: Columns, own: Sequence[int]) -> list[str]:
     """The titles, without the question that they share."""
     labels, codec = [columns.labels[j] for j in own], columns.codec
     if isinstance(codec, Listed):
@@ -231,7 +250,7 @@ def _items(columns: Columns, own: Sequence[int]) -> list[str]:
         if known.issuperset(map(canonical, labels)):
             return labels
     same = itertools.takewhile(lambda own: len({*own}) == 1, zip(*labels, strict=False))
-    start = re.match(r"(?i).*(\[| - |[:?] |rank(ing)?[_. ])", "".join(own[0] for own in same))
+    start = re.match(r"(?i).*(\[| - |[:?][ -]|rank(ing)?[_. ])", "".join(own[0] for own in same))
     names = [label[start.end() if start else 0 :] for label in labels]
     end = r"\]$" if start and start[1] == "[" else r"(?i)( - |[_. ])rank$"
     if all(re.search(end, name) for name in names):
@@ -240,7 +259,7 @@ def _items(columns: Columns, own: Sequence[int]) -> list[str]:
     return names if all(names) else labels
 
 
-def _linked(pools: Sequence[frozenset[str]]) -> bool:
+def _linked(pools: Sequence[Collection[str]]) -> bool:
     """Whether each set shares an item with another, as the tasks of one design do."""
     seen = collections.Counter(itertools.chain(*pools))
     return all(any(seen[item] > 1 for item in pool) for pool in pools)

@@ -108,7 +108,9 @@ def _is_an_answer(table: Table) -> bool:
 
 def _stacked(rows: list[list[str]]) -> bool:
     """Whether the last row has items, under questions that span them or are repeated over them."""
-    if len(rows) < 2 or len(rows) > 4 or any(rows[-1][:2]):
+    if len(rows) < 2 or len(rows) > 4 or any(rows[-1][:1]):
+        return False
+    if not {*rows[-1][1:2]} <= {"", "Response", "Open-Ended Response"}:
         return False
     over, under = rows[-2:]
     filled = [j for j, cell in enumerate(under) if cell]
@@ -142,7 +144,7 @@ def _without_subtitles(table: Table) -> tuple[Table, list[str]]:
     ids = [
         i
         for i, row in enumerate(rows[:2])
-        if any('{"importid"' in folded(cell) for cell in row[:3])
+        if any(re.search("""{["']importid["']""", folded(cell)) for cell in row[:3])
     ]
     count = ids[0] + 1 if ids else int(len(rows) > 1 and _are_subtitles(header, rows))
     if not count:

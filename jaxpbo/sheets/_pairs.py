@@ -20,6 +20,7 @@ TALLY = re.compile(
 RIVALS = ("opponent", "opp", "opponentname", "opposition", "against")
 _TICKS = re.compile("choice|chos|select|prefer|better|best|on$")
 _VAGUE = ("result", "outcome", "label")
+_BESIDE = 2  # other columns, past which a table of two names is about something else
 _ENOUGH = 5  # rows, for values to say what titles do not
 
 
@@ -83,7 +84,8 @@ def untitled(columns: Columns) -> Layout:
                 roles | {"first_score": header[numbers[0]], "second_score": header[numbers[1]]}
             ]
         hints = [j for j in rest if 1 < len(sample.values(j)) < 12 and j != columns.look("rater")]
-        if not (tries or hints or _deciders.titled(columns, rest) or _are_placed(columns, a, b)):
+        hinted = tries or hints or _deciders.titled(columns, rest) or _are_placed(columns, a, b)
+        if not hinted and sample.shared(a, b) and len(rest) <= _BESIDE:
             tries = [{"winner": header[i], "loser": header[j]} for i, j in ((a, b), (b, a))]
         if len(pairs) == 1 or (tries and "choice" in tries[0]):
             raise UnsureError(
@@ -252,6 +254,8 @@ def listed(columns: Columns) -> Layout:
     if _choices.has_buttons(columns) and not won.any(axis=1)[~columns.dropped].all():
         columns.notes.append(f"{table.header[choice]!r} is read as a button's number, from 0.")
         won = (table.floats(choice)[0][:, None] == np.arange(width)) & (shown >= 0)
+    even = said.map(lambda text: _choices.undecided(canonical(text), width) == _choices.TIE, bool)
+    won |= (even & ~won.any(axis=1))[:, None]
     why = f"{table.header[choice]} is none of the {table.header[cell]}"
     columns.fault(~won.any(axis=1) & ~columns.dropped, lambda _: why)
     return "a list of options and a choice in each row", rectangle(

@@ -44,7 +44,7 @@ def table_of(path: Path, text: str, most_rows: int) -> tuple[Table, dict[str, st
     return Table.of_columns(path, ["order"], [lines[start:]], numbers[start:]), names
 
 
-def orders(names: dict[str, str], columns: Columns) -> Layout:
+def orders(names: dict[str, str], ballots: bool, columns: Columns) -> Layout:
     columns.mark("count and order", [0])
     cells, found, counts = columns.table.cells(0), list[list[list[str]]](), list[int]()
     wrong: dict[int, str] = {}
@@ -61,4 +61,5 @@ def orders(names: dict[str, str], columns: Columns) -> Layout:
     columns.fault(np.isin(cells.codes, [*wrong]), lambda row: wrong[cells.codes[row]])
     columns.leave(np.array([not own for own in found], bool)[cells.codes], "that rank nothing")
     told = _ballots.of_levels(columns, found, cells.codes, np.array(counts, float)[cells.codes])
-    return "PrefLib's orders", _ballots.completed(columns, told, None)
+    layout = "BLT ballots" if ballots else "PrefLib's orders"
+    return layout, _ballots.completed(columns, told, ballots or None)

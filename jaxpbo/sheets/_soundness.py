@@ -151,6 +151,8 @@ def _is_of_a_side(columns: Columns, column: int) -> bool:
     sides = [j for j, role in columns.roles.items() if role in _SIDES]
     named = parts & {"winner", "loser", "winning", "losing", "chosen", "rejected", "w", "l"}
     many = len(columns.sample.values(column)) > 2
+    if columns.sample.among(column, sides[:20]) > 0.9:
+        return True
     return bool(named) or (many and any(columns.sample.decides([j], [column]) for j in sides[:20]))
 
 

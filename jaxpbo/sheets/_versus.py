@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from jaxpbo._io.tables import listed
+from jaxpbo._io.tables import listed, readings
 from jaxpbo.sheets import _choices
 from jaxpbo.sheets._columns import Columns, Layout, UnsureError
 from jaxpbo.sheets._sample import canonical
@@ -43,7 +43,7 @@ def by_pair(columns: Columns) -> Layout:
             ({"choices": [*own, *ties]} for own in (codes, codes[::-1])),
         )
     plain = {
-        j: own for j, own in said.items() if len(own) == 2 and not columns.sample.numeric(j)
+        j: own for j, own in said.items() if len(own) == 2 and not any(map(readings, own))
     } | titled
     seen = collections.Counter(canonical(name) for own in plain.values() for name in own.values())
     pairs = {
@@ -52,10 +52,11 @@ def by_pair(columns: Columns) -> Layout:
         if j in titled or any(seen[canonical(name)] > 1 for name in own.values())
     }
     distinct = {frozenset(map(canonical, own.values())) for own in pairs.values()}
-    if len(titled) < 2 and (len(distinct) < 3 or len(distinct) < 0.45 * len(pairs)):
+    names = {name for pair in distinct for name in pair}
+    # Unrelated questions may share a reply, but do not pair off a pool of names.
+    if len(titled) < 2 and len(distinct) < max(3, 0.45 * len(pairs), len(names)):
         return None
     columns.mark("pairs", pairs)
-    names = {name for pair in distinct for name in pair}
     if alone := [table.header[j] for j in said if j not in pairs and said[j].keys() <= names]:
         columns.notes.append(
             f"Warning: all gave one answer in {listed(alone)}, "

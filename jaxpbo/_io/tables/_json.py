@@ -17,6 +17,7 @@ from jaxpbo._io.text import squashed
 
 _LARGEST = 250_000_000  # bytes of one array or object, which is parsed whole
 _STEP = 20_000  # records in a batch
+_LEAST_WRAPPED = 3  # records under an object that has a name of its own
 _decode = msgspec.json.Decoder().decode
 
 
@@ -96,9 +97,11 @@ def _parsed(path: Path, text: str, line: int | None) -> Any:
 def _records(value: dict[str, Any], notes: list[str]) -> list[Any]:
     """Those of the one field that holds a list of objects; or else the object as one record."""
     lists = [k for k, v in value.items() if isinstance(v, list) and {*map(type, v)} == {dict}]
-    if len(lists) != 1 or (len(value) > 1 and {*value} & {"winner", "ranking", "choice", "name"}):
+    if len(lists) != 1 or (len(value) > 1 and {*value} & {"winner", "ranking", "choice"}):
         return [value]
     records = value[lists[0]]
+    if "name" in value and len(records) < _LEAST_WRAPPED:  # one item, and its parts
+        return [value]
     if value.keys() != {"schema", "data"}:
         notes.append(f"The rows are those of its field {lists[0]!r}.")
     elif all(type(record.get("index")) is int for record in records):

@@ -20,6 +20,7 @@ Key = tuple[Any, ...]  # a field, and those within it
 _LEAST_BLOCK = 8  # numbers in a list that is spread over columns
 _MOST_KEYS, _DEEPEST = 32, 3  # of objects that are spread; those with more keys are maps
 _ORDER = re.compile("rank|order|prefer|ballot|vote|choice|finish|standing|sorted|besttoworst")
+_SCORE = re.compile("score|goals")
 _SIMPLE = {str, int, float, bool, type(None)}
 _NESTED = "(nested)"
 
@@ -80,10 +81,10 @@ class Fields:
             return
         values, ordered = [*map(_plain, values)], bool(_ORDER.search(squashed(title)))
         blocks = [_block(value, ordered) for value in values]
-        inner = self._keys(key, values)
+        inner, scored = self._keys(key, values), bool(_SCORE.search(squashed(title)))
         spread = bool(inner) and key not in self._maps
         rest = [
-            None if block or (spread and isinstance(value, dict)) else _text(value)
+            None if block or (spread and isinstance(value, dict)) else _text(value, scored)
             for value, block in zip(values, blocks, strict=True)
         ]
         if any(value is not None for value in rest) or not (spread or any(blocks)):
@@ -119,8 +120,10 @@ def _block(value: Any, ordered: bool) -> list[float]:
     return []
 
 
-def _text(value: Any) -> Any:
-    """A list of names is a ranking. Nothing reads any other list."""
+def _text(value: Any, scored: bool) -> Any:
+    """A list of names is a ranking, and two numbers may be a score. Nothing reads other lists."""
+    if scored and isinstance(value, list | tuple) and [*map(type, value)] == [int, int]:
+        return f"{value[0]}-{value[1]}"
     if isinstance(value, list | tuple) and all(isinstance(x, str | int) for x in value):
         return " > ".join(map(str, value))
     return _NESTED if isinstance(value, list | tuple | dict) else value

@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,6 +110,15 @@ class Table:
         self._stored = [*self._stored[:column], Column.of(cells), *self._stored[column + 1 :]]
         self._cells.pop(column, None)
         vars(self).pop("rows", None)
+
+    def replaced(self, old: Iterable[int], new: Mapping[str, Column]) -> "Table":
+        """With some columns emptied of title and cells, and others added after the last."""
+        part, gone = self.take(np.arange(len(self))), {*old}
+        empty = Column(np.zeros(len(self), np.int32), [""])
+        kept = (empty if j in gone else self._part(j) for j in range(len(self.header)))
+        part._stored, part._kept = [*kept, *new.values()], None
+        part.header = [*("" if j in gone else own for j, own in enumerate(self.header)), *new]
+        return part
 
     def error(self, row: Row | int, message: object) -> ValueError:
         number, text = row.number if isinstance(row, Row) else self.numbers[row], str(message)
