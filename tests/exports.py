@@ -151,6 +151,7 @@ pairs("goals", "Home,Away,HG,AG", lambda i, a, b, k: [a, b, 2 - 2 * k, 1])
 pairs("ids", "left_id,right_id,winner_id", lambda i, a, b, k: [a, b, (a, b)[k]])
 pairs("own_view", "team,opponent,result", lambda i, a, b, k: [a, b, "WL"[k]])
 pairs("other_words", "Heim,Gast,Sieger", lambda i, a, b, k: [a, b, (a, b)[k]])
+pairs("both_in_a_cell", "pair,winner", lambda i, a, b, k: [f"{a} vs {b}", (a, b)[k]])
 pairs(
     "ranked_sides",
     "system1Id,system1rank,system2Id,system2rank",
@@ -166,6 +167,19 @@ def batches(asked):
         for a, b in zip(asked[::2], asked[1::2] or asked, strict=False)
     ]
     return [[*header, "Answer.choice1", "Answer.choice2"], *rows], in_full(asked)
+
+
+@export(2)
+def verdict_for_each_rater(asked):
+    rows = [
+        [*shown, *(shown.index(own) + 1 for own in (*order, order[0]))] for shown, order in asked
+    ]
+    answers = [
+        f"{'>'.join(own)} by annotator{j}"
+        for _, order in asked
+        for j, own in enumerate((order, order[::-1], order), 1)
+    ]
+    return [["model_1", "model_2", "annotator1", "annotator2", "annotator3"], *rows], answers
 
 
 @export(3)
@@ -244,6 +258,17 @@ def qualtrics(asked):
 def qualtrics_without_ids(asked):
     rows, answers = qualtrics(asked)
     return rows[:2] + rows[3:], answers
+
+
+@export(4, titles=3)
+def qualtrics_maxdiff(asked):
+    codes = [*(f"Q1_{j}" for j in range(1, 6)), "Q1_DO"]
+    labels = [f"Pick two - {own}" for own in (*TREES, "Display Order")]
+    rows = [
+        [*({order[0]: 1, order[-1]: -1}.get(tree, "") for tree in TREES), "|".join(shown)]
+        for shown, order in asked
+    ]
+    return [codes, labels, [json.dumps({"ImportId": code}) for code in codes], *rows], ends(asked)
 
 
 @export(5, titles=2)

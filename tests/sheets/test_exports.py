@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import json
 import re
 import shlex
 
@@ -166,6 +167,61 @@ def test_what_no_flag_settles_is_refused_without_one(tmp_path, data, cause):
     with pytest.raises(ValueError, match=cause) as refusal:
         read(written(tmp_path, data))
     assert not [*advice(str(refusal.value))] and "skip_invalid" not in str(refusal.value)
+
+
+def test_maxdiff_codes_are_not_taken_for_ranks(tmp_path):
+    rows, answers = EXPORTS["qualtrics_maxdiff"][0](questions(np.random.default_rng(0), 4))
+    path = written(tmp_path, delimited([[2 if c == -1 else c for c in row] for row in rows]))
+    with pytest.raises(ValueError, match="which of '1', '2' is the best") as refusal:
+        read(path)
+    first, second = (counted(said(read(path, **flags))) for flags in advice(str(refusal.value)))
+    assert first == counted(answers) != second
+
+
+def test_replies_on_a_scale_are_no_items(tmp_path):
+    rows = np.random.default_rng(0).permuted([["Agree", "Neutral", "Disagree"]] * 20, axis=1)
+    with pytest.raises(ValueError, match="Ratings of single items are not read"):
+        read(written(tmp_path, lines("rank1,rank2,rank3", rows)))
+
+
+def test_numbered_trials_in_a_row_are_each_an_answer(tmp_path):
+    header = ",".join(f"{stem}_{i}" for i in (1, 2, 3) for stem in ("left", "right", "choice"))
+    rows = [[c for a, b in DUELS[i : i + 3] for c in (a, b, min(a, b))] for i in range(0, 12, 3)]
+    assert counted(said(read(written(tmp_path, lines(header, rows))))) == WINS
+
+
+BLT = '4 1\n-4\n3 1 2 3 0\n1 2=3 4 1 0\n2 3 0\n0\n"Ash"\n"Box"\n"Cob"\n"Dal"\n"Trees"\n'
+
+
+def test_blt_ballots_are_read_without_the_withdrawn(tmp_path):
+    found = said(read(written(tmp_path, BLT, "a.blt")))
+    assert found == ["3 Ash>Box>Cob", "Box=Cob>Ash", "2 Cob>(Ash Box)"]
+    assert said(read(written(tmp_path, BLT.replace(" ", ",")))) == found
+
+
+def test_damaged_blt_ballots_are_read_or_refused_by_name(tmp_path):
+    for rng in map(np.random.default_rng, range(60)):
+        text = [*BLT]
+        for at in rng.integers(len(text), size=3):
+            text[at] = rng.choice([*CELLS, "\n", "=", '"', "("])
+        path = written(tmp_path, "".join(text), "a.blt")
+        try:
+            assert said(read(path))
+        except ValueError as error:
+            assert str(path) in str(error)
+
+
+def test_a_code_page_is_taken_only_where_the_usual_ones_agree(tmp_path):
+    sheet = read(written(tmp_path, "winner,loser\nCafé,Thé\n".encode("cp1252")))
+    assert said(sheet) == ["Café>Thé"] and "It is not UTF-8" in notes(sheet)
+    with pytest.raises(ValueError, match="`encoding` cp1250 gives 'Łódź'"):
+        read(written(tmp_path, "winner,loser\nŁódź,Kraków\n".encode("cp1250")))
+
+
+def test_matches_may_stand_under_a_name_with_scores_as_lists(tmp_path):
+    matches = [{"team1": a, "team2": b, "score": [int(a < b), int(a > b)]} for a, b in DUELS]
+    path = written(tmp_path, json.dumps({"name": "League", "matches": matches}), "a.json")
+    assert counted(said(read(path))) == WINS
 
 
 def test_a_stray_mark_spoils_only_its_question(tmp_path):
