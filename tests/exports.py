@@ -151,6 +151,11 @@ pairs("goals", "Home,Away,HG,AG", lambda i, a, b, k: [a, b, 2 - 2 * k, 1])
 pairs("ids", "left_id,right_id,winner_id", lambda i, a, b, k: [a, b, (a, b)[k]])
 pairs("own_view", "team,opponent,result", lambda i, a, b, k: [a, b, "WL"[k]])
 pairs("other_words", "Heim,Gast,Sieger", lambda i, a, b, k: [a, b, (a, b)[k]])
+pairs(
+    "turk_form",
+    "Input.a,Input.b,Answer.taskAnswers",
+    lambda i, a, b, k: [a, b, json.dumps([{"better": {"1": k == 0, "2": k == 1, "na": False}}])],
+)
 pairs("both_in_a_cell", "pair,winner", lambda i, a, b, k: [f"{a} vs {b}", (a, b)[k]])
 pairs(
     "ranked_sides",

@@ -1,5 +1,6 @@
 """Answers from a table in any layout, with a report of what was understood."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -37,6 +38,7 @@ from jaxpbo.space._codec import Codec, Listed
 Finder = Callable[[Columns], Layout]
 
 MOST_ROWS = 5_000_000
+_MOST_SHEETS = 10  # that are tried in the place of the first
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac-roman")
 # Those that titles show come before those that only values do.
 _FINDERS: tuple[Finder, ...] = (
@@ -106,6 +108,8 @@ def read(
         if not advice and saved.header is None and _lacks_header(opened.table):
             bare = _opened(source, codec, saved._replace(header=False), flags, whole)
             advice = _bare_advice(bare, flags)
+        if not advice and opened.table.others:
+            advice = _sheet_advice(source, opened, saved, flags)
         raise ValueError(text + advice)
     layout, columns, codec, found, rows = reading
     _soundness.review(columns, found, rows)
@@ -193,6 +197,16 @@ def _bare_advice(source: _Source, flags: Flags) -> str:
     except ValueError:
         return text
     return f"{text}. This reads it: `header`=False"
+
+
+def _sheet_advice(source: Any, opened: _Source, saved: Saved, flags: Flags) -> str:
+    found = []
+    for sheet in opened.table.others[:_MOST_SHEETS]:
+        with contextlib.suppress(ValueError):
+            own = _opened(source, opened.codec, saved._replace(sheet=sheet), flags, opened.whole)
+            _attempt(own, flags)
+            found.append(_advice.spelt(sheet=sheet))
+    return f". Other sheets hold answers: {'; or '.join(found)}" * bool(found)
 
 
 def _best(source: _Source, flags: Flags, doubts: list[UnsureError]) -> _Reading | None:

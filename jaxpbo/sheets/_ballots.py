@@ -1,5 +1,6 @@
 """A ranking in each row, by names: in a column for each place, or all in one cell."""
 
+import collections
 import json
 import re
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from jaxpbo._io.tables import listed, missing
 from jaxpbo._io.text import folded, squashed
 from jaxpbo.sheets._advice import spelt
 from jaxpbo.sheets._columns import Columns, Layout, UnsureError
+from jaxpbo.sheets._items import ID
 from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._told import (
     MOST_RANKED,
@@ -30,6 +32,7 @@ NO_VOTES = {"undervote", "overvote", "skipped", "skip", "blank", "undervotes", "
 NO_VOTES |= {"novote", "noranking", "unranked", "exhausted", "nopreference", "noselection"}
 _FILLERS = ("0", "-1", "99", "-99", "999", "none", "x")  # no votes, if a row has one twice
 _DOUBLED = 1 / 3  # of the rows may name an item twice, as voters do
+_RETYPED = 0.05  # of the rows may do so in another letter case; past that, case tells items apart
 
 
 def contests(
@@ -93,7 +96,7 @@ def in_columns(columns: Columns) -> Layout:
         marks += [texts[i]] * bool(((shown == i).sum(axis=1) > 1).any())
     known = {*texts}
     marks += [text for text in texts if "|" in text and known.issuperset(text.split("|"))]
-    void = {*marks}
+    void, shown = {*marks}, _without_ids(columns, shown, texts)
     shown[np.array([missing(text) or text in void for text in texts], bool)[shown]] = -1
     if marks:
         columns.notes.append(f"A place marked {listed(marks)} is passed over.")
@@ -220,6 +223,20 @@ def completed(columns: Columns, told: Told, ballots: bool | None = False) -> Tol
     return Told(starts_of(sizes), told.weights, told.sided, *places)
 
 
+def _without_ids(columns: Columns, shown: np.ndarray, texts: list[str]) -> np.ndarray:
+    """Some places of a cast-vote record have "Ale (54)" where the others have "Ale"."""
+    index, same = {text: i for i, text in enumerate(texts)}, np.arange(len(texts))
+    bare = [re.sub(ID, "", text) for text in texts]
+    counts = collections.Counter(bare)
+    for i, name in enumerate(bare[: MOST_RANKED * 2]):
+        if name != texts[i] and name in index and counts[name] == 2:
+            apart = not ((shown == i).any(axis=0) & (shown == index[name]).any(axis=0)).any()
+            same[i] = index[name] if apart else i
+    if merged := [text for i, text in enumerate(texts) if same[i] != i]:
+        columns.notes.append(f"The numbers in {listed(merged, 3)} are taken off, as elsewhere.")
+    return same[shown]
+
+
 def _cast(columns: Columns, shown: np.ndarray, ballots: bool) -> Told:
     _drop_repeats(columns, shown)
     columns.leave(shown.max(axis=1) < 0, "that rank nothing")
@@ -229,9 +246,17 @@ def _cast(columns: Columns, shown: np.ndarray, ballots: bool) -> Told:
 
 def _drop_repeats(columns: Columns, shown: np.ndarray) -> None:
     """An item counts at its highest place. If that is usual, these are no rankings."""
-    order = np.argsort(shown, axis=1, kind="stable")
-    ordered = np.take_along_axis(shown, order, axis=1)
-    rows, places = np.nonzero((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0))
+    names = [canonical(text) for (text,) in columns.names.index]
+    caseless = np.append(np.unique(names, return_inverse=True)[1], -1)[np.maximum(shown, -1)]
+
+    def repeats(codes: np.ndarray) -> tuple[np.ndarray, ...]:
+        order = np.argsort(codes, axis=1, kind="stable")
+        ordered = np.take_along_axis(codes, order, axis=1)
+        return order, *np.nonzero((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0))
+
+    exact, loose = repeats(shown), repeats(caseless)
+    slips = len(np.setdiff1d(loose[1], exact[1])) < _RETYPED * len(shown)
+    order, rows, places = loose if slips else exact
     if 0 < (count := len(np.unique(rows))) <= _DOUBLED * len(shown):
         shown[rows, order[rows, places + 1]] = -1
         columns.notes.append(f"{count:,} rows name an item twice, which keeps its highest place.")

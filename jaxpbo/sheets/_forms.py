@@ -19,7 +19,7 @@ _RANK = re.compile(
     rf"(?:(?:rank|choice|no\.?|#) ?)?(?:(\d{{1,3}}(?:[.,]5)?)(?:st|nd|rd|th|\.)?|"
     rf"({'|'.join(_ballots.ORDINALS)}))(?: ?(?:choice|place|preference|rank|[-(=:] ?[^\W\d]).*)?"
 )
-_UNRANKED = ("0", "-99", "-1", "unranked", "not ranked")
+_UNRANKED = ("0", "-99", "-1", "unranked", "not ranked", "no opinion", "abstain")
 _ENDS = re.compile(r"\b(?:(best|most)|worst|least)\b")
 SHOWN = re.compile(r"_DO(_|$)|^DO-|display order", re.IGNORECASE)  # Qualtrics's
 _OTHER = re.compile(r"others?\b|write.?in|none\b|something else")
@@ -183,6 +183,10 @@ def _are_rankings(ranks: np.ndarray) -> bool:
         return False
     gap, steps = np.isnan(ranks), np.diff(ranks, axis=1, prepend=0)
     counted, sizes = gap | (ranks == np.arange(1, ranks.shape[1] + 1)), (~gap).sum(axis=1)
+    # A ballot may allow any ties and gaps. But ratings would hardly ever use each place just once.
+    whole = np.sum(counted.all(axis=1) & (sizes > 4))
+    if whole >= max(0.2 * len(ranks), 5) and np.nanmax(ranks) <= ranks.shape[1]:
+        return True
     averaged = (np.nansum(ranks, axis=1) == sizes * (sizes + 1) / 2) & (ranks % 1 > 0).any(axis=1)
     tied = (counted | (steps == 0)).all(axis=1) | (gap | (steps <= 1)).all(axis=1) | averaged
     return bool(

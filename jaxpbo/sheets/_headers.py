@@ -9,7 +9,7 @@ import numpy as np
 from jaxpbo._io import tables
 from jaxpbo._io.tables import Saved, Table, listed, missing, readings
 from jaxpbo._io.text import folded, squashed
-from jaxpbo.sheets import _ballots
+from jaxpbo.sheets import _ballots, _turk
 from jaxpbo.sheets._columns import USUAL, Flags, series
 from jaxpbo.sheets._pairs import TALLY
 from jaxpbo.sheets._sample import canonical
@@ -44,7 +44,9 @@ def opened(source: Any, most_rows: int, saved: Saved, flags: Flags) -> tuple[Tab
         return table, table.header
     if table.above and _is_an_answer(table):
         table = tables.read(source, most_rows, saved, lambda _: False)
-    return (table, table.header) if saved.header is False else _without_subtitles(table)
+    if saved.header is False:
+        return table, table.header
+    return _without_subtitles(_turk.spread(table))
 
 
 def kept(table: Table, where: Mapping[str, Any]) -> Table:

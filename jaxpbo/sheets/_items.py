@@ -15,6 +15,7 @@ from jaxpbo.sheets._sample import canonical
 from jaxpbo.sheets._told import Told, appearing
 from jaxpbo.space import Catalogue
 
+ID = r" *\(\d+\)$"  # after a name
 _NO_NAMES = {"", "NA", "NaN", "nan", "#N/A", "N/A"}
 _MANY = 20  # answers, of which some should share an item
 
@@ -57,6 +58,7 @@ def catalogue(columns: Columns, told: Told) -> tuple[Catalogue, np.ndarray]:
             f"Taken as one item each: {listed(merged, 3)}; `items` tells them apart."
         )
     kept = dict(next(iter(own.items())) for own in groups.values())
+    _warn_of_spellings(columns, [*kept] if len(columns.stems) == 1 else [])
     whole = all(re.fullmatch(r"-?\d+([.,]0)?", name) for name in kept)
     items: list[dict[str, Any]] = [{"name": canonical(name) if whole else name} for name in kept]
     if len(columns.stems) > 1 and items:
@@ -72,6 +74,25 @@ def catalogue(columns: Columns, told: Told) -> tuple[Catalogue, np.ndarray]:
         return Catalogue(items), index
     except ValueError as error:
         raise UnsureError(f"{table.source}: {error}") from None
+
+
+def _warn_of_spellings(columns: Columns, names: list[str]) -> None:
+    """Names that differ only in case, punctuation or an id may be one item, as people type them."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        parts = re.findall(r"[^\W\d_]+|\d+|[+#]", re.sub(ID, "", name[:300]).casefold())
+        groups.setdefault(" ".join(parts), []).append(name)
+    alike = [
+        own
+        for key, own in groups.items()
+        if len(own) > 1 and re.search(r"[^\W\d]{3}", key) and not all(re.search(ID, n) for n in own)
+    ]
+    if alike:
+        more = f", as do {len(alike) - 1:,} more such sets" * (len(alike) > 1)
+        columns.notes.append(
+            f"Warning: {listed(alike[0], 3)} look alike and count as different items{more}. "
+            "If they are one, spell them alike."
+        )
 
 
 def _values(table: Table, column: int, cells: Sequence[str]) -> list[Any]:

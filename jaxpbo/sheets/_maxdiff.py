@@ -68,7 +68,7 @@ def _has_two_marks(columns: Columns, own: list[int]) -> bool:
 
 def _shown(columns: Columns, own: list[int]) -> np.ndarray | None:
     """(n, items) from a list such as 8|11|4, or from a column of places for each item."""
-    table, header = columns.table, columns.table.header
+    table, header = columns.table, [*map(str.upper, columns.table.header)]
     stem, ids = header[own[0]].rpartition("_")[0], [header[j].rpartition("_")[2] for j in own]
     if all(f"{stem}_DO_{i}" in header for i in ids):
         each = [header.index(f"{stem}_DO_{i}") for i in ids]
@@ -76,7 +76,9 @@ def _shown(columns: Columns, own: list[int]) -> np.ndarray | None:
         return ~np.column_stack([table.cells(j).map(missing, bool) for j in each])
     for j in (j for j, title in enumerate(header) if title in (f"DO-Q-{stem}", f"{stem}_DO")):
         cells = table.cells(j)
-        keys = [*zip(ids, map(canonical, _forms.items_of(columns, own)), strict=True)]
+        keys = [
+            *zip(map(canonical, ids), map(canonical, _forms.items_of(columns, own)), strict=True)
+        ]
         lists = [{*map(canonical, text.split("|"))} for text in cells.texts]
         shown = np.array([[not said.isdisjoint(key) for key in keys] for said in lists])
         if shown.any():

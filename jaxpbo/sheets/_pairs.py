@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxpbo._io.tables import listed as quoted
 from jaxpbo._io.tables import missing
 from jaxpbo._io.text import folded, squashed
 from jaxpbo.sheets import _ballots, _choices, _deciders, _outcomes, _sides
@@ -66,12 +67,20 @@ def untitled(columns: Columns) -> Layout:
     ]
     if len(sample) < _ENOUGH and len(texts) > 2:
         pairs = [own for own in pairs if any(sample.among(j, own) == 1 for j in {*texts} - {*own})]
+    doubt = None
     for a, b in pairs[:6]:
         titles = f"{header[a]!r} and {header[b]!r}"
         if len(sample) >= _ENOUGH and all(folded(header[j]) in sample.values(a, b) for j in (a, b)):
             break  # there is no header
         sides, roles = Sides([(a,), (b,)]), {"first": header[a], "second": header[b]}
         telling = len(sample) >= _ENOUGH and not columns.asked("first", "winner")
+        if len(pairs) > 2 and not any(sample.among(j, (a, b)) > 0.8 for j in {*texts} - {a, b}):
+            pool = quoted([header[j] for j in sorted({*itertools.chain(*pairs)})])
+            doubt = UnsureError(
+                f"{columns.table.source} has names from one pool in {pool}, and no title says who "
+                "won. For teams, title them such as winner1, winner2, loser1 and loser2"
+            )
+            continue
         if telling and (found := _outcome(columns, sides, [], [])):
             columns.notes.append(f"{titles} are read as the options.")
             return found
@@ -93,6 +102,8 @@ def untitled(columns: Columns) -> Layout:
                 "the options, but no title says what came of them",
                 ({"columns": own} for own in tries),
             )
+    if doubt:
+        raise doubt
     return None
 
 

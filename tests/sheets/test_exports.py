@@ -224,6 +224,63 @@ def test_matches_may_stand_under_a_name_with_scores_as_lists(tmp_path):
     assert counted(said(read(path))) == WINS
 
 
+def test_a_candidate_is_one_with_and_without_its_number(tmp_path):
+    rows = [["Ash (54)", "Box", "Cob"], ["Box (7)", "Ash", "Cob"], ["Cob", "Box", "Ash"]]
+    sheet = read(written(tmp_path, lines("1st choice,2nd choice,3rd choice", rows)))
+    assert said(sheet) == ["Ash>Box>Cob", "Box>Ash>Cob", "Cob>Box>Ash"]
+    assert "'Ash (54)', 'Box (7)' are taken off" in notes(sheet)
+
+
+@pytest.mark.parametrize(
+    ("names", "warned"),
+    [
+        (("Ash (54)", "Ash"), True),
+        (("Ash, Blue", "ash - blue"), True),
+        (("Ash (1)", "Ash (2)"), False),
+        (("gpt-3.5", "gpt-35"), False),
+        (("Code C++", "Code C"), False),
+    ],
+)
+def test_names_that_look_alike_stay_apart_with_a_warning(tmp_path, names, warned):
+    sheet = read(written(tmp_path, lines("winner,loser", [[name, "Elm"] for name in names])))
+    assert len(sheet.codec.space.items) == 3 and ("look alike" in notes(sheet)) == warned
+
+
+@pytest.mark.parametrize(("others", "items"), [(20, 3), (19, 4)])
+def test_one_voter_who_retypes_a_name_does_not_split_it(tmp_path, others, items):
+    rows = [["Ash", "Box", "Cob"]] * others + [["Ash", "ASH", "Box"]]
+    sheet = read(written(tmp_path, lines("rank1,rank2,rank3", rows)))
+    assert len(sheet.codec.space.items) == items
+
+
+def test_ballots_may_have_any_ties_and_no_opinion(tmp_path):
+    rng = np.random.default_rng(0)
+    loose = [[1, 5, 5, 5, "No opinion"], [2, 2, 4, 4, 4], [3, 1, 1, 5, 5]] * 5
+    rows = [*loose, *(rng.permutation(5) + 1 for _ in range(5))]
+    found = said(read(written(tmp_path, lines("A,B,C,D,E", rows))))
+    assert found[:3] == ["A>B=C=D", "A=B>C=D=E", "B=C>A>D=E"]
+    with pytest.raises(ValueError, match="Ratings"):
+        read(written(tmp_path, lines("A,B,C,D,E", rng.integers(1, 6, (200, 5)))))
+
+
+def test_four_columns_of_players_are_not_read_as_two(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [[*rng.permutation(TREES)[:4], rng.integers(11)] for _ in range(40)]
+    with pytest.raises(ValueError, match="names from one pool") as refusal:
+        read(written(tmp_path, lines("WO,WD,LO,LD,Score", rows)))
+    assert not [*advice(str(refusal.value))]
+    assert len(said(read(written(tmp_path, lines("winner1,winner2,loser1,loser2,x", rows))))) == 40
+
+
+def test_the_sheet_that_holds_answers_is_named(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name in ("people", "notes"):
+            pd.DataFrame({"age": [30, 40]}).to_excel(book, sheet_name=name, index=False)
+        pd.DataFrame(SIX, columns=["winner", "loser"]).to_excel(book, sheet_name="votes")
+    with pytest.raises(ValueError, match=r"Other sheets hold answers: `sheet` votes$"):
+        read(tmp_path / "a.xlsx")
+
+
 def test_a_stray_mark_spoils_only_its_question(tmp_path):
     rows = [[i, j + 1, "AB"[j], int(i % 2 == j)] for i in range(8) for j in (0, 1)]
     rows[0][-1] = "oops"

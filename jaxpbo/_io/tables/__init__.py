@@ -61,13 +61,13 @@ def read(source: Any, most_rows: int, saved: Saved, is_header: IsHeader) -> Tabl
     """
     if saved.decimal not in (None, ".", ","):
         raise ValueError(f"unknown decimal mark {saved.decimal!r}; choose from ['.', ',']")
-    path, notes = path_of(source), list[str]()
+    path, notes, sheets = path_of(source), list[str](), list[str]()
     if path is None:
         fields = Fields(_frames.SOURCE)
         batch = _frames.batch(source, fields, most_rows, notes)
         table = _grid.titled(_frames.SOURCE, fields, [batch], most_rows, saved.decimal)
     elif _is_workbook(path):
-        rows = _workbook.rows(path, saved.sheet, marks := Marks([], [], []), notes)
+        rows = _workbook.rows(path, saved.sheet, marks := Marks([], [], []), sheets)
         grid = _grid.Grid(path, _batches.of_rows(path, rows), most_rows)
         table = grid.table(is_header, saved.header, saved.decimal, ",")
         marks.apply(table, grid.header_row)
@@ -76,6 +76,11 @@ def read(source: Any, most_rows: int, saved: Saved, is_header: IsHeader) -> Tabl
     else:
         with _stream.opened(path, saved.encoding) as stream:
             table = _of_text(path, stream, most_rows, saved, is_header, notes)
+    if sheets:
+        table.others = sheets[1:]
+        notes.append(
+            f"Sheet {sheets[0]!r} was read, not {listed(sheets[1:])}; `sheet` picks another."
+        )
     table.notes[:0] = notes
     return table
 

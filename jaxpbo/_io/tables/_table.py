@@ -33,6 +33,7 @@ class Table:
         numbers: (n,) each row's number, as a spreadsheet counts them.
         notes: whatever was left out or assumed in reading it, for the user.
         above: the filled rows that stood above the header.
+        others: the sheets of its workbook that were passed over.
         uncomputed: for each column, the numbers of the rows where it is empty because a formula
             has no stored value.
     """
@@ -48,6 +49,7 @@ class Table:
         self.source, self.header, self.notes = source, header, list[str]()
         self.numbers = np.array([row.number for row in rows], int)
         self.above: list[list[str]] = []
+        self.others: list[str] = []
         self.uncomputed: dict[int, list[int]] = {}
         self._decimal, self._comma = decimal, comma
         columns = zip(*(row.cells for row in rows), strict=True) if rows else [()] * len(header)

@@ -26,9 +26,12 @@ _UNFIT = re.compile(f"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?={_CODE})")
 
 
 def rows(
-    path: Path, name: str | None, marks: Marks, notes: list[str]
+    path: Path, name: str | None, marks: Marks, others: list[str]
 ) -> Iterator[tuple[int, Sequence[Any]]]:
-    """Of the named sheet, or else the first visible one that is not empty. It fills `marks`."""
+    """Of the named sheet, or else the first visible one that is not empty.
+
+    It fills `marks`; and `others` with the title of that sheet and of those passed over, if any.
+    """
     from openpyxl.reader.excel import ExcelReader  # slow to import
 
     try:
@@ -37,7 +40,7 @@ def rows(
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.read()
             stated = {sheet.title: sheet.max_row for sheet in reader.wb.worksheets}
-            sheet = _chosen(path, reader.wb.worksheets, name, notes)
+            sheet = _chosen(path, reader.wb.worksheets, name, others)
             part = next(
                 to.target for own, to in reader.parser.find_sheets() if own.name == sheet.title
             )
@@ -110,7 +113,7 @@ def _require_small(path: Path) -> None:
             )
 
 
-def _chosen(path: Path, sheets: list[Any], wanted: str | None, notes: list[str]) -> Any:
+def _chosen(path: Path, sheets: list[Any], wanted: str | None, others: list[str]) -> Any:
     for sheet in sheets:
         sheet.reset_dimensions()  # which some programs state wrongly
     if wanted is not None:
@@ -125,10 +128,7 @@ def _chosen(path: Path, sheets: list[Any], wanted: str | None, notes: list[str])
     ]
     if not filled:
         raise ValueError(f"{path} is empty")
-    if others := [sheet.title for sheet in filled[1:]]:
-        notes.append(
-            f"Sheet {filled[0].title!r} was read, not {listed(others)}; `sheet` picks another."
-        )
+    others += [sheet.title for sheet in filled] * (len(filled) > 1)
     return filled[0]
 
 
