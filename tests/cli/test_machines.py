@@ -7,7 +7,7 @@ import pytest
 from command import own_experiment, run, summary
 
 from jaxpbo import cli
-from jaxpbo.cli import _cluster, _process, _run
+from jaxpbo.cli import _app, _cluster, _process, _run
 from jaxpbo.experiment import config, runner
 
 BATCH = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}
@@ -23,7 +23,7 @@ BATCH = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0", "SLURM_L
 )
 def test_float32_is_the_default_on_a_tpu_alone(monkeypatch, platform, flags, precision):
     seen = []
-    monkeypatch.setattr(cli, "devices", lambda: [type("Device", (), {"platform": platform})])
+    monkeypatch.setattr(_app, "devices", lambda: [type("Device", (), {"platform": platform})])
     monkeypatch.setattr(_process, "configure", lambda given, *_: seen.append(given))
     monkeypatch.setattr(_process, "use", seen.append)
     monkeypatch.setattr(_run, "experiment", lambda settings: seen.append(settings.precision))
