@@ -5,6 +5,7 @@ import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from jaxpbo._io import readers as _readers
+from jaxpbo._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxpbo import (
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         panel,
         priors,
         problems,
+        results,
         space,
     )
     from jaxpbo._saved import load, save
@@ -36,10 +38,9 @@ if TYPE_CHECKING:
     from jaxpbo.loop._steps import ask, init, recommend, tell
     from jaxpbo.model import Model
     from jaxpbo.posterior import Posterior
+    from jaxpbo.results._beliefs import plot
     from jaxpbo.search import Search
     from jaxpbo.study._study import Study
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Candidates",
@@ -71,9 +72,11 @@ __all__ = [
     "optimize",
     "optimize_seeds",
     "panel",
+    "plot",
     "priors",
     "problems",
     "recommend",
+    "results",
     "save",
     "shortfall",
     "space",
@@ -102,6 +105,7 @@ _HOMES = {
     "tell": "loop._steps",
     "Model": "model",
     "Posterior": "posterior",
+    "plot": "results._beliefs",
     "Search": "search",
     "Study": "study._study",
 }

@@ -7,18 +7,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import jax
 import numpy as np
 from msgspec.structs import replace
 
 from jaxpbo._io.files import write
 from jaxpbo.cli._run import experiment
 from jaxpbo.experiment import config
-from jaxpbo.experiment.store import Store, default_folder
+from jaxpbo.results import Results, load
+from jaxpbo.results._statistics import Cells
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
 T = TypeVar("T")
-Cells = dict[tuple[str, str], np.ndarray]  # by problem and method; the first axis is the seeds
+_RUN = set[Path]()  # by this process, since several pages share an experiment
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,11 +32,9 @@ class Lab:
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full
 
-    def settings(self, name: str, only: str | None = None) -> config.Config:
+    def settings(self, name: str) -> config.Config:
         """A config. Its quick size is two short runs of its first method on its first problem."""
         settings = config.load(CONFIGS / f"{name}.toml", {"data_dir": self.data_dir})
-        if only:
-            settings = replace(settings, methods=[m for m in settings.methods if m.name == only])
         if self.quick:
             problems = [replace(settings.problems[0], rounds=3)]
             return replace(settings, problems=problems, methods=settings.methods[:1], seeds=2)
@@ -44,13 +44,14 @@ class Lab:
             return replace(settings, problems=shipped)
         return settings
 
-    def run(self, name: str, only: str | None = None) -> Store:
-        """`jaxpbo run configs/NAME.toml`, or `only` one method of it, unless it has finished."""
-        settings = self.settings(name, only)
-        folder = self.runs / f"{name}-{default_folder(settings).name[-8:]}"
-        if not (folder.exists() and (folder / "figure.png").exists() and Store(folder).finished()):
-            experiment(replace(settings, out=str(folder)))
-        return Store(folder)
+    def run(self, name: str) -> Results:
+        """`jaxpbo run configs/NAME.toml`, of which only what is missing runs."""
+        folder = self.runs / self.size(name, f"quick-{name}")
+        if folder not in _RUN:
+            experiment(replace(self.settings(name), out=str(folder)))
+            jax.clear_caches()
+            _RUN.add(folder)
+        return load(folder)
 
     def kept(self, name: str, measure: Callable[[], dict[str, Any]]) -> dict[str, np.ndarray]:
         """A script's arrays, as measured now or by an earlier command."""
@@ -64,17 +65,7 @@ class Lab:
             return dict(arrays)
 
 
-def cells(store: Store, array: str) -> Cells:
-    """One array of every trace."""
-    return {pair: store.column(*pair, array)[array] for pair in store.pairs()}
-
-
-def regrets(store: Store, array: str = "value", best: str = "optimum") -> Cells:
-    return {pair: store.problems[pair[0]][best] - v for pair, v in cells(store, array).items()}
-
-
-def milliseconds(store: Store) -> Cells:
+def milliseconds(results: Results) -> Cells:
     """Each seed's time per round on one core. A run shares its seeds among all the cores."""
-    seconds, rounds = cells(store, "run_seconds"), cells(store, "converged")
-    devices = cells(store, "devices")
+    seconds, rounds, devices = map(results.cells, ("run_seconds", "converged", "devices"))
     return {pair: 1e3 * seconds[pair] * devices[pair] / rounds[pair].shape[1] for pair in seconds}

@@ -2,28 +2,16 @@
 
 import inspect
 import io
-import math
+import re
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from experiments.papers import statistics
-from experiments.papers.lab import Cells
 from jaxpbo._io.files import write
-from jaxpbo.experiment.summary import standard_error
-
-
-def estimate(values: np.ndarray) -> str:
-    """The mean ± its standard error, to two digits of that, or to three of a mean that has none."""
-    mean, error = float(np.mean(values)), float(standard_error(np.asarray(values, float)))
-    if not error > 1e-9 * abs(mean):
-        return f"{mean:.3g}"
-    if max(abs(mean), error) < 1e-3:
-        return f"{mean:.1e} ± {error:.1e}"
-    digits = max(min(1 - math.floor(math.log10(error)), 5), 0)
-    return f"{mean:.{digits}f} ± {error:.{digits}f}"
+from jaxpbo.results import _statistics as statistics
+from jaxpbo.results._statistics import Cells
+from jaxpbo.results._table import estimate, markdown
 
 
 class Page:
@@ -38,18 +26,21 @@ class Page:
         if not cells:
             return
         columns, rows = statistics.labels(cells, 0), statistics.labels(cells, 1)
-        lines = [["", *columns], ["---"] * (1 + len(columns))]
-        for row in rows:
-            found = (cells.get((column, row)) for column in columns)
-            lines.append([row, *("" if values is None else estimate(values) for values in found)])
-        self.parts += [f"## {title}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+        lines = [
+            [row, *(estimate(cells[at, row]) if (at, row) in cells else "" for at in columns)]
+            for row in rows
+        ]
+        self.parts += [
+            f"## {title}",
+            re.sub(r"(?<= ) +|(?<=---)-+", "", markdown(["", *columns], lines)),
+        ]
 
     def contests(self, title: str, cells: Cells, contests: list[tuple[str, str]]) -> None:
         won = statistics.with_overall(statistics.wins(cells, contests))
         self.table(f"{title}: % of seeds won, a tie counting half", won)
 
     def ranks(self, title: str, cells: Cells) -> None:
-        self.table(f"{title}: mean rank, from 0", statistics.with_overall(statistics.ranks(cells)))
+        self.table(f"{title}: mean rank", statistics.with_overall(statistics.ranks(cells)))
 
     def figure(self, description: str, figure: Figure, suffix: str = "") -> None:
         drawn, small = io.BytesIO(), io.BytesIO()

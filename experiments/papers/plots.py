@@ -1,46 +1,13 @@
-"""Panels of curves, with one colour for each method."""
+"""The layouts of the papers' figures."""
 
 import math
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.papers.lab import Cells
-from experiments.papers.statistics import labels
-from jaxpbo.experiment.summary import standard_error
-
-
-def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
-    figure = Figure((max(3.3 * columns, 6), 2.6 * rows + 0.6), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False)
-    for axes in grid.flat:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(alpha=0.2)
-    return figure, grid
-
-
-def band(axes: Axes, x: np.ndarray, values: np.ndarray, label: str, index: int) -> None:
-    """The mean ± one standard error over the first axis. `default` is always black."""
-    mean, error = values.mean(axis=0), standard_error(values)
-    colour = "black" if label == "default" else colormaps["tab10"](index % 10)
-    # The floor keeps a band that reaches zero from filling a logarithmic panel.
-    lower = np.maximum(mean - error, mean / 3) if axes.get_yscale() == "log" else mean - error
-    axes.fill_between(x, lower, mean + error, color=colour, alpha=0.15, linewidth=0)
-    axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
-
-
-def legend(figure: Figure) -> Figure:
-    """One legend under all the panels."""
-    lines = {}
-    for axes in figure.axes:
-        handles, names = axes.get_legend_handles_labels()
-        lines |= dict(zip(names, handles, strict=True))
-    rows = math.ceil(len(lines) / int(figure.get_figwidth() / 1.9))
-    columns = math.ceil(len(lines) / rows)
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False)
-    return figure
+from jaxpbo.results._panels import band, legend, panels
+from jaxpbo.results._statistics import Cells, labels
 
 
 def metrics(rows: dict[str, Cells]) -> Figure:

@@ -6,10 +6,10 @@ import numpy as np
 
 import jaxpbo as pbo
 from experiments.papers import plots
-from experiments.papers.lab import Cells, Lab, cells, milliseconds
+from experiments.papers.lab import Lab, milliseconds
 from experiments.papers.page import Page
-from experiments.papers.statistics import average, final, ranks
-from jaxpbo.experiment.store import Store
+from jaxpbo.results import Results
+from jaxpbo.results._statistics import Cells, average, final, ranks
 
 RHO = 10
 TWINS = [("hb-anpei", "hb-ei"), ("hb-rahbo", "hb-ucb"), ("laplace-raeubo", "laplace-eubo")]
@@ -19,9 +19,9 @@ def density(lab: Lab, page: Page) -> None:
     """Figures 2 and S2 to S4 and Table S1 of Sinaga et al., from `configs/sinaga.toml`: 30 seeds of
     150 rounds, or of 100 on Candy and Ackley. The KDE is a density with a free bandwidth.
     """
-    store = lab.run("sinaga")
-    compare(page, cells(store, "risk_value"), cells(store, "value"), cells(store, "query_noise"))
-    page.table("Milliseconds per round, on one core", milliseconds(store))
+    results = lab.run("sinaga")
+    compare(page, results.cells("risk_value"), results.cells("value"), results.cells("query_noise"))
+    page.table("Milliseconds per round, on one core", milliseconds(results))
 
 
 def unit_kernel(lab: Lab, page: Page) -> None:
@@ -29,22 +29,27 @@ def unit_kernel(lab: Lab, page: Page) -> None:
     `configs/sinaga-unit-kernel.toml`: 30 seeds of 150 rounds, or of 100 on Candy and Ackley.
     The n of f − 10 n is that map too, so its values are not those of the other reading.
     """
-    store = lab.run("sinaga-unit-kernel")
-    compare(page, adjusted(store), cells(store, "value"), cells(store, "query_noise"))
+    results = lab.run("sinaga-unit-kernel")
+    compare(
+        page,
+        adjusted(results, lab.settings("sinaga-unit-kernel").options),
+        results.cells("value"),
+        results.cells("query_noise"),
+    )
 
 
-def adjusted(store: Store) -> Cells:
+def adjusted(results: Results, options: dict) -> Cells:
     """f − 10 n, under the map that the config's own options make."""
 
     @functools.cache
     def noise(problem: str) -> pbo.noise.AnchorKDE:
-        bounds, anchors = (np.array(store.problems[problem][key]) for key in ("bounds", "anchors"))
-        return pbo.methods.get("default", bounds, anchors, **store.config.options).risk
+        bounds, anchors = (np.array(results.facts[problem][key]) for key in ("bounds", "anchors"))
+        return pbo.methods.get("default", bounds, anchors, **options).risk
 
-    plain = cells(store, "value")
+    plain = results.cells("value")
     return {
         pair: plain[pair] - RHO * np.asarray(noise(pair[0])(x))
-        for pair, x in cells(store, "recommendations").items()
+        for pair, x in results.cells("recommendations").items()
     }
 
 

@@ -5,10 +5,10 @@ import numpy as np
 
 import jaxpbo as pbo
 from experiments.papers import plots
-from experiments.papers.lab import Cells, Lab
+from experiments.papers.lab import Lab
 from experiments.papers.page import Page
 from experiments.papers.sinaga import RHO, TWINS
-from experiments.papers.statistics import average, final
+from jaxpbo.results._statistics import Cells, average, final
 
 AVERSE = [averse for averse, _ in TWINS] + ["default"]
 SPREAD = 0.15

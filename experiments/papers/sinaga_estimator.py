@@ -7,9 +7,10 @@ import numpy as np
 from scipy import stats
 
 import jaxpbo as pbo
-from experiments.papers import plots
-from experiments.papers.lab import Cells, Lab
+from experiments.papers.lab import Lab
 from experiments.papers.page import Page
+from jaxpbo.results import _panels
+from jaxpbo.results._statistics import Cells
 
 _TESTS = 500
 _MEAN, _SD = 0.5, math.sqrt(20)
@@ -35,10 +36,10 @@ def errors(lab: Lab, page: Page) -> None:
         f"sd {sd}": np.array([[_trial(seed, 50, dim, sd) for dim in dims] for seed in seeds])
         for sd in (1, 0.15)
     }
-    figure, (row,) = plots.panels(1, 4)
+    figure, (row,) = _panels.panels(1, 4)
     row[0].set(xscale="log", yscale="log", xlabel="Anchors", title="Squared error of n")
     for index, (label, trials) in enumerate(by_size.items()):
-        plots.band(row[0], np.array(sizes), trials[..., 0], label, index)
+        _panels.band(row[0], np.array(sizes), trials[..., 0], label, index)
     page.table("Squared error of n, by the number of anchors", _cells(by_size, sizes, 0))
     titles = (
         "Squared error of n",
@@ -49,9 +50,9 @@ def errors(lab: Lab, page: Page) -> None:
         axes.set(yscale="linear" if column else "log", xlabel="Dimension", title=title)
         shown = {"either sd": by_dim["sd 1"]} if column else by_dim  # the last two have no units
         for index, (label, trials) in enumerate(shown.items(), 4 if column else 2):
-            plots.band(axes, np.array(dims), trials[..., column], label, index)
+            _panels.band(axes, np.array(dims), trials[..., column], label, index)
         page.table(f"{title}, by the dimension", _cells(shown, list(dims), column))
-    page.figure("The estimator's error", plots.legend(figure))
+    page.figure("The estimator's error", _panels.legend(figure))
 
 
 def _trial(seed: int, size: int, dim: int, sd: float, spaced: bool = False) -> list[float]:

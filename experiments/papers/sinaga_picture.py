@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxpbo as pbo
-from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
+from jaxpbo.results import _panels
 
 _BOUNDS = np.array([[0.0], [1.0]])
 _GRID = np.linspace(0, 1, 201)[:, None]
@@ -27,7 +27,7 @@ def picture(lab: Lab, page: Page) -> None:
     anchors = np.random.default_rng(0).normal(0.25, 0.12, (12, 1)).clip(0, 1)
     keys = jax.vmap(jax.random.key)(np.arange(lab.size(30, 2)))
     judge, x = pbo.judges.Probit(_utility, _NOISE), _GRID[:, 0]
-    figure, grid = plots.panels(3, 2)
+    figure, grid = _panels.panels(3, 2)
     felt = _utility(_GRID) + np.sqrt(_NOISE(_GRID)) * np.random.default_rng(0).normal(size=len(x))
     grid[0, 0].plot(x, felt, ".", color="0.6", markersize=3, label="as felt, with noise")
     grid[0, 0].plot(x, _utility(_GRID), "k", label="true")
@@ -52,7 +52,7 @@ def picture(lab: Lab, page: Page) -> None:
         landscape.axvline(x[score.argmax()], color=colour, linestyle=":")
         landscape.set(title=f"{name}: acquisition and its peak", xlabel="x")
     grid[0, 1].plot(x, method.risk(_GRID), "C2", label="estimated")
-    page.figure("Utility, noise, surrogates and acquisitions", plots.legend(figure))
+    page.figure("Utility, noise, surrogates and acquisitions", _panels.legend(figure))
     page.table("Over the seeds", measured)
 
 

@@ -5,9 +5,9 @@ from scipy import linalg, optimize, stats
 
 import jaxpbo as pbo
 from experiments.papers import plots
-from experiments.papers.lab import Lab, milliseconds, regrets
+from experiments.papers.lab import Lab, milliseconds
 from experiments.papers.page import Page
-from experiments.papers.statistics import final, labels, ranks, with_overall
+from jaxpbo.results._statistics import final, labels, ranks, with_overall
 
 GROUPS = {
     "hallucination": ["hb-ei", "hb-ucb"],
@@ -21,8 +21,8 @@ def comparison(lab: Lab, page: Page) -> None:
     20, of 100 rounds. A run is one compiled loop, so its time is spread evenly over its rounds.
     Times leave out compiling.
     """
-    store = lab.run("takeno")
-    regret, times = regrets(store), milliseconds(store)
+    results = lab.run("takeno")
+    regret, times = results.cells("regret"), milliseconds(results)
     page.figure("Regret against rounds", plots.regrets(regret, 4))
     seconds = {pair: each / 1e3 for pair, each in times.items()}
     page.figure("Regret against time", plots.regrets(regret, 4, seconds), "-time")

@@ -6,9 +6,9 @@ import jax
 import numpy as np
 
 import jaxpbo as pbo
-from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
+from jaxpbo.results import _panels
 
 _DUELS, _LAGS = 50, 100
 
@@ -19,7 +19,7 @@ def samplers(lab: Lab, page: Page) -> None:
     chains start from a draw of EP, whose time is included. The figure is of the first duel.
     """
     steps = lab.size(1000, 120)
-    figure, (row,) = plots.panels(1, 3)
+    figure, (row,) = _panels.panels(1, 3)
     measured = {}
     for index, kind in enumerate((pbo.inference.Gibbs, pbo.inference.LinESS)):
         name, sampler = kind.__name__, kind(steps, num_chains=1, burn_in=0, thinning=1)
@@ -29,14 +29,14 @@ def samplers(lab: Lab, page: Page) -> None:
         sizes = np.median(pbo.inference.effective_sample_size(chains), axis=1)
         row[index].plot(runs["chains"][0, :, 0], f"C{index}", linewidth=0.6)
         row[index].set(title=f"{name}, seed 0", xlabel="Step")
-        plots.band(row[2], np.arange(_LAGS), correlation, name, index)
+        _panels.band(row[2], np.arange(_LAGS), correlation, name, index)
         measured |= {
             ("Autocorrelation at lag 10", name): correlation[:, 10],
             ("Effective draws, median over the duels", name): sizes,
             ("Milliseconds", name): 1e3 * runs["seconds"],
         }
     row[2].set(title="Autocorrelation", xlabel="Lag")
-    page.figure("Traces and autocorrelations", plots.legend(figure))
+    page.figure("Traces and autocorrelations", _panels.legend(figure))
     page.table(f"In {steps:,} steps", measured)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from experiments.papers import plots
-from experiments.papers.lab import Cells, Lab, regrets
+from experiments.papers.lab import Lab
 from experiments.papers.page import Page
-from experiments.papers.statistics import final, labels
+from jaxpbo.results._statistics import Cells, final, labels
 
 FLOOR = 1e-5  # the paper's
 MONNE = "bope-monne"
@@ -18,7 +18,7 @@ def comparison(lab: Lab, page: Page) -> None:
     regret = _regret(lab, "wang")
     contests = [(MONNE, other) for other in labels(regret, 1) if other != MONNE]
     _report(page, regret, [*contests, ("bope-bmnn", "bope-gp")])
-    recommended = _floored(regrets(lab.run("wang"), "recommended_value"))
+    recommended = _floored(lab.run("wang").cells("recommended_regret"))
     page.table("Not in the paper: regret of the recommended design", final(recommended))
 
 
@@ -58,7 +58,7 @@ def appendix(lab: Lab, page: Page) -> None:
 
 
 def _regret(lab: Lab, name: str) -> Cells:
-    return _floored(regrets(lab.run(name)))
+    return _floored(lab.run(name).cells("regret"))
 
 
 def _floored(regret: Cells) -> Cells:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special, stats
 
 import jaxpbo as pbo
-from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
-from experiments.papers.statistics import with_overall
+from jaxpbo.results import _panels
+from jaxpbo.results._statistics import with_overall
 
 MODELS = {"GP": pbo.bope.PreferenceGP(), "MoNNE": pbo.bope.MoNNE(), "BMNN": pbo.bope.BMNN()}
 _TESTS = 200
@@ -50,7 +50,7 @@ def picture(lab: Lab, page: Page) -> None:
     truth along each slice.
     """
     names = lab.size(["GP", "MoNNE"], ["GP"])
-    figure, grid = plots.panels(2, 1 + len(names))
+    figure, grid = _panels.panels(2, 1 + len(names))
     for row, (title, utility) in zip(grid, (("Linear", _linear), ("Wavy", _wavy)), strict=True):
         row[0].set(title="Truth", ylabel=title)
         for label, y in _SLICES.items():
@@ -68,7 +68,7 @@ def picture(lab: Lab, page: Page) -> None:
         page.table(f"{title} utility", orders)
     for axes in grid[-1]:
         axes.set_xlabel("y₁, or y₂ where y₁ is fixed")
-    page.figure("True and fitted utilities along three slices", plots.legend(figure))
+    page.figure("True and fitted utilities along three slices", _panels.legend(figure))
 
 
 def _linear(y: np.ndarray) -> np.ndarray:

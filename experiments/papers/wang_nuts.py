@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 import jaxpbo as pbo
-from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
+from jaxpbo.results import _panels
 
 _LINE = np.linspace(0, 10, 101)[:, None]
 
@@ -33,7 +33,7 @@ def pairs(lab: Lab, page: Page) -> None:
     page.table("The two weights of the plane", measured)
 
     network, counts = lab.size(pbo.bope.NUTS(), plane), lab.size([100, 400], [20])
-    figure, (row,) = plots.panels(1, len(counts))
+    figure, (row,) = _panels.panels(1, len(counts))
     orders = {}
     for axes, count in zip(row, counts, strict=True):
         members = lab.kept(
@@ -49,7 +49,7 @@ def pairs(lab: Lab, page: Page) -> None:
         axes.set(title=f"{count} duels: standardised draws", xlabel="x")
         taus = [stats.kendalltau(own.mean(axis=0), _wave(_LINE)).statistic for own in members]
         orders[f"{count} duels", "Kendall's τ"] = np.array(taus)
-    page.figure("Draws of the network, for seed 0", plots.legend(figure))
+    page.figure("Draws of the network, for seed 0", _panels.legend(figure))
     page.table("The network's mean against the truth", orders)
 
 

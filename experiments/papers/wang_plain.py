@@ -19,8 +19,8 @@ import jaxpbo as pbo
 from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
-from experiments.papers.statistics import final
 from jaxpbo._math.tfp import nuts
+from jaxpbo.results._statistics import final
 
 _BATCH, _CANDIDATES, _NOISE_SD = 5, 1024, 0.1
 

@@ -5,9 +5,10 @@ from matplotlib.collections import LineCollection
 
 import jaxpbo as pbo
 from experiments.papers import plots
-from experiments.papers.lab import Lab, cells, regrets
+from experiments.papers.lab import Lab
 from experiments.papers.page import Page
-from experiments.papers.statistics import final
+from jaxpbo.results import _panels
+from jaxpbo.results._statistics import final
 
 CONTESTS = [
     ("variational-kg", "variational-eubo"),
@@ -23,7 +24,7 @@ def comparison(lab: Lab, page: Page) -> None:
     """Figures 2 and 3 of Wu and Gardner, from `configs/wu.toml`: 20 seeds of 100 rounds. Among the
     best 1% of points the judge errs in 10% of the duels (low noise) or in 30% (high).
     """
-    regret = regrets(lab.run("wu"))
+    regret = lab.run("wu").cells("regret")
     page.figure("Regret against rounds", plots.regrets(regret, 3))
     for level in ("low", "high"):
         own = {
@@ -41,10 +42,10 @@ def levy(lab: Lab, page: Page) -> None:
     the Levy function in two dimensions. The picture is of seed 0: all its duels, and below them the
     last 20 around the final recommendation.
     """
-    store = lab.run("wu-levy")
-    queries, best = cells(store, "queries"), cells(store, "recommendations")
-    regret, problem = final(regrets(store)), pbo.problems.get("levy2")
-    figure, grid = plots.panels(2, len(queries))
+    results = lab.run("wu-levy")
+    queries, best = results.cells("queries"), results.cells("recommendations")
+    regret, problem = final(results.cells("regret")), pbo.problems.get("levy2")
+    figure, grid = _panels.panels(2, len(queries))
     measured = {}
     for column, (pair, asked) in zip(grid.T, queries.items(), strict=True):
         centre, late = best[pair][0, -1], asked[:, -_LATE:]
@@ -66,6 +67,6 @@ def levy(lab: Lab, page: Page) -> None:
             ("Median distance within a late duel", pair[1]): np.median(apart, axis=1),
             ("From the recommendation", pair[1]): np.median(away, axis=(1, 2)),
         }
-    page.figure("The duels of each method", plots.legend(figure))
+    page.figure("The duels of each method", _panels.legend(figure))
     page.table("At the end", measured)
     page.contests("Regret", regret, [("variational-eubo", "variational-kg"), CONTESTS[-1]])

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxpbo as pbo
-from experiments.papers import plots
 from experiments.papers.lab import Lab
 from experiments.papers.page import Page
+from jaxpbo.results import _panels
 
 _PAIRS = np.array([[-0.6, -0.9], [-0.4, -0.8], [-0.2, -0.7], [-0.1, -0.5], [-0.05, -0.3]])
 _MODEL = pbo.Model(pbo.kernels.Matern52(0.8, 10.0), pbo.likelihoods.Probit(0.5), [[-1.0], [1.0]])
@@ -21,7 +21,7 @@ def picture(lab: Lab, page: Page) -> None:
     mean, sd, landscape = _view(_duels(_PAIRS), grid)
     query = grid[list(np.unravel_index(landscape.argmax(), landscape.shape))]
     pairs = np.concatenate([_PAIRS, [sorted(query, key=abs)]])
-    figure, (row,) = plots.panels(1, 3)
+    figure, (row,) = _panels.panels(1, 3)
     views = {"Before": (_PAIRS, mean, sd), "After": (pairs, *_view(_duels(pairs), grid)[:2])}
     for axes, (title, (known, mean, sd)) in zip(row, views.items(), strict=False):
         axes.fill_between(grid, mean - 2 * sd, mean + 2 * sd, alpha=0.2, label="± 2 sd")
@@ -34,7 +34,7 @@ def picture(lab: Lab, page: Page) -> None:
     figure.colorbar(row[2].contourf(grid, grid, landscape, 12))
     row[2].plot(*query, "k^", clip_on=False)
     row[2].set(title="Knowledge gradient", xlabel="x₁", ylabel="x₂")
-    page.figure("The posterior before and after a query, and the landscape", plots.legend(figure))
+    page.figure("The posterior before and after a query, and the landscape", _panels.legend(figure))
     facts = {
         "Left point of the query": query.min(),
         "Right point": query.max(),

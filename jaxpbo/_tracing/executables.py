@@ -78,7 +78,7 @@ def prepared(
 def fingerprint(function: Callable[..., Any], *arguments: Any) -> str | None:
     """What a user's code computes, with every array that it closes over. None if it calls back."""
     traced = jax.jit(function).trace(*arguments)
-    text = traced.lower().as_text()
+    text = traced.lower(lowering_platforms=("cpu",)).as_text()  # the same on any hardware
     if "callback" in text:
         return None
     return repr([cache.digest(data) for data in (text.encode(), *_constants(traced.jaxpr))])

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from jaxpbo._tracing.compiler import devices
-from jaxpbo.cli import _cluster, _frame, _process, _report, _run, study
+from jaxpbo.cli import _cluster, _frame, _process, _report, _results, _run, study
 from jaxpbo.experiment import config as configs
-from jaxpbo.experiment.store import Store
 
 app = _frame.application()
 app.add_typer(study.app, name="study")
@@ -23,7 +22,11 @@ def run(
         typer.Option(help="A name from `jaxpbo list`, or module:name. Repeatable."),
     ] = None,
     method: Annotated[
-        list[str] | None, typer.Option(help="A name from `jaxpbo list`. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            help="A name from `jaxpbo list`, or module:name; with any options as in "
+            "'hb-ucb(eta=3)'. Repeatable."
+        ),
     ] = None,
     seeds: Annotated[int | None, typer.Option(help="Runs of each method.")] = None,
     rounds: Annotated[int | None, typer.Option(help="Questions after the initial ones.")] = None,
@@ -49,11 +52,15 @@ def run(
     batch_size: Annotated[
         int | None, typer.Option(help="Seeds at once on each device: 1 on a CPU, else 64.")
     ] = None,
+    judge: Annotated[
+        str | None,
+        typer.Option(help="For every problem: probit, logistic, noise-free or module:name."),
+    ] = None,
 ) -> None:
     """Compare methods on problems over many seeds.
 
     With no config, problem or method, this runs a built-in comparison on hartmann3-anchors. Run the
-    same command again to resume it.
+    same command again to resume it, or name more seeds, methods or problems for the same --out.
     """
     flags: dict[str, Any] = {
         "problems": problem,
@@ -67,6 +74,7 @@ def run(
         "precision": precision,
         "data_dir": data_dir,
         "batch_size": batch_size,
+        "judge": judge,
     }
     settings = configs.load(config, flags)
     if not distributed and (coordinator, num_processes, process_id) != (None, None, None):
@@ -93,9 +101,5 @@ def list_names() -> None:
     _report.names()
 
 
-@app.command()
-def plot(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Redraw the figure of a results folder, finished or not."""
-    from jaxpbo.experiment.figure import draw  # slow to import
-
-    print(draw(Store(folder)))
+app.command()(_results.compare)
+app.command()(_results.plot)

@@ -59,10 +59,15 @@ class Cluster:
         )
 
     def _devices(self) -> list[int] | None:
-        """Under Slurm JAX gives each task one GPU. An empty list leaves a node's only task all."""
+        """Under Slurm JAX gives task i of a node its GPU i. An empty list leaves it all it sees.
+
+        That is right for a node's only task, and for one that Slurm gave GPUs of its own.
+        """
         alone = os.environ.get("SLURM_NTASKS") == os.environ.get("SLURM_STEP_NUM_NODES")
+        visible = (os.environ.get(f"{kind}_VISIBLE_DEVICES") for kind in ("CUDA", "ROCR"))
+        bound = "SLURM_GPUS_PER_TASK" in os.environ or any(v and "," not in v for v in visible)
         chosen = self.coordinator or "JAX_LOCAL_DEVICE_IDS" in os.environ
-        return [] if alone and not chosen else None
+        return [] if (alone or bound) and not chosen else None
 
 
 def supervised(work: Callable[[], int]) -> int:

@@ -63,7 +63,8 @@ def progress(title: str, total: int, left: int) -> Iterator[Callable[[int], None
     log(f"{done}/{total} seeds in {time.monotonic() - start:.1f} s{resumed}")
 
 
-def table(rows: list[dict[str, Any]]) -> None:
+def table(rows: list[dict[str, Any]], verdicts: dict[tuple[str, str], str]) -> None:
+    rows = [row | {"verdict": verdicts.get((row["problem"], row["method"]), "")} for row in rows]
     rows = [row | {key: printable(row[key]) for key in ("problem", "method")} for row in rows]
 
     def estimate(row: dict[str, Any], name: str) -> str:
@@ -78,23 +79,21 @@ def table(rows: list[dict[str, Any]]) -> None:
     for problem in dict.fromkeys(row["problem"] for row in rows):
         own = [row for row in rows if row["problem"] == problem]
         risk = ["risk_regret"] if "risk_regret_mean" in own[0] else []
-        headers = [
-            "method",
-            *(["risk regret"] * len(risk)),
-            "regret",
-            "median",
-            "compile s",
-            "run s",
-        ]
+        tested = ["verdict"] * any(row["verdict"] for row in own)
+        uneven = ["seeds"] * (len({row["seeds"] for row in own}) > 1)
+        headers = ["method", *uneven, *["risk regret"] * len(risk), "regret", "median"]
+        headers += [*["against the best"] * len(tested), "compile s", "run s"]
         grid = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False)
         for row in own:
-            figures = [estimate(row, name) for name in (*risk, "regret")]
-            times = (f"{row[name]:.1f}" for name in ("compile_seconds", "run_seconds"))
-            grid.add_row(row["method"], *figures, f"{row['regret_median']:.3g}", *times)
-        console.print(
-            f"\n{problem}: {own[0]['seeds']} seeds, {own[0]['rounds']} rounds, mean ± s.e."
-        )
+            cells = [row["method"], *(str(row[name]) for name in uneven)]
+            cells += [estimate(row, name) for name in (*risk, "regret")]
+            cells += [f"{row['regret_median']:.3g}", *(row[name] for name in tested)]
+            grid.add_row(*cells, *(f"{row[f'{name}_seconds']:.1f}" for name in ("compile", "run")))
+        seeds = "" if uneven else f"{own[0]['seeds']} seeds, "
+        console.print(f"\n{problem}: {seeds}{own[0]['rounds']} rounds, mean ± s.e.")
         console.print(grid)
+    if verdicts:
+        console.print("The tests pair the seeds, and p is corrected for all pairs of methods.")
     for row in rows:
         _warn(row)
 

@@ -1,1 +1,1 @@
-"""Experiments behind `jaxpbo run`: configs, result files, tables and figures. Not a public API."""
+"""Experiments behind `jaxpbo run`: configs, jobs and result files. Not a public API."""

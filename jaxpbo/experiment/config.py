@@ -1,5 +1,6 @@
 """What to run: the schema of a TOML config, and reading one."""
 
+import ast
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,7 +11,8 @@ from msgspec import Meta, Struct
 from jaxpbo._io.text import read_toml
 from jaxpbo._tracing import checks
 
-FORMAT = 1
+FORMAT = 2  # which only adds to 1, so a config need not say which it is
+JUDGES = ("probit", "logistic", "noise-free")
 _LARGEST_OPTION = 1_000_000  # of an integer, most of which are sizes
 
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
@@ -21,7 +23,7 @@ Initial = Annotated[int, Meta(ge=0, le=60_000)]
 class ProblemEntry(Struct, forbid_unknown_fields=True, frozen=True):
     name: Name
     label: Name | None = None
-    judge: Literal["probit", "logistic", "noise-free"] = "probit"
+    judge: Name = "probit"
     noise: Annotated[float, Meta(gt=0)] | None = None
     error_rate: Annotated[float, Meta(gt=0, lt=0.5)] | None = None
     anchors: list[list[float]] | None = None
@@ -30,6 +32,7 @@ class ProblemEntry(Struct, forbid_unknown_fields=True, frozen=True):
     initial_designs: Annotated[int, Meta(ge=2, le=60_000)] | None = None
     outcome_noise: Annotated[float, Meta(ge=0)] | None = None
     options: dict[str, Any] = {}
+    judge_options: dict[str, Any] = {}
 
 
 class MethodEntry(Struct, forbid_unknown_fields=True, frozen=True):
@@ -44,7 +47,7 @@ class Config(Struct, forbid_unknown_fields=True, frozen=True):
 
     problems: Annotated[list[ProblemEntry], Meta(min_length=1)]
     methods: Annotated[list[MethodEntry], Meta(min_length=1)]
-    format: int = FORMAT
+    format: int = 1
     seeds: Annotated[int, Meta(ge=1, le=100_000)] = 30
     first_seed: Annotated[int, Meta(ge=0, le=2_000_000_000)] = 0
     rounds: Rounds = 100
@@ -75,21 +78,25 @@ def load(path: Path | None, flags: dict[str, Any], precision: str = "float64") -
     `precision` holds if neither gives one.
     """
     flags = {name: value for name, value in flags.items() if value not in (None, [])}
+    judge = flags.pop("judge", None)
     if path is not None:
         settings = _read(path)
     elif flags.keys() & {"problems", "methods"}:
         settings = {"problems": BUILT_IN["problems"]}
     else:
         settings = BUILT_IN
+    settings = {"methods": ["default"], "precision": precision, **settings, **flags}
     try:
-        return parse({"methods": ["default"], "precision": precision, **settings, **flags})
+        if judge is not None and isinstance(settings.get("problems"), list):
+            settings["problems"] = [_judged(entry, judge) for entry in settings["problems"]]
+        return parse(settings)
     except ValueError as error:
         raise ValueError(f"{path}: {error}" if path else str(error)) from None
 
 
 def parse(settings: dict[str, Any]) -> Config:
     """A checked config in which every entry has its label."""
-    if isinstance(settings.get("format"), int) and settings["format"] != FORMAT:
+    if isinstance(settings.get("format"), int) and not 1 <= settings["format"] <= FORMAT:
         raise ValueError(
             f"format {settings['format']} is not one that this jaxpbo reads; upgrade it"
         )
@@ -136,7 +143,31 @@ def _entry(entry: Any, kind: type[Struct]) -> Any:
     if not isinstance(entry, dict):
         return entry
     _check_keys(entry, kind)
-    return {"label": entry.get("name"), **entry}
+    entry = {"label": entry.get("name"), **entry}
+    name, options = ("name", "options") if kind is MethodEntry else ("judge", "judge_options")
+    if isinstance(entry.get(name), str) and "(" in entry[name]:
+        entry[name], given = _call(entry[name])
+        if isinstance(others := entry.get(options, {}), dict):
+            entry[options] = others | given
+    return entry
+
+
+def _call(text: str) -> tuple[str, dict[str, Any]]:
+    """A name and its options, from such as `hb-ucb(eta=3)`. The values are Python's literals."""
+    name, _, rest = text.partition("(")
+    try:
+        call = ast.parse(f"f({rest}", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
+            options = {own.arg: ast.literal_eval(own.value) for own in call.keywords}
+            return name.strip(), msgspec.json.decode(msgspec.json.encode(options))
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise ValueError(f"{text!r} must be a name with options, as in name(eta=3, kernel='rbf')")
+
+
+def _judged(entry: Any, judge: str) -> Any:
+    entry = {"name": entry} if isinstance(entry, str) else entry
+    return entry | {"judge": judge, "judge_options": {}} if isinstance(entry, dict) else entry
 
 
 def _check_keys(table: dict[str, Any], kind: type[Struct]) -> None:
@@ -152,6 +183,10 @@ def _check_distinct(what: str, labels: list[str]) -> None:
 
 
 def _check_judge(entry: ProblemEntry) -> None:
+    if ":" not in entry.judge:
+        checks.choice("judge", entry.judge, JUDGES)
+        if entry.judge_options:
+            raise ValueError(f"{entry.label}: only a judge of your own takes options")
     if entry.error_rate is not None and (entry.judge != "probit" or entry.noise is not None):
         raise ValueError(
             f"{entry.label}: error_rate sets a probit judge's noise, so it stands alone"

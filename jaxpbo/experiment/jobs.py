@@ -1,18 +1,18 @@
 """From a config to the things that run: every problem with its judge, and every method on each."""
 
 import dataclasses
-import importlib
-import os
-import sys
+import functools
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxpbo import judges, problems
+from jaxpbo._tracing.pytree import Function, as_part
+from jaxpbo.experiment import own
 from jaxpbo.experiment.config import Config, MethodEntry, ProblemEntry
 from jaxpbo.experiment.tasks import OutcomeTask, Task
-from jaxpbo.problems import OutcomeProblem, Problem
+from jaxpbo.problems import OutcomeProblem
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -20,6 +20,22 @@ class Job:
     task: Task
     label: str
     method: Any
+    code: dict[str, Any] | None = None  # what a method of the user's own computes
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        return self.task.label, self.label
+
+    @functools.cached_property
+    def described(self) -> dict[str, Any]:
+        return describe(self.method) | ({"code": self.code} if self.code else {})
+
+    @property
+    def identity(self) -> Any:
+        """What its compiled run depends on, besides the arguments; or None if that is unknown."""
+        method = self.code["program"] if self.code else jax.tree.structure(self.method)
+        task = self.task.identity(self.method)
+        return None if method is None or None in task else (method, task)
 
 
 def build(config: Config) -> tuple[list[Job], dict[str, Any]]:
@@ -28,12 +44,7 @@ def build(config: Config) -> tuple[list[Job], dict[str, Any]]:
     for entry in config.problems:
         try:
             task = _task(entry, config)
-            described[task.label] = task.describe()
-        except jax.errors.JAXTypeError as error:
-            raise ValueError(
-                f"problem {entry.label}: its functions must be written with jax.numpy, so "
-                f"that they can be compiled ({type(error).__name__})"
-            ) from None
+            described[task.label] = _described(task, entry)
         except (TypeError, ValueError) as error:
             raise ValueError(f"problem {entry.label}: {error}") from None
         jobs += [_job(task, method, config.options | entry.options) for method in config.methods]
@@ -41,8 +52,10 @@ def build(config: Config) -> tuple[list[Job], dict[str, Any]]:
 
 
 def _task(entry: ProblemEntry, config: Config) -> Task:
-    problem = (
-        _imported(entry.name) if ":" in entry.name else problems.get(entry.name, config.data_dir)
+    problem, judge = (
+        own.problem(entry.name)
+        if own.is_own(entry.name)
+        else (problems.get(entry.name, config.data_dir), None)
     )
     measured = isinstance(problem, OutcomeProblem)
     for key in ("anchors", "error_rate") if measured else ("initial_designs", "outcome_noise"):
@@ -52,15 +65,7 @@ def _task(entry: ProblemEntry, config: Config) -> Task:
             )
     changes: dict[str, Any] = {"noise": entry.noise, "anchors": entry.anchors}
     problem = dataclasses.replace(problem, **{k: v for k, v in changes.items() if v is not None})
-    judge: Any = problem.judge
-    if entry.error_rate is not None:
-        judge = judges.calibrate(
-            jax.random.key(0), problem.utility, problem.bounds, entry.error_rate
-        )
-    elif entry.judge == "logistic":
-        judge = judges.Logistic(problem.utility, problem.noise)
-    elif entry.judge == "noise-free":
-        judge = judges.NoiseFree(problem.utility)
+    judge = own.as_judge(_judge(entry, problem, judge))
     initial = config.initial if entry.initial is None else entry.initial
     posed = str(entry.label), problem, judge, entry.rounds or config.rounds, initial
     if measured:
@@ -68,33 +73,56 @@ def _task(entry: ProblemEntry, config: Config) -> Task:
     return Task(*posed)
 
 
+def _judge(entry: ProblemEntry, problem: Any, its_own: Any) -> Any:
+    if own.is_own(entry.judge):
+        return own.judge(entry.judge, problem, entry.judge_options)
+    if entry.error_rate is not None:
+        key = jax.random.key(0)
+        return judges.calibrate(key, problem.utility, problem.bounds, entry.error_rate)
+    if entry.judge == "logistic":
+        return judges.Logistic(problem.utility, problem.noise)
+    if entry.judge == "noise-free":
+        return judges.NoiseFree(problem.utility)
+    if its_own is not None and entry.noise is not None:
+        raise ValueError("it has a judge of its own, whose noise a config cannot set")
+    return problem.judge if its_own is None else its_own
+
+
+def _described(task: Task, entry: ProblemEntry) -> dict[str, Any]:
+    if not (names := [*filter(own.is_own, (entry.judge, entry.name))]):
+        return task.describe()
+    with own.explained():
+        facts = task.describe()
+    outcomes = getattr(task.problem, "outcomes", None)
+    parts = task.judge, as_part("utility", task.problem.utility)
+
+    def computed(example: Any, judge: Any, utility: Any, outcomes: Any) -> Any:
+        key, design, options = example
+        answer = judge(jax.random.wrap_key_data(key), options)
+        return answer, utility(options[0]), outcomes and outcomes(design)
+
+    measured = outcomes and as_part("outcomes", outcomes)
+    return facts | {"code": own.code(names, computed, task.example(), *parts, measured)}
+
+
 def _job(task: Task, entry: MethodEntry, shared: dict[str, Any]) -> Job:
+    options = (shared if entry.inherit else {}) | entry.options
     try:
-        method = task.method(entry.name, (shared if entry.inherit else {}) | entry.options)
+        if not own.is_own(entry.name):
+            return Job(task, str(entry.label), task.checked(task.method(entry.name, options)))
+        method = task.checked(own.method(entry.name, task.problem, options))
+
+        def run(seeds: jax.Array, method: Any, judge: Any) -> Any:
+            return task.run(jax.vmap(jax.random.key)(seeds), method, judge, 1)
+
+        code = own.code([entry.name], run, np.zeros(1, np.int32), method, task.judge)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{entry.label} on {task.label}: {error}") from None
-    return Job(task, str(entry.label), method)
-
-
-def _imported(name: str) -> Any:
-    """`module:name`: a problem, anything with its attributes, or a function that returns either."""
-    module, _, attribute = name.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        found = getattr(importlib.import_module(module), attribute)
-        found = found() if callable(found) and not hasattr(found, "utility") else found
-    except jax.errors.JAXTypeError:
-        raise
-    except Exception as error:  # the user's own code, so it can be anything
-        raise ValueError(f"could not be loaded: {type(error).__name__}: {error}") from None
-    if isinstance(found, Problem | OutcomeProblem):
-        return found
-    if not (hasattr(found, "utility") and hasattr(found, "bounds")):
-        raise TypeError(f"it must be a jaxpbo.problems.Problem, got {type(found).__name__}")
-    kind = OutcomeProblem if hasattr(found, "outcomes") else Problem
-    fields = (field.name for field in dataclasses.fields(kind))
-    return kind(**{name: getattr(found, name) for name in fields if hasattr(found, name)})
+        inherited = (
+            own.is_own(entry.name) and entry.inherit and shared and "called as" in str(error)
+        )
+        advice = "; with inherit = false it gets only its own options" * bool(inherited)
+        raise ValueError(f"{entry.label} on {task.label}: {error}{advice}") from None
+    return Job(task, str(entry.label), method, code)
 
 
 def describe(part: Any) -> Any:
@@ -108,7 +136,14 @@ def describe(part: Any) -> Any:
         kind = "balancing " * getattr(part, "_balanced", False) + type(part).__name__
         return {"type": kind, **fields}
     if isinstance(part, dict):
-        return {name: describe(value) for name, value in part.items()}
+        return {str(name): describe(value) for name, value in part.items()}
+    if isinstance(part, list | tuple):
+        return [*map(describe, part)]
     if part is None or isinstance(part, str):
         return part
-    return repr(part) if callable(part) else np.asarray(part).tolist()
+    if isinstance(part, np.ndarray | np.generic | int | float):
+        return np.asarray(part).tolist()
+    if isinstance(part, jax.Array) and not jax.dtypes.issubdtype(part.dtype, jax.dtypes.prng_key):
+        return part.tolist()
+    part = part.function if isinstance(part, Function) else part
+    return getattr(part, "__qualname__", type(part).__name__)

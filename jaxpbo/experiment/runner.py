@@ -56,7 +56,7 @@ def run(
         }
         for i, seed in enumerate(numbers):
             trace = {name: array[i] for name, array in arrays.items()}
-            store.save(job.task.label, job.label, seed, trace | times)
+            store.save(job.pair, seed, trace | times)
         saved(len(numbers))
 
     queue: collections.deque[tuple[Sequence[int], Arrays]] = collections.deque()
@@ -82,10 +82,9 @@ def _begun(
         method, judge = jax.tree.unflatten(structure, leaves)
         return task.run(jax.vmap(jax.random.key)(numbers), method, judge, batch_size)
 
-    own, first = task.identity(job.method), np.zeros(batch_size * len(devices), np.int32)
-    identity = None if None in own else (jax.tree.structure(job.method), own)
+    first = np.zeros(batch_size * len(devices), np.int32)
     loop, networks = jax.jit(batch, out_shardings=split), isinstance(task, OutcomeTask)
-    compiling = pool.submit(prepared(loop, [first, *leaves], devices, identity, networks))
+    compiling = pool.submit(prepared(loop, [first, *leaves], devices, job.identity, networks))
 
     def finish() -> tuple[Callable[[np.ndarray], Arrays], int]:
         program = compiling.result()

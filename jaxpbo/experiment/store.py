@@ -4,35 +4,28 @@ import contextlib
 import hashlib
 import io
 import json
-import platform
+import os
+import tempfile
 import zipfile
-from collections.abc import Iterator
-from importlib.metadata import version
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
-import msgspec
 import numpy as np
 
-import jaxpbo
 from jaxpbo._io.files import write
-from jaxpbo.experiment.config import Config, parse, slug
+from jaxpbo.experiment import manifest
+from jaxpbo.experiment.config import Config, slug
+from jaxpbo.experiment.manifest import ConflictError, Manifest, Pair
 
-FORMAT = 1
+FORMAT = 1  # of a trace, and of the summary
 MANIFEST, SUMMARY, FIGURE, TRACES = "experiment.json", "summary.csv", "figure.png", "traces"
-_INCIDENTAL = ("data_dir", "out", "batch_size")  # these do not make another experiment
-
-
-def identity(config: Config) -> dict[str, Any]:
-    """The settings that make an experiment the one it is."""
-    settings = json.loads(msgspec.json.encode(config))
-    return {key: value for key, value in settings.items() if key not in _INCIDENTAL}
 
 
 def default_folder(config: Config) -> Path:
     """The same experiment gets the same folder, and so resumes."""
-    digest = hashlib.sha256(json.dumps(identity(config), sort_keys=True).encode()).hexdigest()
+    settings = json.dumps(manifest.identity(config), sort_keys=True)
+    digest = hashlib.sha256(settings.encode()).hexdigest()
     return Path("results") / f"{slug(str(config.problems[0].label))}-{digest[:8]}"
 
 
@@ -44,141 +37,111 @@ class Store:
         if not path.is_file():
             raise FileNotFoundError(f"{folder} holds no results: there is no {MANIFEST} in it")
         try:
-            manifest = json.loads(path.read_bytes())
-            _check_format(path, manifest["format"])
-            self.config = parse(manifest["config"])
-            self.problems: dict[str, dict[str, Any]] = manifest["problems"]
-            self.methods: dict[str, Any] = manifest["methods"]
-            self.version: str = manifest["packages"]["jaxpbo"]
+            stored = json.loads(path.read_bytes())
+            _check_format(path, stored["format"], manifest.FORMAT)
+            self.manifest = Manifest.decoded(stored)
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
             raise ValueError(f"{path} is damaged ({type(error).__name__}: {error})") from None
         self.folder = folder
 
     @classmethod
-    def create(
-        cls, folder: Path, config: Config, problems: dict[str, Any], methods: dict[str, Any]
-    ) -> "Store":
-        """Start this experiment in the folder, or find it already begun there."""
+    def prepared(cls, folder: Path, new: Manifest) -> tuple["Store", list[str]]:
+        """The folder, begun or enlarged for a command's work; and any warnings."""
         if not (folder / MANIFEST).exists():
             for name in (SUMMARY, FIGURE, TRACES):
                 if (folder / name).exists():
                     raise ValueError(
                         f"{folder} already has {name} from elsewhere; choose another --out"
                     )
-            packages = {name: version(name) for name in ("jax", "jaxlib", "numpy", "scipy")}
-            manifest = {
-                "format": FORMAT,
-                "config": identity(config),
-                "packages": {"jaxpbo": jaxpbo.__version__, "python": platform.python_version()}
-                | packages,
-                "problems": problems,
-                "methods": methods,
-            }
-            write(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
+            write(folder / MANIFEST, new.encoded())
         store = cls(folder)
-        store.require_same(config, problems)
-        return store
+        joined, warnings = store.joined(new)
+        if not joined.matches(store.manifest):
+            write(folder / MANIFEST, joined.encoded())
+        return cls(folder), warnings
 
-    def require_same(self, config: Config, problems: dict[str, Any]) -> None:
-        ours, theirs = identity(config), identity(self.config)
-        changed = [key for key in ours if ours[key] != theirs[key]] or [
-            f"definition of {label}"
-            for label, facts in problems.items()
-            if not all(_close(value, self.problems[label].get(key)) for key, value in facts.items())
-        ]
-        if changed:
-            raise ValueError(
-                f"{self.folder} holds a different experiment (it differs in {', '.join(changed)}); "
-                "choose another --out"
-            )
-        if self.version != jaxpbo.__version__ and not self.finished():
-            raise ValueError(
-                f"{self.folder} was begun with jaxpbo {self.version}, whose results may differ; "
-                "finish it with that version or choose another --out"
-            )
+    def joined(self, new: Manifest) -> tuple[Manifest, list[str]]:
+        try:
+            joined, warnings = self.manifest.joined(new, self.saved)
+        except ConflictError as error:
+            raise ValueError(f"{self.folder} {error}") from None
+        return joined, [f"{self.folder} {warning}" for warning in warnings]
 
-    def outdated(self, methods: dict[str, Any]) -> str | None:
-        """A warning if the results come from other recipes than these. Mixing the two raises."""
-        changed = [name for name, own in methods.items() if not _agree(own, self.methods.get(name))]
-        if not changed:
-            return None
-        message = f"{self.folder} was run when {', '.join(changed)} stood for another recipe"
-        was, now = (json.dumps([*map(own.get, changed)]) for own in (self.methods, methods))
-        if "Peaked" in now and "Peaked" not in was:
-            message += " (that `default` is now `sharpened-kg`)"
-        if any(self.missing(*pair, self.config.seed_numbers) for pair in self.pairs()):
-            raise ValueError(f"{message}, so it cannot be resumed; choose another --out")
-        return f"{message}; these are the old results"
+    def saved(self, pair: Pair) -> set[int]:
+        """The seeds that have a file, whatever its state."""
+        numbers = (path.stem[5:] for path in self._path(pair, 0).parent.glob("seed-*.npz"))
+        return {int(number) for number in numbers if number.isdecimal()}
 
-    def pairs(self) -> list[tuple[str, str]]:
-        """The labels of each problem and method."""
-        return [
-            (str(p.label), str(m.label)) for p in self.config.problems for m in self.config.methods
-        ]
-
-    def finished(self) -> bool:
-        seeds = self.config.seed_numbers
-        return all(self._path(*pair, seed).exists() for pair in self.pairs() for seed in seeds)
-
-    def missing(self, problem: str, method: str, seeds: range) -> list[int]:
+    def missing(self, pair: Pair, seeds: Sequence[int]) -> list[int]:
         """Those of the seeds with no trace, or with a damaged one."""
-        return [seed for seed in seeds if not self._load(problem, method, seed)]
+        return [seed for seed in seeds if not self._load(pair, seed)]
 
-    def save(self, problem: str, method: str, seed: int, arrays: dict[str, Any]) -> None:
+    def save(self, pair: Pair, seed: int, arrays: dict[str, Any]) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, format=FORMAT, seed=seed, **arrays)
-        write(self._path(problem, method, seed), buffer.getvalue())
+        write(self._path(pair, seed), buffer.getvalue())
 
-    def column(self, problem: str, method: str, *names: str) -> dict[str, np.ndarray]:
-        """Some arrays of every finished seed, stacked. Empty if no seed has finished."""
-        traces = (self._load(problem, method, seed) for seed in self.config.seed_numbers)
-        rows = [{name: trace[name] for name in names if name in trace} for trace in traces if trace]
-        return {name: np.stack([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+    def traces(self, pair: Pair, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
+        """Some or all arrays of every finished seed, stacked. Empty if no seed has finished."""
+        loaded = (self._load(pair, seed) for seed in self.manifest.seeds(pair))
+        rows = [{n: own[n] for n in names or own if n in own} for own in loaded if own]
+        shared = [name for name in (rows[0] if rows else ()) if all(name in row for row in rows)]
+        return {name: np.stack([row[name] for row in rows]) for name in shared}
 
-    def _path(self, problem: str, method: str, seed: int) -> Path:
-        return self.folder / TRACES / slug(problem) / slug(method) / f"seed-{seed:04d}.npz"
+    def _path(self, pair: Pair, seed: int) -> Path:
+        return self.folder / TRACES / slug(pair[0]) / slug(pair[1]) / f"seed-{seed:04d}.npz"
 
-    def _load(self, problem: str, method: str, seed: int) -> dict[str, np.ndarray]:
-        path = self._path(problem, method, seed)
+    def _load(self, pair: Pair, seed: int) -> dict[str, np.ndarray]:
+        path = self._path(pair, seed)
         try:
             with path.open("rb") as file, np.load(file) as archive:
                 trace, found = dict(archive), int(archive["format"])
         except (FileNotFoundError, zipfile.BadZipFile, EOFError, KeyError, ValueError):
             return {}
-        _check_format(path, found)
+        _check_format(path, found, FORMAT)
         return trace
 
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep a second run out of the folder. The lock goes with the process, however that ends."""
+    """Keep a second run out of the folder.
+
+    The lock goes with the process, however that ends. But where the file system has no locks it
+    is a file, which a killed run leaves behind.
+    """
+    import filelock
+
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; --out needs a folder")
     folder.mkdir(parents=True, exist_ok=True)
+    native, marker = _has_locks(folder), folder / ".running"
+    lock = filelock.FileLock(folder / ".lock") if native else filelock.SoftFileLock(marker)
     try:
-        with filelock.FileLock(folder / ".lock", timeout=0):
-            yield
-            for partial in folder.glob(f"{TRACES}/*/*/.*.partial"):  # left by a killed run
-                partial.unlink()
+        lock.acquire(timeout=0)
     except filelock.Timeout:
-        raise ValueError(f"another run is writing to {folder}") from None
+        advice = f", or one was killed. If none is running, delete {marker}" * (not native)
+        raise ValueError(f"another run is writing to {folder}{advice}") from None
+    try:
+        yield
+        for partial in folder.glob(f"{TRACES}/*/*/.*.partial"):  # left by a killed run
+            partial.unlink()
+    finally:
+        lock.release()
 
 
-def _check_format(path: Path, found: int) -> None:
-    if found > FORMAT:
+def _has_locks(folder: Path) -> bool:
+    if os.name != "posix":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+def _check_format(path: Path, found: int, newest: int) -> None:
+    if found > newest:
         raise ValueError(f"{path} has format {found}, from a newer jaxpbo; upgrade to read it")
-
-
-def _agree(ours: Any, theirs: Any) -> bool:
-    """Whether two descriptions of a method have the same settings, of those that both have."""
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        return all(_agree(ours[key], theirs[key]) for key in ours.keys() & theirs.keys())
-    if isinstance(ours, dict | str) or isinstance(theirs, dict | str):
-        return ours == theirs
-    return _close(ours, theirs)
-
-
-def _close(ours: Any, theirs: Any) -> bool:
-    if ours is None or theirs is None or np.shape(ours) != np.shape(theirs):
-        return ours is theirs
-    return np.allclose(ours, theirs, rtol=0, atol=1e-5 * np.abs(ours).max(initial=0))

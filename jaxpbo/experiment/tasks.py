@@ -8,12 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxpbo import bope, judges, methods
+from jaxpbo import bope, domain, judges, methods
 from jaxpbo._math import sobol
 from jaxpbo._math.arrays import each
+from jaxpbo._tracing import checks
 from jaxpbo._tracing.executables import fingerprint
 from jaxpbo.bope import _scan as bope_scan
 from jaxpbo.bope._method import initial_sizes
+from jaxpbo.loop._method import Method
 from jaxpbo.loop._scan import prepare
 from jaxpbo.loop._seeds import optimize_seeds
 from jaxpbo.methods._bope import RECIPES as OUTCOME_METHODS
@@ -37,7 +39,13 @@ class Task:
     def method(self, name: str, options: dict[str, Any]) -> Any:
         if name in OUTCOME_METHODS:
             raise ValueError("this method compares outcomes, and the problem has none")
-        method = methods.get(name, self.problem.bounds, self.problem.anchors, **options)
+        return methods.get(name, self.problem.bounds, self.problem.anchors, **options)
+
+    def checked(self, method: Any) -> Any:
+        checks.instance("it", method, Method, "a jaxpbo.Method, as from jaxpbo.methods.get")
+        self._require_within(domain.of(method.domain).bounds)
+        if method.context:
+            raise ValueError("a method with a context needs its values, which no problem has")
         prepare(method, self.judge, self.rounds, self._initial, 1, jax.local_device_count())
         return method
 
@@ -49,10 +57,9 @@ class Task:
 
     def measure(self, arrays: Arrays) -> Arrays:
         """Each round's metrics."""
-        metrics = {
-            "value": each("utility", self.problem.utility, arrays["recommendations"]),
-            "query_noise": self._noise(arrays["queries"]).mean(axis=-1),
-        }
+        metrics = {"value": each("utility", self.problem.utility, arrays["recommendations"])}
+        if (noise := self._noise(arrays["queries"])) is not None:
+            metrics["query_noise"] = noise.mean(axis=-1)
         if self.problem.anchors is not None:
             metrics["risk_value"] = self.problem.risk_adjusted(arrays["recommendations"])
         return metrics
@@ -65,6 +72,11 @@ class Task:
             "anchors": np.asarray(problem.anchors).tolist() if anchored else None,
             "risk_optimum": problem.risk_optimum if anchored else None,
         }
+
+    def example(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A key, a design and a pair of options, on which to trace the problem's functions."""
+        design = np.zeros(self.problem.bounds.shape[1], jnp.result_type(float))
+        return np.zeros(2, np.uint32), design, np.stack([design] * 2)
 
     def identity(self, method: Any) -> tuple[Any, ...]:
         """What a compiled run depends on, besides the method. A user's code is known by what it
@@ -81,27 +93,38 @@ class Task:
         return jnp.asarray(lower + (upper - lower) * sobol.fixed(16, len(lower)))
 
     def _describe(self, options: Array) -> dict[str, Any]:
-        def look(options: Array) -> tuple[Array, Array]:
+        def look(options: Array) -> tuple[Array, Array | None]:
             return each("utility", self.problem.utility, options), self._noise(options)
 
         values, noise = jax.jit(look)(options)
-        if not np.isfinite([values, noise]).all():
+        if not np.isfinite([values, values if noise is None else noise]).all():
             raise ValueError("its utility must be finite and its noise positive within the bounds")
         return {
             "rounds": self.rounds,
             "bounds": np.asarray(self.problem.bounds).tolist(),
             "optimum": self.problem.optimum,
             "probe_utility": values.tolist(),
-            "probe_noise": noise.tolist(),
+            "probe_noise": None if noise is None else noise.tolist(),
         }
 
     def _judge_print(self, options: np.ndarray) -> str | None:
-        return fingerprint(type(self.judge).__call__, self.judge, np.zeros(2, np.uint32), options)
+        return fingerprint(_answer, self.judge, np.zeros(2, np.uint32), options)
 
-    def _noise(self, x: Array) -> Array:
+    def _noise(self, x: Array) -> Array | None:
+        """It is not known of a user's own judge."""
         if isinstance(self.judge, judges.NoiseFree):
             return jnp.zeros(x.shape[:-1], x.dtype)
-        return levels(self.judge.noise, x)
+        known = isinstance(self.judge, judges.Probit | judges.Logistic)
+        return levels(self.judge.noise, x) if known else None
+
+    def _require_within(self, bounds: Any) -> None:
+        """Otherwise a recommendation could beat the optimum."""
+        own, (lower, upper) = np.asarray(bounds), np.asarray(self.problem.bounds)
+        if own.shape[1] != len(lower):
+            raise ValueError(f"it has {own.shape[1]} inputs, and the problem has {len(lower)}")
+        slack = 1e-5 * (upper - lower)
+        if (own[0] < lower - slack).any() or (own[1] > upper + slack).any():
+            raise ValueError("its domain reaches beyond the problem's bounds")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -116,7 +139,11 @@ class OutcomeTask(Task):
         if name in methods.names() and name not in OUTCOME_METHODS:
             raise ValueError("this problem has outcomes, so it needs a method such as bope-monne")
         usual = {"directions": self.problem.directions, "noisy": self.outcome_noise > 0}
-        method = methods.get(name, self.problem.bounds, **usual | options)
+        return methods.get(name, self.problem.bounds, **usual | options)
+
+    def checked(self, method: Any) -> Any:
+        checks.instance("it", method, bope.Method, "a jaxpbo.bope.Method, since there are outcomes")
+        self._require_within(method.bounds)
         shared = method, self.problem.outcomes, self.judge, self.outcome_noise
         bope_scan.prepare(*shared, *self._sizes, jax.local_device_count())
         return method
@@ -147,6 +174,10 @@ class OutcomeTask(Task):
         described = self._describe(outcomes) | {"anchors": None, "risk_optimum": None}
         return described | {"probe_outcomes": outcomes.tolist()}
 
+    def example(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        key, design, designs = super().example()
+        return key, design, np.zeros(jax.eval_shape(self._outcomes, designs).shape, design.dtype)
+
     def identity(self, method: Any) -> tuple[Any, ...]:
         designs = np.zeros((2, method.dim), method.dtype)
         judge = self._judge_print(
@@ -165,6 +196,10 @@ class OutcomeTask(Task):
 
     def _outcomes(self, x: Array) -> Array:
         return bope_scan.evaluate(self.problem.outcomes, x)
+
+
+def _answer(judge: Any, key: Array, options: Array) -> Any:
+    return judge(jax.random.wrap_key_data(key), options)
 
 
 def _arrays(trace: Any, initial: int) -> Arrays:

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from jaxpbo._io.fonts import Lettering
 from jaxpbo._io.text import printable
-from jaxpbo.study._fonts import Lettering
 from jaxpbo.study._plots import Plot, shortened
 from jaxpbo.study._records import Estimate
 

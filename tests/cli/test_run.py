@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from command import contents, finish, own_experiment, run, start, summary, traces, wait_for_a_trace
 from helpers import FIXTURES
+from jaxpbo.experiment.summary import summarise
 
 import jaxpbo as pbo
 from jaxpbo import cli
 from jaxpbo._io import files
 from jaxpbo.cli import _process
 from jaxpbo.experiment import config, jobs, store
-from jaxpbo.experiment.summary import summarise
 
 GOOD = 'problems = ["hartmann3"]  # café\nmethods = ["random"]\nseeds = 2\n'
 

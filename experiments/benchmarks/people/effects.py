@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special, stats
 
 from experiments.benchmarks.people import ours
-from experiments.benchmarks.people.summary import estimate, table
+from experiments.benchmarks.people.summary import estimate
 from jaxpbo._io.tables import Saved
+from jaxpbo.results._table import markdown
 from jaxpbo.sheets._columns import Flags
 from jaxpbo.study import _ranking
 
@@ -75,7 +76,7 @@ def main() -> None:
     ours.configure()
     header = ["Items", "Votes", "Raters", "Tau, win rates", "Tau", "Items covered"]
     header += ["Side, over the truth", "Covered", "Length, over the truth", "Covered"]
-    print(table(header, [*rows(parser.parse_args().seeds)]))
+    print(markdown(header, [*rows(parser.parse_args().seeds)]))
 
 
 if __name__ == "__main__":

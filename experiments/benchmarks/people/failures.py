@@ -16,13 +16,14 @@ from jax import Array, lax
 import jaxpbo as pbo
 from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.cases import CASES, INITIAL, Case
-from experiments.benchmarks.people.summary import estimate, table
+from experiments.benchmarks.people.summary import estimate
 from jaxpbo._math import sobol
 from jaxpbo._tracing.compiler import compiled
 from jaxpbo._tracing.pytree import cast, evolve, part
 from jaxpbo.duels._duels import FAILED
 from jaxpbo.duels._options import Distinct
 from jaxpbo.loop import _questions, _steps
+from jaxpbo.results._table import markdown
 from jaxpbo.search._asked import Asked
 
 QUESTIONS, SETTLED, FAILING, FLAKY = 40, 10, 0.4, 0.15
@@ -157,7 +158,7 @@ def main(argv: list[str] | None = None) -> None:
     header.append("Regret of the others")
     if args.flaky:
         header, rows = [*header[:2], "Regret"], [[*row[:2], row[-1]] for row in rows]
-    print(table(header, rows))
+    print(markdown(header, rows))
 
 
 if __name__ == "__main__":

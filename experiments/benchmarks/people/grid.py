@@ -18,7 +18,9 @@ from scipy import sparse, stats
 import jaxpbo as pbo
 from experiments.benchmarks.people import answerers, ours
 from experiments.benchmarks.people.answerers import Kind
-from experiments.benchmarks.people.summary import estimate, mean_and_error, table
+from experiments.benchmarks.people.summary import estimate
+from jaxpbo.results._statistics import standard_error
+from jaxpbo.results._table import markdown
 
 KINDS = {
     "duels": Kind(2),
@@ -155,13 +157,13 @@ def main() -> None:
     args = parser.parse_args()
     ours.configure()
     header = ["Answers", "Options", "Raters", "Questions", "Tau", "Rival", "Tau less rival's"]
-    print(table([*header, "Intervals hold", "Misses", "Seconds"], []), flush=True)
+    print(markdown([*header, "Intervals hold", "Misses", "Seconds"], []), flush=True)
     for cell in (cell for name, cell in CELLS.items() if re.search(args.pattern, name)):
         count = min(args.seeds, {5000: 2, 300: 4}.get(cell.size, args.seeds))
         count *= 4 if cell.size < 10 else 1
         start, seeds = time.perf_counter(), range(args.first_seed, args.first_seed + count)
         tau, rival, held = compared(np.array([run(cell, seed) for seed in seeds]))
-        lead, error = mean_and_error(tau - rival)
+        lead, error = np.mean(tau - rival), standard_error(tau - rival)
         misses = ["tau"] * bool(lead < -2 * error - 0.002)
         misses += ["intervals"] * (not HOLDS[0] <= held.mean() <= HOLDS[1])
         figures = [f"{tau.mean():.3f}", f"{rival.mean():.3f}", *map(estimate, (tau - rival, held))]

@@ -16,8 +16,9 @@ from scipy import stats
 
 import jaxpbo as pbo
 from experiments.benchmarks.people import ours
-from experiments.benchmarks.people.summary import estimate, ratio, table
+from experiments.benchmarks.people.summary import estimate, ratio
 from jaxpbo._tracing.pytree import evolve, part
+from jaxpbo.results._table import markdown
 
 RATERS, EACH, ITEMS = 10, 20, 40
 # The share of each utility's variance that is common, and how many raters have it upside down,
@@ -253,7 +254,7 @@ def main() -> None:
             "20 / 40",
         ]
         rows = list(together(args.measure == "items", seeds, args.kinds))
-    print(table(header, rows))
+    print(markdown(header, rows))
 
 
 if __name__ == "__main__":

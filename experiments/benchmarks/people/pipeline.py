@@ -15,8 +15,9 @@ import jaxpbo as pbo
 from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.cases import INITIAL
 from experiments.benchmarks.people.spaces import cube
-from experiments.benchmarks.people.summary import estimate, ratio, table
+from experiments.benchmarks.people.summary import estimate, ratio
 from jaxpbo._tracing.pytree import evolve, part
+from jaxpbo.results._table import markdown
 
 NOISE, LAPSE = 0.125, 0.02  # of the sloppy judge of docs/choosing.md
 _USUAL = np.random.default_rng(0).random((20_000, 10))
@@ -185,7 +186,7 @@ def main() -> None:
     args = parser.parse_args()
     ours.configure()
     measure, header = MEASURES[args.measure]
-    print(table(header, []), flush=True)
+    print(markdown(header, []), flush=True)
     for row in measure(range(args.first_seed, args.first_seed + args.seeds), args.family):
         print("|", " | ".join(row), "|", flush=True)
 

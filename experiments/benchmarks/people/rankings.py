@@ -14,9 +14,10 @@ from scipy import stats
 
 import jaxpbo as pbo
 from experiments.benchmarks.people import ours
-from experiments.benchmarks.people.summary import estimate, table
+from experiments.benchmarks.people.summary import estimate
 from experiments.benchmarks.people.tastes import Table
 from jaxpbo._io.tables import Saved
+from jaxpbo.results._table import markdown
 from jaxpbo.sheets import _answers
 from jaxpbo.sheets._columns import Flags
 from jaxpbo.study import _ranking
@@ -130,7 +131,7 @@ def main() -> None:
         ),
         "real": (real(args.files), ["File", "Answers", "Items", "Raters", "Tau", "Seconds"]),
     }[args.measure]
-    print(table(header, list(rows)))
+    print(markdown(header, list(rows)))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ import numpy as np
 
 import jaxpbo as pbo
 from experiments.benchmarks.people import data, ours, spaces
-from experiments.benchmarks.people.summary import estimate, table
+from experiments.benchmarks.people.summary import estimate
+from jaxpbo.results._table import markdown
 
 SIZES, SPLITS, REPLAYED = (10, 20, 40), 30, 40
 
@@ -103,12 +104,12 @@ def main(argv: list[str] | None = None) -> None:
         args.out.mkdir(parents=True, exist_ok=True)
         rows = [r for name in args.sets for r in _rows(name, args.methods, args.folder, args.out)]
         print(f"Log loss after so many random answers, over {SPLITS} splits. A coin has 0.693.\n")
-        print(table(["Set", "Method", *map(str, SIZES)], rows) + "\n", flush=True)
+        print(markdown(["Set", "Method", *map(str, SIZES)], rows) + "\n", flush=True)
     if args.replays:
         ranks, chances = np.array([replay(args.folder, seed) for seed in range(args.replays)]).T
         print(f"{args.replays} studies of {REPLAYED} answers, replayed on the gaits:\n")
         header = ["Rank of the recommendation, from 0", "It is the favourite", "Claimed chance"]
-        print(table(header, [[estimate(ranks), estimate(ranks == 0), estimate(chances)]]))
+        print(markdown(header, [[estimate(ranks), estimate(ranks == 0), estimate(chances)]]))
 
 
 if __name__ == "__main__":

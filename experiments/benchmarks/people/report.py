@@ -3,26 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from experiments.benchmarks.people.cases import CHECKPOINTS, Case
 from experiments.benchmarks.people.records import Runs
-from experiments.benchmarks.people.summary import estimate, mean_and_error, ratio, table
+from experiments.benchmarks.people.summary import estimate, ratio
+from jaxpbo.results import _panels
+from jaxpbo.results._table import markdown
 
 NEW, RELEASED = "default", "sharpened-kg"
 PANELS = ("peak-4", "peak-10", "peak-30", "two-peaks-4", "mixed", "catalogue")
-_COLOURS = {
-    NEW: "#0072B2",
-    RELEASED: "#56B4E9",
-    "climber": "#777777",
-    "botorch": "#D55E00",
-    "glisp": "#009E73",
-}
-_OTHER_COLOURS = ("#CC79A7", "#E69F00", "#000000", "#882255")
+FEWEST = 3  # people, on whom a curve may rest
 
 Results = Mapping[str, Runs]  # by method
 
@@ -59,7 +52,7 @@ def ranks(results: Results, methods: Sequence[str], cases: Sequence[Case]) -> st
     rows = [[methods[i], f"{means[i]:.2f} ± {errors[i]:.2f}"] for i in np.argsort(means)]
     people = sum(r.shape[1] for r in ranked)
     lines = [f"Mean rank over the {len(ranked)} cases and {people} people that all have:\n"]
-    lines.append(table(["Method", "Rank"], rows) + "\n")
+    lines.append(markdown(["Method", "Rank"], rows) + "\n")
     for method in methods:
         if absent := [c.name for c in cases if not shared(results, [method], c).size]:
             lines.append(f"{method} was not run on {', '.join(absent)}.")
@@ -68,26 +61,19 @@ def ranks(results: Results, methods: Sequence[str], cases: Sequence[Case]) -> st
 
 def plot(results: Results, cases: Sequence[Case], path: Path) -> None:
     shown = [case for name in PANELS for case in cases if case.name == name] or cases[:6]
-    columns, rows = min(3, len(shown)), math.ceil(len(shown) / 3)
-    figure = Figure((max(6, 3.6 * columns), 2.9 * rows + 0.6), layout="constrained")
-    others, lines = [m for m in results if m not in _COLOURS], {}
-    colours = _COLOURS | {m: _OTHER_COLOURS[i % len(_OTHER_COLOURS)] for i, m in enumerate(others)}
-    for i, case in enumerate(shown):
-        axes: Any = figure.add_subplot(rows, columns, i + 1)
-        for method in results:
-            if (found := shared(results, [method], case)[0]).size:
-                (mean, error), x = mean_and_error(found), case.checkpoints
-                style = {"color": colours[method], "zorder": 2 + (method == NEW)}
-                (lines[method],) = axes.plot(x, mean, "o-", ms=3, lw=1.5 + (method == NEW), **style)
-                axes.fill_between(x, mean - error, mean + error, alpha=0.15, lw=0, **style)
+    figure, grid = _panels.panels(math.ceil(len(shown) / 3), min(3, len(shown)))
+    for axes, case in zip(grid.flat, shown, strict=False):
+        for index, method in enumerate(results):
+            if len(found := shared(results, [method], case)[0]) >= FEWEST:
+                _panels.band(axes, case.checkpoints, found, method, index)
         axes.set(title=case.name, xscale="log", ylim=(0, None))
         axes.set_xticks(case.checkpoints, map(str, case.checkpoints))
         axes.minorticks_off()
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel("Answers (bands: one standard error)", fontsize="medium")
-    figure.supylabel("Share of the gain missed", fontsize="medium")
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=5, frameon=False)
-    figure.savefig(path, dpi=130)
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Share of the gain missed")
+    for axes in grid[-1]:
+        axes.set_xlabel("Answers")
+    _panels.save(_panels.legend(figure, _panels.BANDS["mean"]), path)
 
 
 def _title(case: Case) -> str:
@@ -102,7 +88,7 @@ def _regrets(results: Results, cases: Sequence[Case]) -> str:
         if (found := shared(results, [method], case)[0]).size
     ]
     title = "Share of the gain missed after so many answers (* is set aside from tuning):\n\n"
-    return title + table(["Case", "Method", "People", *map(str, CHECKPOINTS)], rows)
+    return title + markdown(["Case", "Method", "People", *map(str, CHECKPOINTS)], rows)
 
 
 def _ratios(results: Results, cases: Sequence[Case]) -> str:
@@ -112,4 +98,4 @@ def _ratios(results: Results, cases: Sequence[Case]) -> str:
         if (found := shared(results, [NEW, RELEASED], case)).size
     ]
     title = f"Mean regret of {NEW} over that of {RELEASED}, on the same people:\n\n"
-    return title + table(["Case", "People", *map(str, CHECKPOINTS)], rows)
+    return title + markdown(["Case", "People", *map(str, CHECKPOINTS)], rows)

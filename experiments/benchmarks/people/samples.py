@@ -13,8 +13,9 @@ import numpy as np
 import jaxpbo as pbo
 from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.cases import CASES, INITIAL, Case
-from experiments.benchmarks.people.summary import estimate, ratio, table
+from experiments.benchmarks.people.summary import estimate, ratio
 from jaxpbo._tracing.pytree import evolve
+from jaxpbo.results._table import markdown
 
 SAMPLES, BATCH = (18, 36), 6
 ANSWERS, NEAR = (10, 20, 40), 0.1  # and the sd of a good start around the ideal point
@@ -97,7 +98,7 @@ def main(argv: list[str] | None = None) -> None:
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     if args.measure == "mixture":
         header = ["Ingredients", "With a constraint", "As 1,000 candidates"]
-        return print(table(header, [mixture(parts, seeds) for parts in (5, 20)]))
+        return print(markdown(header, [mixture(parts, seeds) for parts in (5, 20)]))
     measure, header = {
         "reuse": (
             reuse,
@@ -106,7 +107,7 @@ def main(argv: list[str] | None = None) -> None:
         "start": (start, ["Answers", "No start", "Near / none", "Random / none", "Worst / none"]),
     }[args.measure]
     rows = [row for name in args.cases for row in measure(CASES[name], seeds)]
-    return print(table(["Case", *header], rows))
+    return print(markdown(["Case", *header], rows))
 
 
 if __name__ == "__main__":

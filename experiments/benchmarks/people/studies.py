@@ -13,8 +13,9 @@ import jaxpbo as pbo
 from experiments.benchmarks.people import ours
 from experiments.benchmarks.people.cases import CASES, TOPS, TUNING_SEED, Case, Person
 from experiments.benchmarks.people.spaces import is_latent
-from experiments.benchmarks.people.summary import estimate, ratio, table
+from experiments.benchmarks.people.summary import estimate, ratio
 from jaxpbo.replay import _states
+from jaxpbo.results._table import markdown
 
 HONESTY_CASES = *TOPS, "peak-4", "catalogue", "names-only", "low-rank-64", "latent-64"
 HONESTY_ANSWERS = 10, 40, 80
@@ -76,7 +77,7 @@ def honesty(seeds: range, names: Sequence[str] = HONESTY_CASES) -> str:
         for answers, columns in zip(HONESTY_ANSWERS, np.transpose(claims, (1, 2, 0)), strict=True):
             rows.append([case.name, str(answers), *map(estimate, columns[:shown])])
     header = ["Case", "Answers", "Within one sd", "utility - truth", "sd", "shortfall"]
-    return table([*header, "True shortfall", "chance", "Is the best"], rows)
+    return markdown([*header, "True shortfall", "chance", "Is the best"], rows)
 
 
 def anchors(seeds: range) -> str:
@@ -93,7 +94,7 @@ def anchors(seeds: range) -> str:
     for title, *kind in ("Three that say nothing", 3, False), ("Five, steadier near them", 5, True):
         without, told = ([regret(seed, *kind, told) for seed in seeds] for told in (False, True))
         rows.append([title, estimate(without), estimate(told), ratio(told, without)])
-    return table(["Anchors", "Regret, study not told", "Regret, told", "Ratio"], rows)
+    return markdown(["Anchors", "Regret, study not told", "Regret, told", "Ratio"], rows)
 
 
 def cold(seeds: range) -> str:
@@ -103,7 +104,7 @@ def cold(seeds: range) -> str:
         methods = (pbo.methods.get("default", case.space, cold=own) for own in (False, True))
         usual, found = (ours.regrets(case, method, seeds)[:, 39] for method in methods)
         rows.append([case.name, estimate(usual), estimate(found), ratio(found, usual)])
-    return table(["Case", "Regret at 40 answers", "With cold=True", "Ratio"], rows)
+    return markdown(["Case", "Regret at 40 answers", "With cold=True", "Ratio"], rows)
 
 
 def main(argv: list[str] | None = None) -> None:

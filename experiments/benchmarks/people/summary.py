@@ -1,20 +1,14 @@
-"""Means with their standard errors, and Markdown tables of them."""
+"""Means and ratios with their standard errors, to a fixed number of places."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-
-def mean_and_error(values: Any) -> tuple[Any, Any]:
-    """Along the first axis. The error of one value is NaN."""
-    values = np.asarray(values, float)
-    mean, size = values.mean(axis=0), len(values)
-    return mean, values.std(axis=0, ddof=1) / np.sqrt(size) if size > 1 else mean * np.nan
+from jaxpbo.results._statistics import standard_error
 
 
 def estimate(values: Any) -> str:
-    return _written(*mean_and_error(values), digits=3)
+    return _written(np.mean(values), standard_error(values), digits=3)
 
 
 def ratio(above: Any, below: Any) -> str:
@@ -23,14 +17,7 @@ def ratio(above: Any, below: Any) -> str:
     if below.mean() < 1e-9:
         return "undefined"
     value = above.mean() / below.mean()
-    return _written(value, mean_and_error(above - value * below)[1] / below.mean(), digits=2)
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    cells = [[*row, *[""] * (len(header) - len(row))] for row in [header, *rows]]
-    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+    return _written(value, standard_error(above - value * below) / below.mean(), digits=2)
 
 
 def _written(value: float, error: float, digits: int) -> str:

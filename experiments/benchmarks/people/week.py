@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 import jaxpbo as pbo
-from experiments.benchmarks.people.summary import estimate, ratio, table
+from experiments.benchmarks.people.summary import estimate, ratio
+from jaxpbo.results._table import markdown
 
 DAYS, RUNS, ANSWERS = 7, 4, 3
 SOLVENTS = ["water", "ethanol", "toluene"]
@@ -114,7 +115,7 @@ def main() -> None:
             )
     ours, run, random = np.transpose(found)
     header = ["Recommended", "Best that was run", "Best of random designs", "Recommended / random"]
-    print(table(header, [[*map(estimate, (ours, run, random)), ratio(ours, random)]]))
+    print(markdown(header, [[*map(estimate, (ours, run, random)), ratio(ours, random)]]))
 
 
 if __name__ == "__main__":

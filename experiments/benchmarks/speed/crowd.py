@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import jaxpbo as pbo
-from experiments.benchmarks.people.summary import table
+from jaxpbo.results._table import markdown
 
 PERIOD = 2.0
 SPACES: dict[str, Any] = {
@@ -91,7 +91,7 @@ def main() -> None:
         for name in args.spaces
         for n in range(args.passes)
     ]
-    print(table(["Space", "Pass", "Answers", "Median ms", "90%", "Longest", "Lost"], rows))
+    print(markdown(["Space", "Pass", "Answers", "Median ms", "90%", "Longest", "Lost"], rows))
 
 
 if __name__ == "__main__":

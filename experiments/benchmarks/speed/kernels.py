@@ -12,8 +12,8 @@ from pathlib import Path
 import jax
 
 import jaxpbo as pbo
-from experiments.benchmarks.people.summary import table
 from jaxpbo._tracing.compiler import compiler_options
+from jaxpbo.results._table import markdown
 
 ROUNDS = 150
 _PACKAGE = str(Path(pbo.__file__).parent)
@@ -75,7 +75,7 @@ def main() -> None:
         rows = [(name, counts[name, "fusion"], counts[name, "copy"]) for name in names]
         total = ("All", sum(row[1] for row in rows), sum(row[2] for row in rows))
         shown = [[*map(str, row)] for row in (total, *rows[: args.top])]
-        print(table([f"`{method}`", "Fusions", "Copies"], shown) + "\n")
+        print(markdown([f"`{method}`", "Fusions", "Copies"], shown) + "\n")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.benchmarks.people.summary import table
+from jaxpbo.results._table import markdown
 
 SIZES = ((150, 12), (190_000, 100))  # votes and items
 LARGE = ((100_000, 2_000), (1_000_000, 20_000))
@@ -66,7 +66,7 @@ def main() -> None:
     args = parser.parse_args()
     header = ["Votes", "Items", *["evalica, s"] * bool(args.peers), "A new file, s"]
     found = rows(SIZES if args.peers else LARGE, args.peers, args.repeats)
-    print(table([*header, "With an empty cache, s", "Peak MB"], [*found]))
+    print(markdown([*header, "With an empty cache, s", "Peak MB"], [*found]))
 
 
 if __name__ == "__main__":
