@@ -17,6 +17,19 @@ hill = pbo.problems.Problem(
     lambda x: -jnp.sum((x - 3) ** 2), [[0], [10]], optimum=0, anchors=[[1.0], [2.0], [2.5]]
 )
 untraceable = pbo.problems.Problem(lambda x: float(x[0]), [[0], [1]], optimum=1)
+person = pbo.judges.Python(lambda options: 0)
+
+
+def plain(key, options):
+    return 0 if options[0, 0] > 0 else 1
+
+
+def broken(problem):
+    return 1 / 0
+
+
+def wide(problem):
+    return pbo.methods.get("random", 2 * problem.bounds)
 """
 OWN_CONFIG = """
 problems = ["own:hill"]

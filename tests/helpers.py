@@ -2,9 +2,12 @@
 
 import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jaxpbo as pbo
 
@@ -71,3 +74,14 @@ def finite_difference(function, x, step=1e-5):
     x = np.asarray(x, float)
     moves = step * np.eye(x.size).reshape(-1, *x.shape)
     return np.reshape([(function(x + h) - function(x - h)) / (2 * step) for h in moves], x.shape)
+
+
+def compiled_latex(folder, source):
+    """The PDF. CI installs LaTeX; elsewhere a test without it says that it is skipped."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not on PATH")
+    (folder / "paper.tex").write_text(source)
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert not done.returncode, done.stdout
+    return (folder / "paper.pdf").read_bytes()

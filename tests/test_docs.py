@@ -14,6 +14,7 @@ import command
 import jax
 import msgspec
 import pytest
+from helpers import compiled_latex
 
 import jaxpbo as pbo
 from jaxpbo.experiment import config, jobs
@@ -41,6 +42,7 @@ def test_examples(page, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_commands_of_the_first_pages(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "mine.py").write_text(blocks(ROOT / "docs/research.md", "python")[0])
     lines = [
         shlex.split(line, comments=True)
         for block in blocks(ROOT / page, "sh")
@@ -53,6 +55,9 @@ def test_the_commands_of_the_first_pages(page, tmp_path):
     ]
     assert runs and not any(run.returncode for run in runs), runs
     assert any(tmp_path.rglob("*.png"))
+    for paper in blocks(ROOT / page, "tex"):
+        assert "mine:method & default & $20$" in (tmp_path / "tests.tex").read_text()
+        assert compiled_latex(tmp_path, paper).startswith(b"%PDF")
 
 
 def test_links_lead_somewhere():

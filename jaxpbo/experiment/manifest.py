@@ -118,7 +118,9 @@ class Manifest:
 
     def _changes(self, new: "Manifest", kept: dict[str, set[str]]) -> Iterator[str]:
         ours, theirs = identity(new.config), identity(self.config)
-        yield from (key for key in _SHARED if ours[key] != theirs[key])
+        if shared := [key for key in _SHARED if ours[key] != theirs[key]]:
+            yield from shared
+            return
         for kind, labels in kept.items():
             before = _entries(self.config, kind)
             for label, entry in _entries(new.config, kind).items():
@@ -128,8 +130,7 @@ class Manifest:
             now, was = ({**own.problems[label]} for own in (new, self))
             same_code = _same_code(now.pop("code", None), was.pop("code", None))
             if same_code is False or not _agree(now, was):
-                if all(ours[key] == theirs[key] for key in _SHARED):
-                    yield f"the definition of {label}"
+                yield f"the definition of {label}"
 
     def _doubts(self, new: "Manifest", old: list[Pair]) -> Iterator[str]:
         parts = {p: (new.problems[p], self.problems[p]) for p, _ in old}
@@ -203,7 +204,7 @@ def _same_code(now: Any, was: Any) -> bool | None:
 
 
 def _agree(ours: Any, theirs: Any) -> bool:
-    """Whether two descriptions have the same settings, of those that both have, but for rounding."""
+    """Whether the settings that two descriptions both have are the same, but for rounding."""
     if isinstance(ours, dict) and isinstance(theirs, dict):
         return all(_agree(ours[key], theirs[key]) for key in ours.keys() & theirs.keys())
     if ours == theirs:

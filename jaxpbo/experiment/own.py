@@ -80,7 +80,7 @@ def code(
     """What `function(example, *parts)` computes, in a form to keep and to compare.
 
     The parts' numbers stand apart from the program, so that rounding on another machine is no
-    change. What calls back into Python can only be known by the source of the modules of its `names`.
+    change. What calls back into Python is known only by the source files of its `names`.
     """
     with explained():
         program = fingerprint(function, example, *parts)

@@ -1,5 +1,6 @@
 """The command on hardware that is not at hand, by stand-ins."""
 
+import errno
 import sys
 
 import jax
@@ -8,7 +9,7 @@ from command import own_experiment, run, summary
 
 from jaxpbo import cli
 from jaxpbo.cli import _app, _cluster, _process, _run
-from jaxpbo.experiment import config, runner
+from jaxpbo.experiment import config, runner, store
 
 BATCH = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}
 
@@ -46,6 +47,38 @@ def test_a_nodes_only_task_keeps_all_its_gpus(monkeypatch, nodes, devices):
     for name, value in (BATCH | step).items():
         monkeypatch.setenv(name, value)
     assert _cluster.Cluster(None, None, None)._devices() == devices
+
+
+@pytest.mark.parametrize(
+    ("given", "devices"),
+    [
+        ({"SLURM_GPUS_PER_TASK": "1", "CUDA_VISIBLE_DEVICES": "0"}, []),
+        ({"SLURM_GPUS_PER_TASK": "2", "CUDA_VISIBLE_DEVICES": "2,3"}, []),
+        ({"ROCR_VISIBLE_DEVICES": "3"}, []),
+        ({"CUDA_VISIBLE_DEVICES": "0,1,2,3"}, None),
+    ],
+)
+def test_a_task_with_gpus_of_its_own_uses_those(monkeypatch, given, devices):
+    step = {"SLURM_STEP_NODELIST": "localhost", "SLURM_STEP_NUM_NODES": "1", "SLURM_LOCALID": "3"}
+    for name, value in (BATCH | step | given).items():
+        monkeypatch.setenv(name, value)
+    assert _cluster.Cluster(None, None, None)._devices() == devices
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_without_flock_a_killed_runs_marker_is_named(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with store.locked(tmp_path):
+        assert (tmp_path / ".running").exists()
+    (tmp_path / ".running").write_text("4242\nanother-node\n")
+    with pytest.raises(ValueError, match=r"If none is running, delete .*\.running"):
+        store.locked(tmp_path).__enter__()
+    (tmp_path / ".running").unlink()
+    with store.locked(tmp_path), pytest.raises(ValueError, match="another run"):
+        store.locked(tmp_path).__enter__()
 
 
 def test_running_out_of_memory_names_the_flag_which_does_not_make_another_experiment(

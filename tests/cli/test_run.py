@@ -1,5 +1,7 @@
 """The `jaxpbo` command, its configs and its result files."""
 
+import copy
+import hashlib
 import json
 import shutil
 import signal
@@ -9,13 +11,14 @@ import numpy as np
 import pytest
 from command import contents, finish, own_experiment, run, start, summary, traces, wait_for_a_trace
 from helpers import FIXTURES
-from jaxpbo.experiment.summary import summarise
 
 import jaxpbo as pbo
 from jaxpbo import cli
 from jaxpbo._io import files
-from jaxpbo.cli import _process
+from jaxpbo.cli import _process, _results
 from jaxpbo.experiment import config, jobs, store
+from jaxpbo.experiment.manifest import Manifest, key_of
+from jaxpbo.results._summary import summarise
 
 GOOD = 'problems = ["hartmann3"]  # café\nmethods = ["random"]\nseeds = 2\n'
 
@@ -107,7 +110,7 @@ def test_interrupt_and_list(tmp_path):
         (GOOD + "rounds = 60_000", "GB of memory"),
         (GOOD + "rounds = 0", "rounds: Expected int >= 1"),
         (GOOD + "rounds = ", "not valid TOML"),
-        (GOOD + "format = 2", "upgrade"),
+        (GOOD + "format = 3", "upgrade"),
         (GOOD + "[options]\nrestart = 3", "did you mean 'restarts'"),
         (GOOD + "[options]\ncandidates = 9_000_000_000", "candidates must be at most"),
         (GOOD + '[options]\ninference = "EP"', "did you mean 'ep'"),
@@ -123,6 +126,18 @@ def test_interrupt_and_list(tmp_path):
         (GOOD.replace("hartmann3", "nowhere:hill"), "No module named 'nowhere'"),
         (GOOD.replace("hartmann3", "own:untraceable"), "jax.numpy"),
         (GOOD.replace("hartmann3", "sushi"), "--data-dir"),
+        (GOOD.replace("random", "random(3)"), "must be a name with options"),
+        (GOOD.replace("random", "random(rho=open('a'))"), "must be a name with options"),
+        (GOOD.replace("random", "own.py:hill"), "name a module and not a file, as in own:hill"),
+        (GOOD.replace("random", "own:hill"), "must be a jaxpbo.Method"),
+        (GOOD.replace("random", "own:broken"), "ZeroDivisionError at own.py, line"),
+        (GOOD.replace("random", "own:wide"), "beyond the problem's bounds"),
+        (GOOD.replace("random", "own:wide(size=2)"), "unexpected keyword argument 'size'"),
+        (GOOD.replace("random", "own:wide") + "[options]\nrho = 1", "inherit = false"),
+        (GOOD.replace('"hartmann3"', '{ name = "branin", judge = "logit" }'), "mean 'logistic'"),
+        (GOOD.replace('"hartmann3"', '{ name = "branin", judge = "own:person" }'), "one run at"),
+        (GOOD.replace('"hartmann3"', '{ name = "branin", judge = "own:plain" }'), "jax.numpy"),
+        (GOOD.replace('"hartmann3"', '{ name = "branin", judge = "probit(a=1)" }'), "your own"),
         ("seeds = 2", "missing required field problems"),
     ],
 )
@@ -193,41 +208,58 @@ def stored(tmp_path):
 
 def test_format_1_opens_whole(stored):
     expected, opened = summary(stored), store.Store(stored)
-    assert opened.config == config.load(FIXTURES / "config-format-1.toml", {})
-    summarise(opened)
+    assert opened.manifest.config == config.load(FIXTURES / "config-format-1.toml", {})
+    summarise(pbo.results.load(stored))
     for new, old in zip(summary(stored), expected, strict=True):
         assert new.items() >= old.items()
-    cli.plot(stored)
+    _results.plot(stored)
     assert (stored / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_config_of_format_1_finds_the_folder_that_it_had():
+    settings = config.load(FIXTURES / "config-format-1.toml", {})
+    manifest = json.loads((FIXTURES / "results-format-1/experiment.json").read_text())
+    digest = hashlib.sha256(json.dumps(manifest["config"], sort_keys=True).encode()).hexdigest()
+    assert store.default_folder(settings).name == f"hartmann3-anchors-{digest[:8]}"
+
+
+def warnings_of(stored, was, now):
+    """If the folder's `bold` on `branin` was one method, and the command's is another."""
+    opened = store.Store(stored)
+    asked = copy.deepcopy(opened.manifest)
+    opened.manifest.methods["branin/bold"], asked.methods["branin/bold"] = was, now
+    return opened.joined(asked)[1]
 
 
 def test_results_of_the_earlier_default_are_not_resumed_in_silence(stored):
     def described(name):
         work, _ = jobs.build(config.parse({"problems": ["branin"], "methods": [name]}))
-        return {"branin/bold": jobs.describe(work[0].method)}
+        return work[0].described
 
     opened = store.Store(stored)
-    work, _ = jobs.build(opened.config)
-    assert not opened.outdated({f"{j.task.label}/{j.label}": jobs.describe(j.method) for j in work})
-    opened.methods = described("sharpened-kg")
-    assert not opened.outdated(described("sharpened-kg"))
-    assert "these are the old results" in opened.outdated(described("default"))
+    work, problems = jobs.build(opened.manifest.config)
+    methods = {key_of(job.pair): job.described for job in work}
+    assert not opened.joined(Manifest.of(opened.manifest.config, problems, methods))[1]
+    was, now = described("sharpened-kg"), described("default")
+    assert not warnings_of(stored, was, described("sharpened-kg"))
+    assert "these are the old results" in warnings_of(stored, was, now)[0]
     (stored / "traces/branin/bold/seed-0001.npz").unlink()
     with pytest.raises(ValueError, match=r"now `sharpened-kg`.*cannot be resumed"):
-        opened.outdated(described("default"))
+        warnings_of(stored, was, now)
+    with pytest.raises(ValueError, match=r"was begun with jaxpbo 0\.1\.0"):
+        warnings_of(stored, was, was)
 
 
 @pytest.mark.parametrize("options", [{}, {"kernel": "matern52"}])
 def test_nor_are_those_of_a_default_with_other_priors_or_starts(stored, options):
     method = pbo.methods.get("default", [[0, 0], [1, 1]], **options)
-    before = jobs.describe(method)
+    before, now = jobs.describe(method), jobs.describe(method)
     before["search"]["type"] = "Search"  # as commit 1bbfc4b wrote it
-    opened, now = store.Store(stored), {"branin/bold": jobs.describe(method)}
-    opened.methods = {"branin/bold": before}
-    assert opened.outdated(now).endswith("another recipe; these are the old results")
+    (warning,) = warnings_of(stored, before, now)
+    assert warning.endswith("another recipe; these are the old results")
     (stored / "traces/branin/bold/seed-0001.npz").unlink()
     with pytest.raises(ValueError, match="another recipe, so it cannot be resumed"):
-        opened.outdated(now)
+        warnings_of(stored, before, now)
 
 
 def test_other_damaged_and_newer_results(fails, stored):
@@ -240,10 +272,10 @@ def test_other_damaged_and_newer_results(fails, stored):
     opened = store.Store(stored)
     path = stored / "traces" / "branin" / "random" / "seed-0001.npz"
     path.write_bytes(path.read_bytes()[:200])
-    assert opened.missing("branin", "random", range(2)) == [1]
+    assert opened.missing(("branin", "random"), range(2)) == [1]
 
     manifest = stored / "experiment.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
     assert "newer jaxpbo" in fails("plot", stored)
     manifest.write_text("{")
     assert "damaged" in fails("plot", stored)

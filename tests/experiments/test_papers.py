@@ -9,15 +9,14 @@ from PIL import Image
 from scipy import special, stats
 
 import jaxpbo as pbo
-from experiments.papers import sinaga_anchors, sinaga_estimator, statistics, wang_nuts
+from experiments.papers import sinaga_anchors, sinaga_estimator, wang_nuts
 from experiments.papers.index import EXPERIMENTS, reproduce
 from experiments.papers.lab import Lab
-from experiments.papers.page import estimate
 
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("paper", ["default", "sinaga", "takeno", "wu", "wang"])
+@pytest.mark.parametrize("paper", ["sinaga", "takeno", "wu", "wang"])
 @pytest.mark.slow
 def test_every_experiment_writes_its_page(paper, tmp_path):
     lab = Lab(tmp_path / "runs", quick=True)
@@ -53,31 +52,6 @@ def test_sushi_is_left_out_without_its_files(tmp_path, capsys):
 
     assert set(names(Lab(tmp_path, data_dir="data"))) - set(names(Lab(tmp_path))) == {"sushi"}
     assert "Sushi is left out" in capsys.readouterr().err
-
-
-def test_ranks_and_wins():
-    cells = {
-        ("p", "a"): np.array([1.0, 5, 2]),
-        ("p", "b"): np.array([2.0, 4, 2]),
-        ("q", "a"): np.array([0.0, 0, 0]),
-        ("q", "b"): np.array([9.0, 9, 9]),
-    }
-    ranks = statistics.with_overall(statistics.ranks(cells))
-    assert ranks["p", "a"].tolist() == [0, 1, 0.5] and ranks["All", "b"].tolist() == [1, 0.5, 0.75]
-    won = statistics.wins(cells, [("a", "b"), ("a", "absent")])
-    assert {pair: v.tolist() for pair, v in won.items()} == {
-        ("p", "a over b"): [100, 0, 50],
-        ("q", "a over b"): [100, 100, 100],
-    }
-
-
-@pytest.mark.parametrize("scale", [1e-6, 0.01, 1, 300])
-def test_an_estimate_is_the_mean_and_its_standard_error(scale):
-    values = scale * np.random.default_rng(0).normal(2, 1, 30)
-    mean, error = map(float, estimate(values).split(" ± "))
-    assert mean == pytest.approx(values.mean(), abs=stats.sem(values) / 2)
-    assert error == pytest.approx(stats.sem(values), rel=0.3)
-    assert estimate(np.full(3, 1e-5)) == estimate(np.array([1e-5])) == "1e-05"
 
 
 def test_the_anchor_studies_use_the_shipped_judge_and_the_true_optima():

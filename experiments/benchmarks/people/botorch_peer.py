@@ -1,4 +1,8 @@
-"""BoTorch's PairwiseGP with analytic EUBO, on boxes, mixed spaces and catalogues."""
+"""BoTorch's PairwiseGP on boxes, mixed spaces and catalogues, in two recipes.
+
+One has analytic EUBO, and refits every ten answers. The other has qEUBO, by Monte Carlo, and fits
+anew after every answer, as BoTorch's tutorials do.
+"""
 
 import itertools
 import warnings
@@ -8,18 +12,22 @@ from typing import Any
 import numpy as np
 import torch
 from botorch.acquisition import PosteriorMean
-from botorch.acquisition.preference import AnalyticExpectedUtilityOfBestOption
+from botorch.acquisition.preference import (
+    AnalyticExpectedUtilityOfBestOption,
+    qExpectedUtilityOfBestOption,
+)
 from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
 from botorch.models.pairwise_gp import PairwiseGP, PairwiseLaplaceMarginalLogLikelihood
 from botorch.optim import optimize_acqf
+from botorch.sampling import SobolQMCNormalSampler
 from scipy.stats import qmc
 
 from experiments.benchmarks.people import spaces
 from experiments.benchmarks.people.cases import INITIAL
 from jaxpbo.space import Catalogue, Choice, Int
 
-REFIT_EVERY, CANDIDATES, RESTARTS = 10, 256, 8
+REFIT_EVERY, CANDIDATES, RESTARTS, DRAWS = 10, 256, 8, 64
 
 torch.set_num_threads(1)
 
@@ -102,7 +110,9 @@ def win_probabilities(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         return torch.special.ndtr(belief.mean @ contrast / (2 + variance).sqrt()).numpy()
 
 
-def run(space: Any, judge: Callable, seed: int, checkpoints: list[int]) -> Iterator[np.ndarray]:
+def run(
+    space: Any, judge: Callable, seed: int, checkpoints: list[int], qeubo: bool = False
+) -> Iterator[np.ndarray]:
     torch.manual_seed(seed)
     domain = Items(space) if isinstance(space, Catalogue) else Continuous(space)
 
@@ -112,8 +122,15 @@ def run(space: Any, judge: Callable, seed: int, checkpoints: list[int]) -> Itera
     duels = [answered(pair) for pair in domain.first(seed)]
     model = model_of(np.array(duels))
     while len(duels) < checkpoints[-1]:
-        duels.append(answered(domain.best(AnalyticExpectedUtilityOfBestOption(model), 2)))
-        model = model_of(np.array(duels), model, len(duels) % REFIT_EVERY == 0)
+        if qeubo:
+            sampler = SobolQMCNormalSampler(torch.Size([DRAWS]))
+            duels.append(
+                answered(domain.best(qExpectedUtilityOfBestOption(model, sampler=sampler), 2))
+            )
+            model = model_of(np.array(duels))
+        else:
+            duels.append(answered(domain.best(AnalyticExpectedUtilityOfBestOption(model), 2)))
+            model = model_of(np.array(duels), model, len(duels) % REFIT_EVERY == 0)
         if len(duels) in checkpoints:
             yield domain.options(domain.best(PosteriorMean(model), 1))[0]
 
