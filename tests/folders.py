@@ -10,7 +10,7 @@ FACTS = {"optimum": 1.0, "risk_optimum": None, "anchors": None, "probe_noise": N
 
 
 def folder_of(path, regrets):
-    """From (seeds, rounds) or (seeds,) by problem and method. A seed with NaN first is not saved."""
+    """From (seeds, rounds) or (seeds,) by problem and method. NaN first marks an unsaved seed."""
     entries = [
         [{"name": "any", "label": label} for label in dict.fromkeys(pair[i] for pair in regrets)]
         for i in (0, 1)
