@@ -27,7 +27,7 @@ class Beliefs(NamedTuple):
 
 
 @compiled()
-def around_best(method: Method, state: State, moves: Array, context: Array | None) -> Beliefs:
+def around_best(method: Method, state: State, moves: Any, context: Array | None) -> Beliefs:
     """At the recommendation with some inputs moved: `moves` (n, d) is NaN for those that stay."""
     method = _context.within(cast(method, method.dtype), context)
     state, posterior = _steps.believe(method, state)

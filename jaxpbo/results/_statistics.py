@@ -8,7 +8,7 @@ import numpy as np
 Cells = dict[tuple[str, str], np.ndarray]  # by problem and method; the first axis is the seeds
 
 OVERALL = "All"
-AVERAGES = {"mean": np.mean, "median": np.median}
+AVERAGES: dict[str, Any] = {"mean": np.mean, "median": np.median}
 _RESAMPLES = 9999
 _MANY = 500  # seeds, beyond which a mean is as good as normal
 _BATCH = 2_000_000  # resampled numbers that are held at once
@@ -16,7 +16,7 @@ _BATCH = 2_000_000  # resampled numbers that are held at once
 
 def standard_error(values: Any) -> Any:
     """Of the mean over the first axis. One seed gives NaN."""
-    values = np.asarray(values, float)
+    values = np.asarray(values)
     if len(values) < 2:
         return np.full(values.shape[1:], np.nan)
     return values.std(axis=0, ddof=1) / np.sqrt(len(values))
