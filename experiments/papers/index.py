@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from experiments.papers import (
+    default,
     sinaga,
     sinaga_anchors,
     sinaga_estimator,
@@ -21,6 +22,7 @@ from experiments.papers.lab import Lab
 from experiments.papers.page import Page
 
 EXPERIMENTS: dict[str, Callable[[Lab, Page], None]] = {
+    "default": default.comparisons,
     "sinaga": sinaga.density,
     "sinaga-unit-kernel": sinaga.unit_kernel,
     "sinaga-quality": sinaga_anchors.quality,

@@ -40,7 +40,9 @@ class Page:
         self.table(f"{title}: % of seeds won, a tie counting half", won)
 
     def ranks(self, title: str, cells: Cells) -> None:
-        self.table(f"{title}: mean rank", statistics.with_overall(statistics.ranks(cells)))
+        self.table(
+            f"{title}: mean rank, from 0", statistics.with_overall(statistics.ranks(cells, 0))
+        )
 
     def figure(self, description: str, figure: Figure, suffix: str = "") -> None:
         drawn, small = io.BytesIO(), io.BytesIO()

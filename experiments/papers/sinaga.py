@@ -32,14 +32,15 @@ def unit_kernel(lab: Lab, page: Page) -> None:
     results = lab.run("sinaga-unit-kernel")
     compare(
         page,
-        adjusted(results, lab.settings("sinaga-unit-kernel").options),
+        adjusted(lab, results),
         results.cells("value"),
         results.cells("query_noise"),
     )
 
 
-def adjusted(results: Results, options: dict) -> Cells:
+def adjusted(lab: Lab, results: Results) -> Cells:
     """f − 10 n, under the map that the config's own options make."""
+    options = lab.settings("sinaga-unit-kernel").options
 
     @functools.cache
     def noise(problem: str) -> pbo.noise.AnchorKDE:
@@ -58,7 +59,7 @@ def compare(page: Page, adjusted: Cells, plain: Cells, noise: Cells) -> None:
     values = {"Risk-adjusted value, f − 10 n": adjusted, "Plain value, f": plain}
     page.figure("The three metrics", plots.metrics(values | {"Noise of the queries": noise}))
     losses = {name: {pair: -v for pair, v in own.items()} for name, own in values.items()}
-    by_round = {f"Rank by {name.split(', ')[1]}": ranks(own) for name, own in losses.items()}
+    by_round = {f"Rank by {name.split(', ')[1]}": ranks(own, 0) for name, own in losses.items()}
     page.figure("Mean ranks", plots.metrics(by_round), "-ranks")
     contests = TWINS + [("default", averse) for averse, _ in TWINS]
     for name in values:

@@ -29,7 +29,7 @@ def comparison(lab: Lab, page: Page) -> None:
     page.table("Regret at the end", final(regret))
     page.ranks("Regret at the end", final(regret))
 
-    ranked = ranks(final(regret))
+    ranked = ranks(final(regret), 0)
     grouped = {
         (problem, group): np.mean([ranked[problem, name] for name in names], axis=0)
         for problem in labels(regret, 0)

@@ -36,14 +36,14 @@ def average(cells: Cells) -> Cells:
     return {pair: values.mean(axis=1) for pair, values in cells.items()}
 
 
-def ranks(cells: Cells) -> Cells:
-    """Each method's rank among those with the same problem and seed, from 1. Ties share."""
+def ranks(cells: Cells, first: int = 1) -> Cells:
+    """Each method's rank among those with the same problem and seed. Ties share."""
     from scipy import stats  # slow to import
 
     ranked: Cells = {}
     for problem in labels(cells, 0):
         pairs = [pair for pair in cells if pair[0] == problem]
-        rows = stats.rankdata([cells[pair] for pair in pairs], axis=0)
+        rows = stats.rankdata([cells[pair] for pair in pairs], axis=0) + first - 1
         ranked |= dict(zip(pairs, rows, strict=True))
     return ranked
 

@@ -5,6 +5,7 @@ at each checkpoint.
 """
 
 import argparse
+import functools
 import itertools
 import math
 import sys
@@ -19,7 +20,7 @@ import numpy as np
 from experiments.benchmarks.people import ours, records, spaces
 from experiments.benchmarks.people.cases import CASES, Case
 
-OUTSIDE = ("botorch", "glisp")
+OUTSIDE = ("botorch", "botorch-qeubo", "glisp")
 # Their seeds for each unit of effort, which takes about 45 minutes of one core. Other cases get 2,
 # or 1 from 10 inputs up.
 _SEEDS = {"peak-2": 8, "branin-2-precise": 4, "peak-4": 12, "peak-10": 3}
@@ -57,13 +58,14 @@ def glisp(space: Any, judge: Callable, seed: int, checkpoints: list[int]) -> Ite
             yield spaces.nearest(space, solver.xbest)
 
 
-def botorch(*arguments: Any) -> Iterator[np.ndarray]:
+def botorch(*arguments: Any, qeubo: bool = False) -> Iterator[np.ndarray]:
     from experiments.benchmarks.people import botorch_peer
 
-    return botorch_peer.run(*arguments)
+    return botorch_peer.run(*arguments, qeubo=qeubo)
 
 
 PEERS: dict[str, Callable] = {"climber": climber, "botorch": botorch, "glisp": glisp}
+PEERS["botorch-qeubo"] = functools.partial(botorch, qeubo=True)
 
 
 def most_seeds(peer: str, case: Case, effort: int) -> float:
@@ -71,8 +73,9 @@ def most_seeds(peer: str, case: Case, effort: int) -> float:
 
     GLISp is so beyond 50, and every peer asks about pairs.
     """
-    dim, most = spaces.inputs(case.space), {"botorch": 10, "glisp": 50}.get(peer, math.inf)
-    if case.options > 2 or dim > most or (dim == 0 and peer != "botorch"):
+    library = peer.partition("-")[0]
+    dim, most = spaces.inputs(case.space), {"botorch": 10, "glisp": 50}.get(library, math.inf)
+    if case.options > 2 or dim > most or (dim == 0 and library != "botorch"):
         return 0
     return effort * _SEEDS.get(case.name, 2 if dim < 10 else 1) if peer in OUTSIDE else math.inf
 
