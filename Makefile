@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench reproduce
+.PHONY: demo test test-slow test-oldest lint bench reproduce
 
 demo: $(VENV)/core
 	$(BIN)/jaxpbo run
@@ -14,6 +15,17 @@ test: $(VENV)/dev
 
 test-slow: $(VENV)/dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# Each dependency at its lower bound, on the tests that use it most. This needs Python 3.11.
+test-oldest: $(OLDEST)/ready
+	$(OLDEST)/bin/pytest -n 2 --dist worksteal -m 'not slow' tests/cli tests/results tests/_io \
+		tests/sheets/test_exports.py tests/study/page
+
+$(OLDEST)/ready: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	sed -n '/^dependencies/,/^dev/p' $< | grep -oE '[a-z]+>=[0-9.]+' | sed 's/>=/==/' > $(OLDEST)/pins
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/pins --editable '.[dev,web]'
+	touch $@
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

@@ -50,7 +50,8 @@ def python_names(module, prefix=""):
 def members(kind, title):
     """Those that the reference lists. The others are interfaces between our own layers."""
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for name in sorted({*fields, *dir(kind)} & PROMISED - {*dir(dict) * issubclass(kind, dict)}):
+    others = dir(dict) if title.startswith("results.") else ["summary", "table"]
+    for name in sorted({*fields, *dir(kind)} & PROMISED - {*others}):
         value = None if name in fields else getattr(kind, name)
         if callable(value) and (name == "__call__" or not name.startswith("_")):
             yield f"{title}.{name}", parameters(value)
