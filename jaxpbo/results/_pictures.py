@@ -142,7 +142,7 @@ def _name(axes: Axes, side: str, own: Input) -> None:
 
 
 def _edges(own: Input) -> np.ndarray:
-    """Of the cells around its values. A range ends at its bounds, and a step half a step further."""
+    """Of the cells around its values. A range ends at its bounds, and steps a half further."""
     x = own.values
     half = np.ptp(x) / max(len(x) - 1, 1) / 2 * (own.scale == "steps")
     return np.concatenate([[x[0] - half], (x[1:] + x[:-1]) / 2, [x[-1] + half]])

@@ -130,7 +130,9 @@ class Results:
         if len(labels(cells, 0)) > 1:
             paired |= {(_comparing.BY_RANK, m): v for (_, m), v in self._ranked(cells).items()}
         if not (rows := _comparing.compared(paired, baseline, average, level)):
-            raise ValueError(f"{self.folder} has no two methods with a problem and a seed in common")
+            raise ValueError(
+                f"{self.folder} has no two methods with a problem and a seed in common"
+            )
         return of_rows(
             rows,
             f"The {average} paired difference in {_named(metric, round)}, with its "
@@ -148,7 +150,7 @@ class Results:
         """Curves against rounds, as a Matplotlib figure that is also saved to any `path`.
 
         That ends in .pdf, .svg or .png. With a `metric` there is one panel for each problem, and
-        otherwise a row of them. A mean has a band of one standard error, and a median its quartiles.
+        otherwise a row of them. A band is a standard error of a mean, or the quartiles of a median.
         """
         from jaxpbo.results import _figure, _panels  # slow to import
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from command import contents, finish, own_experiment, run, start, summary, traces, wait_for_a_trace
 from helpers import FIXTURES
+from typer.testing import CliRunner
 
 import jaxpbo as pbo
 from jaxpbo import cli
@@ -144,6 +145,12 @@ def test_interrupt_and_list(tmp_path):
 def test_a_bad_config_gets_one_line(fails, tmp_path, text, cause):
     (tmp_path / "bad.toml").write_text(text)
     assert cause in fails("run", "bad.toml")
+
+
+@pytest.mark.parametrize("command", ["rank", "compare", "plot", "study create", "study serve"])
+def test_a_bare_command_names_what_it_lacks(command):
+    result = CliRunner().invoke(cli.app, command.split())
+    assert result.exit_code == 2 and "Missing argument" in result.output
 
 
 def test_bad_flags_and_paths(fails, tmp_path):

@@ -40,7 +40,9 @@ def test_arrays_and_the_tidy_table(results, regrets):
     every = pd.DataFrame(results.table(rounds=True))
     assert len(every) == 180
     for row in every.sample(20, random_state=0).itertuples():
-        assert row.regret == pytest.approx(regrets[row.problem, row.method][row.seed, row.round - 1])
+        assert row.regret == pytest.approx(
+            regrets[row.problem, row.method][row.seed, row.round - 1]
+        )
     last = pd.DataFrame(results.table())
     assert last.equals(every[every["round"] == 3].reset_index(drop=True))
     medians = last.groupby(["problem", "method"], sort=False).regret.median()
@@ -66,7 +68,9 @@ def test_the_summary_says_that_ten_times_the_mean_can_be_noise(tmp_path, capsys)
     results = pbo.results.load(folder_of(tmp_path, cells))
     _report.table(_summary.summarise(results), _summary.verdicts(results))
     lines = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line.strip()}
-    assert " best " in lines["a"] and "within noise" in lines["unlucky"] and "worse" in lines["poor"]
+    assert (
+        " best " in lines["a"] and "within noise" in lines["unlucky"] and "worse" in lines["poor"]
+    )
 
 
 def test_unfinished_seeds_are_named_and_not_mispaired(tmp_path):
@@ -134,7 +138,9 @@ def test_labels_stay_text(odd, tmp_path, capsys):
 @pytest.mark.slow
 def test_odd_labels_compile_in_latex(odd, tmp_path):
     body = odd.compare().to_latex()
-    paper = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    paper = (
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    )
     assert compiled_latex(tmp_path, paper).startswith(b"%PDF")
 
 
@@ -148,7 +154,10 @@ def test_a_figure_draws_means_or_medians(results, regrets, tmp_path):
 
 @pytest.mark.parametrize("name", ["results-format-1", "results-format-2"])
 def test_each_format_gives_what_its_summary_holds(name):
-    stored, results = pd.read_csv(FIXTURES / name / "summary.csv"), pbo.results.load(FIXTURES / name)
+    stored, results = (
+        pd.read_csv(FIXTURES / name / "summary.csv"),
+        pbo.results.load(FIXTURES / name),
+    )
     np.testing.assert_allclose(results.summary()["regret"], stored.regret_mean, rtol=1e-6)
     risk = results.summary(metric="risk_regret")["risk_regret"]
     np.testing.assert_allclose(risk, stored.risk_regret_mean.dropna(), rtol=1e-6)

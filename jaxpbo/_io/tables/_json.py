@@ -18,6 +18,7 @@ from jaxpbo._io.text import squashed
 _LARGEST = 250_000_000  # bytes of one array or object, which is parsed whole
 _STEP = 20_000  # records in a batch
 _LEAST_WRAPPED = 3  # records under an object that has a name of its own
+_REFUSALS = (ValueError, RecursionError, msgspec.MsgspecError)
 _decode = msgspec.json.Decoder().decode
 
 
@@ -40,7 +41,7 @@ def _of_lines(path: Path, stream: Stream, fields: Fields) -> Iterator[Batch]:
         numbers = range(done + 1, (done := done + len(lines)) + 1)
         try:
             records = [*map(_decode, lines)]
-        except (ValueError, RecursionError):
+        except _REFUSALS:
             records = [_parsed(path, *line) for line in zip(lines, numbers, strict=True)]
         yield fields.of_records(numbers, records)
 
@@ -58,7 +59,7 @@ def _of_whole(
             )
     try:  # so that only a batch of them is ever unpacked
         value: Any = msgspec.json.decode(data, type=list[msgspec.Raw])
-    except (ValueError, RecursionError):
+    except _REFUSALS:
         text = data.decode()
         if re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text):  # its first line is longer than a block
             yield from _of_lines(path, Stream(path, iter([text])), fields)
@@ -84,7 +85,7 @@ def _of_whole(
 
 def _parsed(path: Path, text: str, line: int | None) -> Any:
     """Python's own parser also takes NaN, and says where a fault is."""
-    with contextlib.suppress(ValueError, RecursionError):
+    with contextlib.suppress(*_REFUSALS):
         return _decode(text)
     try:
         return json.loads(text) if text.strip() else {}
