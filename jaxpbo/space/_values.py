@@ -11,6 +11,7 @@ MOST_PARAMETERS = 100  # or features
 MOST_COLUMNS = 2048  # of a point, to which a `Latent` adds many
 _LONGEST_TEXT = 1000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_NO_LETTER = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def text(what: str, value: Any, longest: int = _LONGEST_TEXT) -> str:
@@ -21,6 +22,18 @@ def text(what: str, value: Any, longest: int = _LONGEST_TEXT) -> str:
     if _CONTROL.search(value):
         raise ValueError(f"{what} holds a control character: {value!r}")
     return str(value)
+
+
+def prose(what: str, value: Any, longest: int) -> str:
+    """Text as it was written, but for its line endings. Whatever shows it must keep it inert."""
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{what} must be text that is not empty, got {value!r}")
+    value = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    if len(value) > longest:
+        raise ValueError(f"{what} has {len(value):,} characters, and the limit is {longest:,}")
+    if found := _NO_LETTER.search(value):
+        raise ValueError(f"{what} holds {found[0]!r}, which is no character of a text")
+    return value
 
 
 def plain(value: Any) -> Any:

@@ -33,7 +33,9 @@ class Session:
     def open(self, **how: bool) -> Iterator[tuple[Transaction, Ledger]]:
         with self._turn, _file.transaction(self.path, **how) as file:
             if self._ledger is None or self._ledger.revision != file.revision():
-                self._ledger = Ledger(self.path, file)
+                earlier, self._ledger = self._ledger, Ledger(self.path, file)
+                if earlier is not None:
+                    self._ledger.settings.keep_fits(earlier.settings)
             self._ledger.refresh(file)
             yield file, self._ledger
 

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
 from jaxpbo._io import tables
@@ -66,6 +67,8 @@ class Study:
         reuse: bool = False,
         aim: str = "best",
         outcomes: Mapping[str, Any] | None = None,
+        prompt: str | None = None,
+        quota: int | None = None,
     ) -> "Study":
         """Start a study in a new file.
 
@@ -82,9 +85,13 @@ class Study:
             aim: "best" asks what finds the best option, and "order" what settles the whole ranking.
             outcomes: what is measured of each sample, which the person then compares: for each name
                 "higher", "lower" or "free", or such as {"better": "higher", "unit": "%"}.
+            prompt: what raters are asked, such as "Which is clearer?".
+            quota: how many answers each rater gives, not counting skips. The page and the
+                terminal's dialogue end there; `ask` and `tell` do not.
         """
         first = space, anchors, seed, num_options, initial, rho
-        settings = Settings.checked(*first, constraints, start, reuse, aim, outcomes).possible()
+        settings = Settings.checked(*first, constraints, start, reuse, aim, outcomes)
+        settings = settings.configured(prompt, quota).possible()
         stored = settings.dump(), _media.of_catalogue(space), settings.format
         _file.create(Path(path).expanduser().absolute(), *stored)
         return cls(path)
@@ -96,6 +103,16 @@ class Study:
     @property
     def space(self) -> Any:
         return Settings.load(self._session.settings.dump()).codec.space
+
+    @property
+    def prompt(self) -> str | None:
+        """What raters are asked."""
+        return self._session.settings.prompt
+
+    @property
+    def quota(self) -> int | None:
+        """How many answers each rater gives."""
+        return self._session.settings.quota
 
     @property
     def answers(self) -> list[Answer]:
@@ -266,6 +283,21 @@ class Study:
     def revoke(self, rater: str) -> None:
         """End a rater's link. Their answers stay."""
         _links.revoke(self._session, self._session.rater("" if rater is None else rater) or "")
+
+    def configure(
+        self, *, prompt: str | EllipsisType | None = ..., quota: int | EllipsisType | None = ...
+    ) -> None:
+        """Change the prompt or the quota, or clear one with None. What is not given stays.
+
+        A page that is being served follows, in any process.
+        """
+        with self._session.open(write=True) as (file, ledger):
+            old = ledger.settings
+            new = old.configured(
+                old.prompt if prompt is ... else prompt, old.quota if quota is ... else quota
+            )
+            if (new.prompt, new.quota) != (old.prompt, old.quota):
+                file.add_settings(new.dump(), (), new.format)
 
     def widen(self, space: Any, *, constraints: Sequence[str] | None = None) -> None:
         """Replace the space, such as by wider bounds, a further category or more items.

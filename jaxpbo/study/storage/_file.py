@@ -188,6 +188,16 @@ class Transaction:
         query = f"SELECT count(*), id, max(position) FROM {table} WHERE {own}"
         return self._run(query, (rater, rater)).fetchone()[:2]
 
+    def progress(self) -> dict[str | None, int]:
+        """Each rater's answers that count towards a quota, which are all but their skips.
+
+        Under None are those without a rater, as far as the study asked for them.
+        """
+        table = _QUESTIONS_OF_FORMAT_1 if self._old else "questions"
+        said = "(ranks LIKE '%0%' OR failed IS NOT NULL)"  # any ranking has a rank 0
+        own = f"{said} AND NOT undone AND (rater IS NOT NULL OR turn IS NOT NULL)"
+        return dict(self._run(f"SELECT rater, count(*) FROM {table} WHERE {own} GROUP BY rater"))
+
     def raters(self) -> list[str]:
         """Those with a question or a link, in the order of the first."""
         queries = (

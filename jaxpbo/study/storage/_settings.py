@@ -1,4 +1,4 @@
-"""What is fixed when a study is created, and reading it from a TOML file."""
+"""A study's space and the arguments that it was created with, and reading them from a TOML file."""
 
 import dataclasses
 import functools
@@ -18,9 +18,11 @@ from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._outcomes import Outcomes
 
 SPACE_FORMAT = 3
-_MOST_ANCHORS = 1000
+MOST_ANSWERS = 100_000
+_MOST_ANCHORS, _LONGEST_PROMPT = 1000, 10_000
 _FIRST_ARGUMENTS = ("anchors", "seed", "num_options", "initial", "rho")
-_ARGUMENTS = (*_FIRST_ARGUMENTS, "constraints", "start", "reuse", "aim", "outcomes")
+_FOR_RATERS = ("prompt", "quota")  # of which the model knows nothing
+_ARGUMENTS = (*_FIRST_ARGUMENTS, "constraints", "start", "reuse", "aim", "outcomes", *_FOR_RATERS)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Settings:
     aim: str
     outcomes: Outcomes | None
     added: tuple[Any, ...]  # what the last widening brought, as `_widening` lists it
+    prompt: str | None = None
+    quota: int | None = None
 
     @classmethod
     def checked(
@@ -52,6 +56,8 @@ class Settings:
         aim: Any = "best",
         outcomes: Any = None,
         added: Any = (),
+        prompt: Any = None,
+        quota: Any = None,
     ) -> "Settings":
         codec, anchors = codec_of(space, constraints), [] if anchors is None else anchors
         checks.instance("anchors", anchors, list | tuple, "a list of options")
@@ -91,7 +97,24 @@ class Settings:
             aim,
             None if outcomes is None else Outcomes(outcomes, codec.names),
             tuple(added),
-        )
+        ).configured(prompt, quota)
+
+    def configured(self, prompt: Any, quota: Any) -> "Settings":
+        """With this prompt and quota, of which either may be None."""
+        if prompt is not None:
+            prompt = _values.prose("prompt", prompt, _LONGEST_PROMPT)
+        if quota is not None:
+            quota = int(checks.count("quota", _values.plain(quota)))
+            if quota > MOST_ANSWERS:
+                raise ValueError(f"quota must be at most {MOST_ANSWERS:,}, got {quota:,}")
+        return dataclasses.replace(self, prompt=prompt, quota=quota)
+
+    def keep_fits(self, earlier: "Settings") -> None:
+        """Go on with the learner of earlier settings, if only the prompt or the quota differs."""
+        if "learner" in vars(earlier) and (
+            earlier.configured(self.prompt, self.quota).dump() == self.dump()
+        ):
+            vars(self)["learner"] = earlier.learner
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> "Settings":
@@ -135,7 +158,7 @@ class Settings:
     @property
     def format(self) -> int:
         """The least format of a file that can hold them."""
-        return 3 if self.codec.latents else 2
+        return 3 if self.codec.latents or self.prompt or self.quota else 2
 
     def arguments(self) -> dict[str, Any]:
         """Everything but the space."""
@@ -150,7 +173,8 @@ class Settings:
             "anchors": [self.codec.dump(anchor) for anchor in self.anchors],
             "start": self.start and self.codec.dump(self.start),
         }
-        return self.codec.describe() | self.arguments() | options | {"added": self.added}
+        own = {k: v for k, v in self.arguments().items() if v or k not in _FOR_RATERS}
+        return self.codec.describe() | own | options | {"added": self.added}
 
 
 def read_space(path: Path) -> tuple[Any, dict[str, Any]]:
