@@ -139,6 +139,9 @@ class Transaction:
     def withdraw(self, id: int) -> None:
         self._run("UPDATE questions SET withdrawn = 1 WHERE id = ?", (id,))
 
+    def reinstate(self, id: int) -> None:
+        self._run("UPDATE questions SET withdrawn = 0 WHERE id = ?", (id,))
+
     def put_first(self, id: int) -> None:
         self._run(
             "UPDATE questions SET turn = (SELECT min(turn) - 1 FROM questions) WHERE id = ?", (id,)
@@ -155,6 +158,14 @@ class Transaction:
             row = id, json.dumps(option), first, self.last_id(), _now()
             self._run("INSERT INTO samples VALUES (?, ?, ?, ?, ?)", row)
         return range(first, first + len(options))
+
+    def remove_batch(self, batch: int) -> None:
+        self._run("DELETE FROM samples WHERE batch = ?", (batch,))
+
+    def last_steered(self) -> str:
+        """When a sample was last added or an option retired, or else an empty text."""
+        query = "SELECT max(time) FROM (SELECT time FROM samples UNION SELECT time FROM retired)"
+        return "" if self._old else self._run(query).fetchone()[0] or ""
 
     def measurements(self) -> list[tuple[int, str | None]]:
         """Each one's sample and outcomes, which are None for a run that failed."""
@@ -198,6 +209,11 @@ class Transaction:
         own = f"{said} AND NOT undone AND (rater IS NOT NULL OR turn IS NOT NULL)"
         return dict(self._run(f"SELECT rater, count(*) FROM {table} WHERE {own} GROUP BY rater"))
 
+    def last_answer(self, rater: str | None) -> Entry | None:
+        """The latest to a question that the study asked of this rater, or of nobody by name."""
+        own = "ranks IS NOT NULL AND NOT undone AND turn IS NOT NULL AND rater IS ?"
+        return next(iter(self._entries(f"{own} ORDER BY position DESC LIMIT 1", rater)), None)
+
     def raters(self) -> list[str]:
         """Those with a question or a link, in the order of the first."""
         queries = (
@@ -230,14 +246,15 @@ class Transaction:
         return row.lastrowid
 
     def answer(self, id: int, ranks: tuple[int, ...]) -> None:
-        """A rank below -1 is stored as -1, and as a failure."""
-        failed = [index for index, rank in enumerate(ranks) if rank < -1]
-        stored = json.dumps([max(rank, -1) for rank in ranks])
         position = self._run("SELECT coalesce(max(position), 0) + 1 FROM questions").fetchone()[0]
         self._run(
             "UPDATE questions SET ranks = ?, failed = ?, position = ?, time = ? WHERE id = ?",
-            (stored, json.dumps(failed) if failed else None, position, _now(), id),
+            (*_stored(ranks), position, _now(), id),
         )
+
+    def amend(self, id: int, ranks: tuple[int, ...]) -> None:
+        """Change an answer, which keeps its place among the others."""
+        self._run("UPDATE questions SET ranks = ?, failed = ? WHERE id = ?", (*_stored(ranks), id))
 
     def undo(self, id: int) -> None:
         self._run("UPDATE questions SET undone = 1 WHERE id = ?", (id,))
@@ -305,6 +322,12 @@ def uri_of(file: PurePath) -> str:
     """SQLite takes no host, so the server of a Windows network path goes into the path."""
     uri = file.as_uri()
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+def _stored(ranks: tuple[int, ...]) -> tuple[str, str | None]:
+    """The columns `ranks` and `failed`. A rank below -1 is stored as -1, and as a failure."""
+    failed = [index for index, rank in enumerate(ranks) if rank < -1]
+    return json.dumps([max(rank, -1) for rank in ranks]), json.dumps(failed) if failed else None
 
 
 def _now() -> str:
