@@ -88,6 +88,8 @@ def surface():
         _records.Best,
         _records.Sample,
         _records.Rater,
+        _records.Needs,
+        _records.Need,
         FitInfo,
     )
     stored = config.Config, config.ProblemEntry, config.MethodEntry

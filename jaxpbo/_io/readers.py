@@ -17,6 +17,7 @@ class Wishes(NamedTuple):
     features: Sequence[str] | None
     image: str | None
     ignore: Sequence[str]
+    shown: Sequence[str] = ()
 
 
 class CatalogueReader(Protocol):

@@ -14,6 +14,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Name = Annotated[str | None, typer.Option(help="The catalogue's column of names.")]
 Image = Annotated[str | None, typer.Option(help="Its column of picture or sound files.")]
 Features = Annotated[list[str] | None, typer.Option(help="A column to learn from. Repeatable.")]
+Shown = Annotated[list[str] | None, typer.Option(help="A column only to show. Repeatable.")]
 Ignore = Annotated[list[str] | None, typer.Option(help="A column to leave out. Repeatable.")]
 Encoding = Annotated[str | None, typer.Option(help="Of a CSV that is not Unicode, such as cp1252.")]
 Decimal = Annotated[str | None, typer.Option(help="A table's decimal mark, if it is ambiguous.")]
@@ -58,6 +59,7 @@ _FLAGS |= {
         "decimal",
         "sheet",
         "ignore",
+        "shown",
         "choices",
         "reverse",
         "skip_invalid",

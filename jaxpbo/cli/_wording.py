@@ -5,15 +5,17 @@ import dataclasses
 import itertools
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from jaxpbo._io.text import printable
-from jaxpbo.space import Catalogue, Choice
+from jaxpbo.cli import _prose
+from jaxpbo.space import Catalogue, Choice, _texts
 from jaxpbo.space._codec import is_continuous
 from jaxpbo.space._latent import Vector
-from jaxpbo.study._records import Answer, Best, Estimate, Option, Question, Sample, share
+from jaxpbo.study._records import Answer, Best, Estimate, Need, Needs, Option, Question, Sample, share
 
+FINISHED = "The batch is finished. `jaxpbo study suggest` gives the next."
 _LETTERS = "ABCDEFGHIJ"
 _COMMA = r",(?![-+\d\s.,eE]*\])"  # between parameters, and not within a list of numbers
 _VERDICTS = {
@@ -95,20 +97,32 @@ def _answered(text: str, typed: str, letters: str) -> dict[str, Any]:
 
 
 def show(record: Any, as_json: bool = False, prefix: str = "", space: Any = None) -> None:
-    """Print a question, an answer, a sample, a list of such, or the `Best` in a space."""
+    """Print a question, an answer, a sample, a list of such, or the `Best` in a space.
+
+    Of a catalogue's texts, a question shows the whole, and anything else the opening.
+    """
     if as_json:
         print(json.dumps(record, default=_data))
         return
     for item in record if isinstance(record, list) else [record]:
-        kinds: Any = {Question: _question, Answer: _answer, Sample: _sample}
-        print(
-            prefix
-            + (
-                _best(item, is_continuous(space))
-                if isinstance(item, Best)
-                else kinds[type(item)](item)
-            )
-        )
+        kinds: Any = {Question: _question, Answer: _answer, Sample: _sample, Best: _best}
+        print(prefix + kinds[type(item)](item, space))
+
+
+def needs(needs: Needs, space: Any) -> Iterator[str]:
+    for title, options in (("To make", needs.make), ("To keep", needs.keep)):
+        yield from listing(title, options, space)
+    if needs.finished:
+        yield FINISHED
+    elif needs.questions:
+        yield f"Questions left in this batch: {needs.questions}"
+
+
+def listing(title: str, options: Sequence[Need], space: Any) -> Iterator[str]:
+    if options:
+        yield f"{title}:"
+    for need in options:
+        yield "  " + f"Sample {need.id}: " * bool(need.id) + described(need.params, space)
 
 
 def space(space: Any) -> str:
@@ -121,7 +135,8 @@ def space(space: Any) -> str:
     features = (
         f"the features {', '.join(names)}" if space.features or space.blocks else "no features"
     )
-    return f"{len(space.items)} items, named by {space.name}, and {features}"
+    texts = f" with texts in {', '.join(space.texts)}," * bool(space.texts)
+    return f"{len(space.items)} items, named by {space.name},{texts} and {features}"
 
 
 def _data(record: Any) -> dict[str, Any]:
@@ -134,28 +149,43 @@ def _data(record: Any) -> dict[str, Any]:
     }  # JSON has no NaN
 
 
-def described(option: Option) -> str:
-    return printable(", ".join(f"{name} {value}" for name, value in option.items()))
+def described(option: Option, space: Any = None) -> str:
+    short = {key: _texts.opening(text) for key, text in _texts_of(option, space).items()}
+    return printable(", ".join(f"{name} {value}" for name, value in (option | short).items()))
 
 
-def _sample(sample: Sample) -> str:
+def _texts_of(option: Option, space: Any) -> dict[str, str]:
+    """Also any note of several lines."""
+    return {
+        key: value
+        for key in (space.shown if isinstance(space, Catalogue) else ())
+        if isinstance(value := option.get(key), str) and (key in space.texts or "\n" in value)
+    }
+
+
+def _sample(sample: Sample, space: Any) -> str:
     result = described(sample.outcomes) if sample.outcomes else "failed" * sample.failed
-    return f"Sample {sample.id}: {described(sample.params)}" + f"; {result}" * bool(result)
+    return f"Sample {sample.id}: {described(sample.params, space)}" + f"; {result}" * bool(result)
 
 
 def _title(question: Question) -> str:
     return printable(f"Question {question.id}" + f" for {question.rater}" * bool(question.rater))
 
 
-def _question(question: Question) -> str:
+def _question(question: Question, space: Any) -> str:
     shown = zip(_LETTERS, question.options, [*question.samples, *[None] * 10], strict=False)
-    lines = (
-        f"  {letter}  {_sample(Sample(id, o)) if id else described(o)}" for letter, o, id in shown
-    )
-    return "\n".join([_title(question), *lines])
+    lines = [_title(question)]
+    for letter, option, id in shown:
+        texts = _texts_of(option, space)
+        rest = described({key: value for key, value in option.items() if key not in texts})
+        lines += [""] * bool(texts) + [f"  {letter}  " + f"Sample {id}: " * bool(id) + rest]
+        for key, text in texts.items():
+            lines += [printable(f"     {key}:")] * (len(texts) > 1)
+            lines += _prose.lines(text, "     | ")
+    return "\n".join(lines)
 
 
-def _answer(answer: Answer) -> str:
+def _answer(answer: Answer, space: Any) -> str:
     if max(answer.ranks) < 0 and not answer.failed:
         return f"{_title(answer)}: skipped"
     worked = (
@@ -165,22 +195,24 @@ def _answer(answer: Answer) -> str:
     )
     order = sorted(worked, key=lambda p: (p[0] < 0, p[0]))
     levels = (
-        (" = " if rank >= 0 else " and ").join(f"({described(option)})" for _, option in group)
+        (" = " if rank >= 0 else " and ").join(f"({described(o, space)})" for _, o in group)
         for rank, group in itertools.groupby(order, key=lambda pair: pair[0])
     )
     parts = [
         " > ".join(levels),
-        *(f"({described(answer.options[i])}) failed" for i in answer.failed),
+        *(f"({described(answer.options[i], space)}) failed" for i in answer.failed),
     ]
     return f"{_title(answer)}: {'; '.join(filter(None, parts))}"
 
 
-def _best(best: Best, continuous: bool) -> str:
+def _best(best: Best, space: Any) -> str:
+    continuous = is_continuous(space)
+
     def line(title: str, estimate: Estimate) -> str:
         chance = "" if continuous else f", chance {estimate.chance:.0%}"
         figures = f"utility {estimate.utility:.2f} ± {estimate.sd:.2f}{chance}"
         measured = f"\n  measured: {described(estimate.outcomes)}" if estimate.outcomes else ""
-        return f"{title}: {described(estimate.params)}{measured}\n  {figures}"
+        return f"{title}: {described(estimate.params, space)}{measured}\n  {figures}"
 
     plain = best.plain if best.plain and best.plain.params != best.params else None
     lines = [line("Best, risk-adjusted" if plain else "Best", best)]

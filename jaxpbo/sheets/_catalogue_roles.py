@@ -12,7 +12,8 @@ import numpy as np
 from jaxpbo._io.readers import Wishes
 from jaxpbo._io.tables import Table, listed, missing, readings
 from jaxpbo._io.text import folded, squashed
-from jaxpbo.space import _values
+from jaxpbo.sheets import _catalogue_texts
+from jaxpbo.space import _texts, _values
 
 NAMES = ("name", "item", "title", "label", "product", "candidate", "option", "stimulus", "script")
 IDS = ("id", "itemid", "sku", "uuid", "isbn", "index", "key", "code", "no", "nr")
@@ -49,40 +50,60 @@ def is_media(name: str) -> bool:
 
 
 def read(table: Table, wishes: Wishes, folder: Path) -> Found:
-    if isinstance(wishes.features, str) or isinstance(wishes.ignore, str):
-        raise TypeError("features and ignore must be lists of titles")
+    if any(isinstance(titles, str) for titles in (wishes.features, wishes.ignore, wishes.shown)):
+        raise TypeError("features, shown and ignore must be lists of titles")
     _values.require_distinct(f"{table.source}: the column", filter(None, map(folded, table.header)))
     table, units = _without_units_row(table)
     ignored = {*map(table.column, wishes.ignore)}
     wanted = None if wishes.features is None else [*map(table.column, wishes.features)]
+    asked = [*dict.fromkeys(map(table.column, wishes.shown))]
+    if twice := [table.header[j] for j in asked if j in ignored or j in (wanted or ())]:
+        raise ValueError(f"{listed(twice)} cannot be in `shown`, and in `features` or `ignore`")
     free = [j for j in range(len(table.header)) if j not in ignored and j not in (wanted or ())]
     picture = table.column(wishes.image) if wishes.image else _picture(table, free, folder)
-    name = table.column(wishes.name) if wishes.name else _name(table, free, picture)
+    texts = [j for j in free if j != picture and _catalogue_texts.holds_texts(table, j)]
+    name = table.column(wishes.name) if wishes.name else _name(table, free, picture, texts, asked)
     table = _without_totals(table, name)
-    others = [j for j in free if j not in (name, picture) and any(table.cells(j).texts)]
-    titled = [j for j in others if table.header[j]] if wanted is None else []
-    shown = [j for j in titled if _only_shown(table, j)]
-    used = wanted if wanted is not None else [j for j in titled if j not in shown]
+    made = _names_are_made(table, name, texts, asked, bool(wishes.name))
+    if made and (table.header == ["1"] or not table.header[name]):
+        table.header[name] = "text"
+    taken = [picture] if made else [name, picture]
+    others = [j for j in free if j not in taken and any(table.cells(j).texts)]
+    titled = [j for j in others if table.header[j]]
+    texts = [j for j in texts if j in titled]
+    rest = [j for j in titled if j not in (*texts, *asked)] if wanted is None else []
+    guessed = [j for j in rest if _only_shown(table, j)]
+    shown = [j for j in titled if j in (*texts, *asked, *guessed)]
+    used = wanted if wanted is not None else [j for j in rest if j not in guessed]
+    written = {
+        table.header[j]: (_catalogue_texts.texts if j in texts else _catalogue_texts.notes)(
+            table, j
+        )
+        for j in shown
+    }
     table.require_computed([name, *used])
     _require_header(table, name, used)
     units |= {j: unit for j in used if (unit := _without_unit(table, j))}
     table.settle_decimal(used)
 
     title = table.header[name] if table.header != ["1"] and table.header[name] else "name"
+    title = "name" if made else title
     while title in (table.header[j] for j in [*used, *shown]) and name not in used:
         title += "_"
     columns: dict[str, Any] = {title: table.texts(name)}
+    if made:
+        columns[title] = [_texts.name_for(text or "") for text in written[table.header[name]]]
     features, blocks = _features(table, used)
-    columns |= features | {
-        table.header[j]: [c or None for c in table.cells(j).tolist()] for j in shown
-    }
+    columns |= features | written
     image = None if picture is None else table.header[picture] + "_" * (picture == name)
     if picture is not None and image is not None:
         columns[image] = _paths(table, picture, folder)
     if left := [table.header[j] or f"column {j + 1}" for j in others if j not in (*used, *shown)]:
         (table.notes if wanted is None else []).append(f"Left out: {listed(left)}.")
-    if shown:
-        titles = listed([table.header[j] for j in shown])
+    # A text that items share, such as the question that they answer, might have been a category.
+    guessed += [j for j in texts if wanted is None and j not in asked and not _varied(table, j)]
+    if guessed:
+        titles = listed([table.header[j] for j in guessed])
         table.notes.append(
             f"Only shown, and not learned from: {titles}; `features` overrules that."
         )
@@ -102,7 +123,8 @@ def read(table: Table, wishes: Wishes, folder: Path) -> Found:
     )
     understood = [
         f"Read {len(table):,} items from {table.source}.",
-        f"  name: {title}",
+        f"  name: {title}" + f", made from the opening of {table.header[name]}" * made,
+        *[f"  text, only shown: {', '.join(table.header[j] for j in texts)}"] * bool(texts),
         *[f"  features: {', '.join(kinds)}"] * bool(features),
         *[f"  picture or sound: {image}"] * bool(image),
     ]
@@ -128,6 +150,11 @@ def _distinct(table: Table, column: int) -> bool:
     return len({*table.cells(column).texts} - {""}) == len(table)
 
 
+def _varied(table: Table, column: int) -> bool:
+    cells = _cells(table, column)
+    return 2 * len({*cells}) > len(cells)
+
+
 def _has_other_dates(table: Table, column: int) -> bool:
     cells = [cell for cell in table.sample(column, 50) if not missing(cell)]
     return bool(cells) and all(map(_OTHER_DATE.fullmatch, cells)) and not table.dated(column)
@@ -137,9 +164,18 @@ def _is_id(title: str) -> bool:
     return squashed(title) in IDS or bool(re.search(r"[\W_]id$", folded(title)))
 
 
-def _name(table: Table, free: list[int], picture: int | None) -> int:
-    """The first column that is called name; or else the first that seems to tell items apart."""
+def _name(
+    table: Table, free: list[int], picture: int | None, prose: list[int], asked: list[int]
+) -> int:
+    """The first column that is called name; or else the first that seems to tell items apart.
+
+    Columns of `prose` and those that are `asked` to be shown come last.
+    """
     titles = {j: table.header[j] for j in free if j != picture and _cells(table, j)}
+    called = [j for j, title in titles.items() if folded(title) == "name" and j not in asked]
+    named = [j for j in prose if squashed(table.header[j]) in NAMES]
+    last = [j for j in prose if not (j in named and _catalogue_texts.can_name(table, j))] + asked
+    titles = {j: title for j, title in titles.items() if j not in last}
     texts = [j for j in titles if not table.numeric(j)]
     ids = [j for j, title in titles.items() if _is_id(title)]
     first = [j for j, title in titles.items() if title and not (j in ids and j not in texts)][:1]
@@ -151,9 +187,27 @@ def _name(table: Table, free: list[int], picture: int | None) -> int:
         *texts,
         *rownames,
     ]
-    called = [j for j, title in titles.items() if folded(title) == "name"]
     distinct = [j for j in likely if _distinct(table, j)]
-    return [*called, *distinct, *[picture] * (picture is not None), *likely, *titles, 0][0] or 0
+    distinct += [j for j in last if len({*_catalogue_texts.written(table, j)}) == len(table)]
+    pictures = [] if picture is None else [picture]
+    return [*called, *distinct, *pictures, *likely, *last, *titles, 0][0]
+
+
+def _names_are_made(
+    table: Table, name: int, texts: list[int], asked: list[int], chosen: bool
+) -> bool:
+    """Whether the column that tells the items apart is shown, and gives them only its openings."""
+    if name in asked:
+        return True
+    if name not in texts or _catalogue_texts.can_name(table, name):
+        return False
+    if not chosen and folded(table.header[name]) != "name":
+        return True
+    table.notes.append(
+        f"The texts in {table.header[name]!r} are names, and so lose their line breaks; `shown` "
+        "keeps them."
+    )
+    return False
 
 
 def _picture(table: Table, free: list[int], folder: Path) -> int | None:
@@ -196,10 +250,9 @@ def _only_shown(table: Table, column: int) -> bool:
         return False  # while a time of day mostly says when a row was made
     prose = sum(cell.count(" ") for cell in cells) > 3 * len(cells)
     links = all(_ADDRESS.match(cell) or is_media(cell) for cell in cells)
-    varied = 2 * len(set(cells)) > len(cells)
     return (
         links
-        or (varied and (prose or bool(_PROSE.search(squashed(title)))))
+        or (_varied(table, column) and (prose or bool(_PROSE.search(squashed(title)))))
         or (distinct and len(cells) >= _DISTINCT)
     )
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from jaxpbo._io import readers
 from jaxpbo._tracing import checks
-from jaxpbo.space import _values
+from jaxpbo.space import _texts, _values
 
 MOST_ITEMS = 50_000
 _WIDEST = 256  # principal components of a block that are kept
-_LONGEST_NOTE = 10_000
 
 
 class Catalogue:
@@ -25,15 +24,18 @@ class Catalogue:
         items: a mapping for each item, all with the same keys; or only names; or a data frame,
             which is read as `from_csv` reads a file.
         name: the key whose text or whole number tells the items apart. By default it is the first.
-        features: the keys to learn from. By default they are all the others; there may be none.
+            Texts that are too long for names, or have several lines, are named by their openings.
+        features: the keys to learn from. By default they are all the others but for texts, such as
+            essays or replies, which are only shown. There may be none.
             A feature is a number for every item, a category, or a list of numbers such as an
             embedding, which is learned from as one block. None or NaN is a missing value.
         image: a key that holds the path of a picture or a sound, which is copied into the study.
-        shown: keys that are shown with an item, and not learned from.
+        shown: keys that are shown with an item, as they were written, and not learned from.
 
     Attributes:
         items: with only those keys, and without `image` and the blocks.
         name, features, shown: the keys. `features` leaves out the blocks.
+        texts: those of `shown` that hold texts to be read.
         images: the path of each item that has one, by its name.
     """
 
@@ -48,7 +50,7 @@ class Catalogue:
     ) -> None:
         self.units: dict[str, str] = {}
         if hasattr(items, "columns"):
-            wishes = readers.Wishes(name, features, image, ())
+            wishes = readers.Wishes(name, features, image, (), shown)
             vars(self).update(vars(readers.catalogues().of_table(type(self), items, wishes, None)))
             return
         if isinstance(items, str | os.PathLike | Mapping):
@@ -56,11 +58,18 @@ class Catalogue:
         if not 2 <= len(items) <= MOST_ITEMS:
             raise ValueError(f"a catalogue needs 2 to {MOST_ITEMS:,} items, got {len(items):,}")
         if all(isinstance(_values.name(item), str) for item in items):
-            items = [{name or "name": item} for item in items]
+            lines = all(_values.is_line(_values.name(item)) for item in items)
+            items = [{name or "name" if lines else "text": item} for item in items]
+            name = name if lines else None
         if not all(isinstance(item, Mapping) and item for item in items):
             raise TypeError("each item must be a mapping, such as {'name': 'Twix', 'sugar': 0.5}")
         keys = [_values.text("a key of an item", key) for key in items[0]]
-        self.name, learned, self.shown = _columns(keys, name, features, image, shown)
+        texts = [key for key in keys if key != image and _texts.are_texts(key, _of(key, items))]
+        if name is None and keys[0] in texts and not _can_name(keys[0], items):
+            name, items = _other_name(keys, texts, items)
+            keys = [*items[0]]
+        self.name, learned, self.shown = _columns(keys, name, features, image, shown, texts)
+        self.texts = tuple(key for key in self.shown if key in texts)
         for number, item in enumerate(items, 1):
             if lacking := [key for key in (self.name, *learned, *self.shown) if key not in item]:
                 raise ValueError(f"item {number} has no {lacking[0]!r}")
@@ -89,6 +98,7 @@ class Catalogue:
         image: str | None = None,
         *,
         ignore: Sequence[str] = (),
+        shown: Sequence[str] = (),
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -97,12 +107,13 @@ class Catalogue:
     ) -> "Catalogue":
         """From a row for each item: in CSV, a workbook or JSON lines, or as a bare list of names.
 
-        Each column gets a role, unless `name`, `features`, `image` or `ignore` give it one. Titles
-        match in any letter case, and pictures are relative to the file. `encoding`, `decimal` ("."
-        or ","), `sheet` and `header` are only needed where the file is ambiguous. `report`, such as
-        `print`, is given what was understood; without it, whatever was left out is a warning.
+        Each column gets a role, unless `name`, `features`, `image`, `shown` or `ignore` give it
+        one. Titles match in any letter case, and pictures are relative to the file. `encoding`,
+        `decimal` ("." or ","), `sheet` and `header` are only needed where the file is ambiguous.
+        `report`, such as `print`, is given what was understood; without it, whatever was left out
+        is a warning.
         """
-        wishes = readers.Wishes(name, features, image, ignore)
+        wishes = readers.Wishes(name, features, image, ignore, shown)
         return readers.catalogues().of_table(
             cls,
             path,
@@ -118,7 +129,10 @@ class Catalogue:
     def from_folder(
         cls, path: str | os.PathLike[str], *, report: readers.Report = None
     ) -> "Catalogue":
-        """An item for each picture or sound in a folder, named after its file."""
+        """An item for each picture or sound in a folder, or else for each .txt or .md file.
+
+        It is named after its file.
+        """
         return readers.catalogues().of_folder(cls, path, report)
 
     def _item(self, number: int, item: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,7 +141,12 @@ class Catalogue:
         for key in (*self.features, *self.shown):
             value, what = _values.plain(item[key]), f"{key} of {name!r}"
             if isinstance(value, str) and key in self.shown:
-                kept[key] = _values.text(what, " ".join(value.split()), _LONGEST_NOTE)
+                kept[key] = _values.prose(what, value, _texts.LONGEST) if value.strip() else None
+            elif isinstance(value, str) and not _values.is_line(value):
+                raise ValueError(
+                    f"{what} cannot be a category, which is one line of at most 1,000 characters "
+                    "with no control character; a text belongs in `shown`"
+                )
             else:
                 gap = isinstance(value, float) and math.isnan(value)
                 kept[key] = _values.scalar(what, None if gap else value)
@@ -152,7 +171,9 @@ def described(catalogue: Catalogue) -> dict[str, Any]:
 
 
 def restored(description: Mapping[str, Any]) -> Catalogue:
-    catalogue = Catalogue(description["items"], shown=description.get("shown", ()))
+    items, shown = description["items"], description.get("shown", ())
+    name, *others = items[0] if items else [None]
+    catalogue = Catalogue(items, name, [key for key in others if key not in shown], shown=shown)
     catalogue.units = dict(description.get("units", {}))
     for key, text in description.get("blocks", {}).items():
         numbers = np.frombuffer(base64.b64decode(text), "<f4")
@@ -160,13 +181,44 @@ def restored(description: Mapping[str, Any]) -> Catalogue:
     return catalogue
 
 
+def _of(key: str, items: Sequence[Mapping[str, Any]]) -> list[Any]:
+    return [_values.plain(item.get(key)) for item in items]
+
+
+def _can_name(key: str, items: Sequence[Mapping[str, Any]]) -> bool:
+    names = [*map(_values.name, _of(key, items))]
+    lines = all(isinstance(name, str) and _values.is_line(name) for name in names)
+    return lines and len({*names}) == len(names)
+
+
+def _other_name(
+    keys: list[str], texts: list[str], items: Sequence[Mapping[str, Any]]
+) -> tuple[str, Sequence[Mapping[str, Any]]]:
+    """A key called name or id; or else a new one, with names made from the most varied text."""
+    for key in keys:
+        if key not in texts and key.lower() in ("name", "id"):
+            return key, items
+    source = max(texts, key=lambda key: len({*map(str, _of(key, items))}))
+    key = "name"
+    while key in keys:
+        key += "_"
+    names = (_texts.name_for(str(text)) for text in _of(source, items))
+    return key, [{key: name, **item} for name, item in zip(names, items, strict=True)]
+
+
 def _columns(
-    keys: list[str], name: str | None, features: Any, image: str | None, shown: Any
+    keys: list[str],
+    name: str | None,
+    features: Any,
+    image: str | None,
+    shown: Any,
+    texts: list[str],
 ) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
     name = keys[0] if name is None else checks.choice("key", name, keys)
     if isinstance(features, str) or isinstance(shown, str):
         raise TypeError(f"features and shown must be lists of keys, got {features!r} and {shown!r}")
     if features is None:
+        shown = [*shown, *(key for key in texts if key not in (name, *shown))]
         features = [key for key in keys if key not in (name, image, *shown)]
     if len(features) > _values.MOST_PARAMETERS:
         raise ValueError(

@@ -20,8 +20,13 @@ def text(what: str, value: Any, longest: int = _LONGEST_TEXT) -> str:
     if len(value) > longest:
         raise ValueError(f"{what} is longer than {longest:,} characters")
     if _CONTROL.search(value):
-        raise ValueError(f"{what} holds a control character: {value!r}")
+        raise ValueError(f"{what} holds a control character: {value[:200]!r}")
     return str(value)
+
+
+def is_line(value: str, longest: int = _LONGEST_TEXT) -> bool:
+    """Whether it is short and plain enough for a name or a category."""
+    return len(value) <= longest and not _CONTROL.search(value)
 
 
 def prose(what: str, value: Any, longest: int) -> str:

@@ -1,6 +1,7 @@
 """All that a study holds at one moment, and which samples its next question must use."""
 
 import collections
+import copy
 import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -112,6 +113,14 @@ class History:
         self.pending = [self.pending[i] for i in kept]
         self.waiting = [self.waiting[i] for i in kept]
 
+    def settled(self) -> "History":
+        """A copy with no pending questions."""
+        other = copy.copy(self)
+        for cached in ("record", "shown", "untasted"):
+            vars(other).pop(cached, None)
+        other.pending, other.waiting = [], []
+        return other
+
     def plan(self, pinned: Option | None) -> Plan | None:
         """For the next question, or None if it may show anything."""
         settings, made, batch = self.settings, self.made(), self.batch_is_open()
@@ -136,17 +145,28 @@ class History:
         """A batch of n lasts for n questions, and until each of its samples has been shown."""
         if not self._samples or self.untasted:
             return bool(self.untasted)
-        last = self._samples[-1][0]
-        since = sum(q.id > last.after and not _skipped(q) for q in (*self.answered, *self.pending))
         made = self.made() if self.settings.reuse else self._of_open_batches()
         failed = {identity(a.options[i]) for a in self.answered for i in a.failed}
         usable = sum(identity(option) not in failed for option in made)
-        return since <= last.id - last.batch and usable >= self.settings.num_options
+        return self._unasked() > 0 and usable >= self.settings.num_options
+
+    def questions_left(self, waiting: Sequence[Question]) -> int:
+        """The most that the open batch may yet take. Of those `waiting`, some may be older."""
+        if not self.batch_is_open():
+            return 0
+        older = sum(question.id <= self._samples[-1][0].after for question in waiting)
+        return max(self._unasked() + older, len(self.untasted))
 
     def option(self, point: np.ndarray, known: Iterable[Option]) -> Option:
         """A point as it is shown. A known option keeps all of its digits."""
         exact = [option for option in known if (self.codec.encode(option) == point).all()]
         return dict(exact[0]) if exact else self.codec.decode(point)
+
+    def _unasked(self) -> int:
+        """Of the n questions of the last batch."""
+        last = self._samples[-1][0]
+        since = sum(q.id > last.after and not _skipped(q) for q in (*self.answered, *self.pending))
+        return last.id - last.batch + 1 - since
 
     def _of_open_batches(self) -> list[Option]:
         batches = {row.batch for row, option in self._samples if option in self.untasted}

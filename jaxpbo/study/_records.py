@@ -46,6 +46,32 @@ class Sample:
 
 
 @dataclasses.dataclass(frozen=True)
+class Need:
+    """An option to have at hand, with its sample's `id` if `suggest` gave it one."""
+
+    id: int | None
+    params: Option
+
+
+@dataclasses.dataclass(frozen=True)
+class Needs:
+    """All that the pending questions and the rest of a batch may show.
+
+    Attributes:
+        make: those that have not been judged yet; or with outcomes, the designs still to be run.
+        keep: those that have been, and may come up again. Any other can be thrown away.
+        questions: how many answers the batch may still take, not counting skips.
+        finished: whether there has been a batch, and it is over. Until the next `suggest`, each
+            question may then need something new.
+    """
+
+    make: tuple[Need, ...]
+    keep: tuple[Need, ...]
+    questions: int
+    finished: bool
+
+
+@dataclasses.dataclass(frozen=True)
 class Rater:
     """A member of a panel.
 

@@ -11,12 +11,13 @@ from jaxpbo._io import tables
 from jaxpbo._tracing import checks
 from jaxpbo.sheets._columns import Flags
 from jaxpbo.space._codec import Listed
-from jaxpbo.study import _answering, _asking, _links, _measuring, _plots, _widening
+from jaxpbo.study import _answering, _asking, _links, _measuring, _needs, _plots, _widening
 from jaxpbo.study._history import History
 from jaxpbo.study._records import (
     Answer,
     Best,
     Estimate,
+    Needs,
     Option,
     Question,
     Rater,
@@ -131,6 +132,11 @@ class Study:
         """All that `suggest` has given or `observe` was told of, oldest first."""
         with self._session.open() as (file, ledger):
             return ledger.made(file)
+
+    @property
+    def needs(self) -> Needs:
+        """Which options to make and to keep for the questions to come, and if a batch is over."""
+        return _needs.needs(self._session.history())
 
     @property
     def retired(self) -> list[Option]:
@@ -307,6 +313,7 @@ class Study:
         """
         with self._session.open(write=True) as (file, ledger):
             old, history = ledger.settings, History(ledger, file)
+            space = _widening.named_as_before(old.codec.space, space)
             arguments = old.arguments() | (
                 {} if constraints is None else {"constraints": constraints}
             )
@@ -434,6 +441,17 @@ def options_in(path: Path, id: int) -> int:
     """How many options a question has, be it pending, withdrawn or answered."""
     with Session(path).open() as (file, ledger):
         return len(ledger.question(entry(file, id)).options)
+
+
+def progress_of(study: Study) -> dict[str | None, int]:
+    """Everyone's answers towards the quota. Those with no rater are under None."""
+    with study._session.open() as (file, _):
+        raters = file.raters()
+        return dict.fromkeys(raters or [None], 0) | file.progress()
+
+
+def spelled(study: Study, rater: str | None) -> str | None:
+    return study._session.rater(rater)
 
 
 def results_of(study: Study, rater: str | None) -> Results:

@@ -1,10 +1,11 @@
 """What a wider space adds. The model would take it to be like the rest, so it is tried."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxpbo.space import Choice
+from jaxpbo.space import Catalogue, Choice, _texts, _values
 from jaxpbo.space._codec import Codec, Listed, Option
 
 _MOST_TRIES = 10  # questions after one widening, beyond which the model decides
@@ -23,6 +24,52 @@ class Addition(NamedTuple):
         if self.edge is None:
             return own == self.value
         return isinstance(own, int | float) and (own - self.edge) * (self.value - self.edge) > 0
+
+
+def named_as_before(old: Any, new: Any) -> Any:
+    """The new space; but if a study's names are what it has as texts, with those as its names.
+
+    Earlier releases named the items of a table such as `id,reply` by their replies.
+    """
+    if not (isinstance(old, Catalogue) and isinstance(new, Catalogue)):
+        return new
+    known = {item[old.name] for item in old.items}
+    if not known.isdisjoint(item[new.name] for item in new.items):
+        return new
+    for key in new.texts:
+        texts = [str(item[key] or item[new.name]) for item in new.items]
+        lines = (" ".join(text.split()) for text in texts)
+        names = [
+            line if _values.is_line(line) else _texts.name_for(text)
+            for line, text in zip(lines, texts, strict=True)
+        ]
+        if not known.isdisjoint(names):
+            warnings.warn(
+                f"The study names its items by {key!r}, and goes on doing so.", stacklevel=3
+            )
+            return _renamed(new, old.name, key, names)
+    return new
+
+
+def _renamed(catalogue: Catalogue, title: str, key: str, names: list[str]) -> Catalogue:
+    """The texts under `key` are kept too, unless the names say it all."""
+    same = names == [item[key] for item in catalogue.items]
+    shown = {
+        own: f"{own} as written" if own == title else own
+        for own in (catalogue.name, *catalogue.shown)
+        if not (own == key and same)
+    }
+    items = [
+        {title: name}
+        | {own: item[own] for own in catalogue.features}
+        | {to: item[own] for own, to in shown.items()}
+        for name, item in zip(names, catalogue.items, strict=True)
+    ]
+    renamed = Catalogue(items, title, catalogue.features, shown=[*shown.values()])
+    to = {item[catalogue.name]: name for name, item in zip(names, catalogue.items, strict=True)}
+    renamed.images = {to[name]: path for name, path in catalogue.images.items()}
+    renamed.blocks, renamed.units = catalogue.blocks, catalogue.units
+    return renamed
 
 
 def additions(old: Codec, new: Codec) -> Iterator[Addition]:

@@ -187,11 +187,17 @@ def _long_cells() -> Iterator[None]:
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows a delimiter cuts to one width, and that width."""
+    """How many of the first lines a delimiter cuts into rows of one width, and that width.
+
+    Lines count, since those within a quoted text would else outvote its row.
+    """
     lines = (line[0] for line in re.finditer(r".*\n?", text))
+    reader, widths, done = csv.reader(lines, delimiter=delimiter), collections.Counter[int](), 0
     try:
-        rows = [*itertools.islice(csv.reader(lines, delimiter=delimiter), 4 * SAMPLE)]
+        for row in itertools.islice(reader, 4 * SAMPLE):
+            own, done = reader.line_num - done, reader.line_num
+            if len(row) > 1 and any(row):
+                widths[len(row)] += own if len(row) in widths else 1  # a stray quote is alone
     except csv.Error:
         return 0, 0
-    widths = collections.Counter(len(row) for row in rows if len(row) > 1 and any(row))
     return max(((count, width) for width, count in widths.items()), default=(0, 0))

@@ -1,13 +1,15 @@
 """What a worksheet says beside its values: merged cells, hidden rows and uncomputed formulas."""
 
+import functools
 import io
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxpbo._io.tables._batches import MOST_CELLS
 from jaxpbo._io.tables._cells import listed
+from jaxpbo._io.tables._column import Values
 from jaxpbo._io.tables._table import Table
 
 _ANY = re.compile(rb"""[<:]f[ >/]|mergeCell |hidden=["'][1t]""")
@@ -63,7 +65,8 @@ class Marks(NamedTuple):
 
     def _fill(self, table: Table, header_row: int) -> None:
         """A merged cell stands for all that it covers, in the rows and columns that are in use."""
-        columns, count = dict[int, list[str]](), 0
+        columns, count = dict[int, list[Any]](), 0
+        written = functools.cache(table.written)
         for left, top, right, bottom in self.merged:
             start, end = np.searchsorted(table.numbers, [top, bottom + 1]).tolist()
             covered = [
@@ -75,11 +78,11 @@ class Marks(NamedTuple):
                 continue
             if (count := count + size) > MOST_CELLS:
                 raise ValueError(f"{table.source} merges over the limit of {MOST_CELLS:,} cells")
-            for j in covered if (cell := table.cells(left - 1)[start]) else ():
+            for j in covered if table.cells(left - 1)[start] else ():
                 if j not in columns:
-                    columns[j] = table.cells(j).tolist()
-                columns[j][start:end] = [cell] * (end - start)
+                    columns[j] = table.written(j)
+                columns[j][start:end] = [written(left - 1)[start]] * (end - start)
         for j, cells in columns.items():
-            table.replace(j, cells)
+            table.replace(j, Values(cells))
         if titles := [table.header[j] for j in sorted(columns)]:
             table.notes.append(f"Merged cells in {listed(titles)} count for all that they cover.")

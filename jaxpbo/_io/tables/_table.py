@@ -84,6 +84,11 @@ class Table:
             self._cells[column] = self._part(column).encoded()
         return self._cells[column]
 
+    def written(self, column: int) -> list[Any]:
+        """A column's values as its file gave them: not trimmed, and of any type."""
+        stored = self._stored[column]
+        return (stored if self._kept is None else stored.take(self._kept)).tolist()
+
     def sample(self, column: int, size: int = 1000) -> list[str]:
         """The cells of evenly spread rows, which are the same for every column."""
         spread = np.linspace(0, len(self) - 1, min(size, len(self))).round().astype(int)
@@ -103,11 +108,12 @@ class Table:
         part._kept = indices if self._kept is None else self._kept[indices]
         return part
 
-    def replace(self, column: int, cells: Sequence[str]) -> None:
+    def replace(self, column: int, cells: Sequence[str] | Stored) -> None:
         """Give one column other cells, in this table only."""
         if self._kept is not None:
             self._stored, self._kept = [*map(self._part, range(len(self._stored)))], None
-        self._stored = [*self._stored[:column], Column.of(cells), *self._stored[column + 1 :]]
+        stored = cells if isinstance(cells, Stored) else Column.of(cells)
+        self._stored = [*self._stored[:column], stored, *self._stored[column + 1 :]]
         self._cells.pop(column, None)
         vars(self).pop("rows", None)
 

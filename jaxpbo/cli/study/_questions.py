@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxpbo.cli import _tables, _wording
+from jaxpbo.cli import _prose, _tables, _wording
 from jaxpbo.cli._tables import Decimal, Encoding, Header, Ignore, Json, Sheet
 from jaxpbo.cli._waiting import waiting
 from jaxpbo.cli.study._flags import OPTION, File, Rater, Replace
-from jaxpbo.study._study import Study, options_in
+from jaxpbo.study._study import Study, options_in, progress_of, spelled
 
 
 def ask(
@@ -24,7 +24,10 @@ def ask(
     """Show the pending question, or make the next."""
     study = Study.open(file)
     pinned = None if include is None else _wording.option(include, study.space, study.samples)
-    _wording.show(study.ask(new, include=pinned, rater=rater), json)
+    question = study.ask(new, include=pinned, rater=rater)
+    _wording.show(question, json, space=study.space)
+    if not json:
+        _print_prompt(study)
 
 
 def tell(
@@ -48,7 +51,10 @@ def tell(
         how |= _wording.parse(
             (answer or "") + f" failed {' '.join(failed or ())}" * bool(failed), count
         )
-    _wording.show(study.tell(id, **how, rater=rater), json)
+    running = not json and _in_batch(study)
+    _wording.show(study.tell(id, **how, rater=rater), json, space=study.space)
+    if running and study.needs.finished:
+        print(_wording.FINISHED)
 
 
 def undo(
@@ -58,39 +64,50 @@ def undo(
     rater: Rater = None,
 ) -> None:
     """Take back an answer."""
-    _wording.show(Study.open(file).undo(id, rater=rater), json, "Undone. ")
+    study = Study.open(file)
+    _wording.show(study.undo(id, rater=rater), json, "Undone. ", study.space)
 
 
 def answers(file: File, json: Json = False) -> None:
     """List the answers, oldest first."""
-    _wording.show(Study.open(file).answers, json)
+    study = Study.open(file)
+    _wording.show(study.answers, json, space=study.space)
 
 
 def dialogue(file: File, rater: Rater = None) -> None:
-    """Ask and answer in the terminal. Every answer is saved at once."""
+    """Ask and answer in the terminal, up to any quota. Every answer is saved at once."""
     study = Study.open(file)
+    rater = spelled(study, rater)
     print("Answer with a letter, a ranking such as B>A, tie or skip; or type undo, best or quit.")
     print("If an option did not work, type failed and its letter.")
     while True:
+        quota, given = study.quota, progress_of(study).get(rater, 0)
+        if quota and given >= quota:
+            print(f"\nYou are done, with {given:,} of {quota:,} answers. Thank you.")
+            return
         with waiting("choosing a question"):
             question = study.ask(rater=rater)
         print()
-        _wording.show(question)
+        _wording.show(question, space=(space := study.space))
+        _print_prompt(study)
         try:
-            reply = input("> ").strip().lower()
+            reply = input(f"{given + 1:,} of {quota:,} > " if quota else "> ").strip().lower()
         except EOFError:
             return
         try:
             if reply in ("quit", "q"):
                 return
             if reply in ("undo", "u"):
-                _wording.show(study.undo(rater=rater), prefix="Undone. ")
+                _wording.show(study.undo(rater=rater), prefix="Undone. ", space=space)
             elif reply == "best":
                 with waiting("finding the best option"):
                     best = study.best(rater=rater)
-                _wording.show(best, space=study.space)
+                _wording.show(best, space=space)
             else:
+                running = _in_batch(study)
                 study.tell(question.id, **_wording.parse(reply, len(question.options)))
+                if running and study.needs.finished:
+                    print(_wording.FINISHED)
         except ValueError as error:
             print(error, file=sys.stderr)
 
@@ -154,6 +171,16 @@ def export_csv(
     """Write the answers as a CSV."""
     Study.open(file).export_csv(csv, overwrite=overwrite)
     print(f"Wrote {csv}.")
+
+
+def _print_prompt(study: Study) -> None:
+    """Below the options, where it is still in view after long texts."""
+    if prompt := study.prompt:
+        print("", *_prose.lines(prompt), sep="\n")
+
+
+def _in_batch(study: Study) -> bool:
+    return bool(study.samples) and not study.needs.finished
 
 
 def _function(where: str) -> Any:

@@ -22,7 +22,13 @@ def suggest(
     """Choose samples to make together, or designs to run."""
     _require_new(out)
     study = Study.open(file)
-    _listed(study, study.suggest(n), json, out)
+    _listed(study, batch := study.suggest(n), json, out)
+    if not json:
+        needs, ids, space = study.needs, {sample.id for sample in batch}, study.space
+        earlier = [need for need in needs.make if need.id not in ids]
+        for title, options in (("Still to make", earlier), ("To keep", needs.keep)):
+            for line in _wording.listing(title, options, space):
+                print(line)
 
 
 def samples(file: File, json: Json = False, out: _tables.Out = None) -> None:
@@ -46,7 +52,8 @@ def observe(
     study = Study.open(file)
     which = int(sample) if sample.isdecimal() else _wording.option(sample, study.space)
     values = _wording.measured(outcomes) if outcomes else None
-    _wording.show(study.observe(which, values, failed=failed, replace=replace), json)
+    observed = study.observe(which, values, failed=failed, replace=replace)
+    _wording.show(observed, json, space=study.space)
 
 
 def retire(
@@ -67,6 +74,6 @@ def _require_new(out: Path | None) -> None:
 
 
 def _listed(study: Study, samples: list[Sample], as_json: bool, out: Path | None) -> None:
-    _wording.show(samples, as_json)
+    _wording.show(samples, as_json, space=study.space)
     if out:
         tables.save(out, runs_of(study, samples))

@@ -9,7 +9,7 @@ import typer
 
 from jaxpbo.cli import _tables, _wording
 from jaxpbo.cli._tables import Decimal, Encoding, Features, Header, Ignore, Image, Name, Sheet
-from jaxpbo.cli.study._flags import Constraints, File, Source
+from jaxpbo.cli.study._flags import Constraints, File, Prompt, Quota, Source
 from jaxpbo.space._constraints import texts_of
 from jaxpbo.study._study import Study
 
@@ -37,10 +37,13 @@ def create(
     aim: Annotated[str | None, typer.Option(help="best, or order for the whole ranking.")] = None,
     sheet: Sheet = None,
     header: Header = None,
+    shown: _tables.Shown = None,
+    prompt: Prompt = None,
+    quota: Quota = None,
 ) -> None:
     """Start a study."""
     space, arguments = _space(
-        source, name, feature, image, ignore, encoding, decimal, sheet, header
+        source, name, feature, image, ignore, shown, encoding, decimal, sheet, header
     )
     flags: dict[str, Any] = {
         "anchors": anchor or None,
@@ -51,6 +54,8 @@ def create(
         "start": start and _wording.option(start, space),
         "reuse": reuse or None,
         "aim": aim,
+        "prompt": prompt,
+        "quota": quota,
     }
     with _from_file(source):
         Study.create(file, space, **arguments | {k: v for k, v in flags.items() if v is not None})
@@ -69,17 +74,22 @@ def widen(
     constraint: Constraints = None,
     sheet: Sheet = None,
     header: Header = None,
+    shown: _tables.Shown = None,
 ) -> None:
     """Replace the space by one that holds all the answers so far. What is new is tried next."""
     space, arguments = _space(
-        source, name, feature, image, ignore, encoding, decimal, sheet, header
+        source, name, feature, image, ignore, shown, encoding, decimal, sheet, header
     )
-    Study.open(file).widen(space, constraints=_joined(arguments, constraint))
-    print(f"{file} now has {_wording.space(space)}.")
+    study = Study.open(file)
+    study.widen(space, constraints=_joined(arguments, constraint))
+    print(f"{file} now has {_wording.space(study.space)}.")
+    for key, own in (("prompt", study.prompt), ("quota", study.quota)):
+        if arguments.get(key, own) != own:
+            print(f"It keeps its own {key}; `jaxpbo study configure` changes that.")
 
 
 def _space(source: Path, *how: Any) -> tuple[Any, dict[str, Any]]:
-    names = "name", "features", "image", "ignore", "encoding", "decimal", "sheet", "header"
+    names = "name", "features", "image", "ignore", "shown", "encoding", "decimal", "sheet", "header"
     return _tables.space(source, **dict(zip(names, how, strict=True)))
 
 

@@ -13,13 +13,14 @@ from jaxpbo._tracing import checks
 from jaxpbo.methods._pbo import AIMS
 from jaxpbo.replay import Learner, OutcomeLearner, PanelLearner
 from jaxpbo.space import _values
-from jaxpbo.space._codec import Codec, codec_of, space_of
+from jaxpbo.space._codec import Codec, Listed, codec_of, space_of
 from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._outcomes import Outcomes
 
 SPACE_FORMAT = 3
 MOST_ANSWERS = 100_000
 _MOST_ANCHORS, _LONGEST_PROMPT = 1000, 10_000
+_LONGEST_IN_FORMAT_2 = 10_000  # characters of a text, which it also holds to one line
 _FIRST_ARGUMENTS = ("anchors", "seed", "num_options", "initial", "rho")
 _FOR_RATERS = ("prompt", "quota")  # of which the model knows nothing
 _ARGUMENTS = (*_FIRST_ARGUMENTS, "constraints", "start", "reuse", "aim", "outcomes", *_FOR_RATERS)
@@ -158,7 +159,14 @@ class Settings:
     @property
     def format(self) -> int:
         """The least format of a file that can hold them."""
-        return 3 if self.codec.latents or self.prompt or self.quota else 2
+        texts = (
+            value
+            for item in (self.codec.space.items if isinstance(self.codec, Listed) else ())
+            for value in item.values()
+            if isinstance(value, str)
+        )
+        written = any(not _values.is_line(text, _LONGEST_IN_FORMAT_2) for text in texts)
+        return 3 if self.codec.latents or self.prompt or self.quota or written else 2
 
     def arguments(self) -> dict[str, Any]:
         """Everything but the space."""
