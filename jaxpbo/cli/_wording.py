@@ -13,7 +13,17 @@ from jaxpbo.cli import _prose
 from jaxpbo.space import Catalogue, Choice, _texts
 from jaxpbo.space._codec import is_continuous
 from jaxpbo.space._latent import Vector
-from jaxpbo.study._records import Answer, Best, Estimate, Need, Needs, Option, Question, Sample, share
+from jaxpbo.study._records import (
+    Answer,
+    Best,
+    Estimate,
+    Need,
+    Needs,
+    Option,
+    Question,
+    Sample,
+    share,
+)
 
 FINISHED = "The batch is finished. `jaxpbo study suggest` gives the next."
 _LETTERS = "ABCDEFGHIJ"

@@ -69,7 +69,7 @@ def catalogue(columns: Columns, told: Told) -> tuple[Catalogue, np.ndarray]:
             for item, value in zip(items, _values(own, j, cells[j]), strict=True):
                 item[title] = value
     try:
-        return Catalogue(items), index
+        return Catalogue(items, "name", [*items[0]][1:] if items else None), index
     except ValueError as error:
         raise UnsureError(f"{table.source}: {error}") from None
 

@@ -26,7 +26,7 @@ class Catalogue:
         name: the key whose text or whole number tells the items apart. By default it is the first.
             Texts that are too long for names, or have several lines, are named by their openings.
         features: the keys to learn from. By default they are all the others but for texts, such as
-            essays or replies, which are only shown. There may be none.
+            essays or replies, which are shown unless they are listed here. There may be none.
             A feature is a number for every item, a category, or a list of numbers such as an
             embedding, which is learned from as one block. None or NaN is a missing value.
         image: a key that holds the path of a picture or a sound, which is copied into the study.
@@ -217,8 +217,9 @@ def _columns(
     name = keys[0] if name is None else checks.choice("key", name, keys)
     if isinstance(features, str) or isinstance(shown, str):
         raise TypeError(f"features and shown must be lists of keys, got {features!r} and {shown!r}")
+    chosen = [name, *shown, *(() if features is None else features)]
+    shown = [*shown, *(key for key in texts if key not in chosen)]
     if features is None:
-        shown = [*shown, *(key for key in texts if key not in (name, *shown))]
         features = [key for key in keys if key not in (name, image, *shown)]
     if len(features) > _values.MOST_PARAMETERS:
         raise ValueError(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxpbo.space import Catalogue
+from jaxpbo.study.page import _tags
 
 _LARGEST = 20_000_000  # bytes of a catalogue's file
 _SIGNATURES = {
@@ -53,6 +54,11 @@ def for_browsers(data: bytes) -> bytes:
             at = root.start(1)
             data = data[:at] + b' %s="http://www.w3.org/%s"' % (name, address) + data[at:]
     return data
+
+
+def untagged(data: bytes) -> bytes:
+    """A picture or a sound without whatever may name it. It raises if that cannot be made sure."""
+    return _tags.stripped(data, type_of(data) or "unknown")
 
 
 def of_catalogue(space: Any) -> Iterator[tuple[str, bytes]]:

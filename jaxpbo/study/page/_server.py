@@ -1,11 +1,12 @@
 """Running a study's page: until interrupted, or in a thread beside a notebook's event loop."""
 
 import asyncio
-import contextlib
+import concurrent.futures
 import html
 import secrets
 import socket
 import threading
+from collections.abc import Callable
 from urllib.parse import quote
 
 import uvicorn
@@ -16,6 +17,17 @@ from jaxpbo.study.page._guard import check_address
 from jaxpbo.study.page._routes import application
 
 
+class _Server(uvicorn.Server):
+    """It says when it has started."""
+
+    ready: Callable[[], None]
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if self.started:
+            self.ready()
+
+
 class Page:
     """A page that is being served at `url`, until `stop()`."""
 
@@ -23,6 +35,7 @@ class Page:
         if token is None and _links.any_made(display.session):
             token = secrets.token_urlsafe(16)
         check_address(host, token)
+        app = application(display, token)
         family, name = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
         try:
             self._listener = socket.create_server((host, port), family=family, backlog=1024)
@@ -34,7 +47,7 @@ class Page:
         query = f"?token={quote(token, safe='')}" if token else ""
         self.url = f"http://{name}:{self._listener.getsockname()[1]}/{query}"
         config = uvicorn.Config(
-            application(display, token),
+            app,
             log_config=None,  # which would close the handlers of the program around it
             access_log=False,
             log_level="warning",
@@ -42,16 +55,40 @@ class Page:
             lifespan="off",
             ws="none",
         )
-        self._server = uvicorn.Server(config)
-        self._thread = threading.Thread(target=self.run, daemon=True)
+        self._server = _Server(config)
+        self._started = concurrent.futures.Future[None]()
+        self._thread = threading.Thread(target=self._run_beside, daemon=True)
 
-    def run(self) -> None:
-        with self._listener, contextlib.suppress(KeyboardInterrupt):
-            self._server.run([self._listener])
+    def run(self, ready: Callable[[], None] = lambda: None) -> None:
+        """Until it is interrupted or stopped. `ready` is called once it takes requests."""
+        self._server.ready = ready
+        try:
+            # Not by `asyncio.run`, which nest_asyncio replaces by one that uvicorn cannot call.
+            with self._listener, asyncio.Runner() as runner:
+                runner.run(self._server.serve([self._listener]))
+        except KeyboardInterrupt:
+            return
+        except (Exception, SystemExit) as error:  # uvicorn exits where it cannot start
+            if self._server.started:
+                raise
+            raise OSError(f"the page could not start ({type(error).__name__}: {error})") from error
 
     def start(self) -> "Page":
+        """In a thread. It returns once the page takes requests, and raises if it never will."""
         self._thread.start()
+        self._started.result()
         return self
+
+    def _run_beside(self) -> None:
+        failure: BaseException = OSError("the page ended before it took requests")
+        try:
+            self.run(lambda: self._started.set_result(None))
+        except BaseException as error:
+            if self._started.done():
+                raise
+            failure = error
+        if not self._started.done():
+            self._started.set_exception(failure)
 
     def stop(self) -> None:
         """Once it returns, the port is free."""
@@ -67,9 +104,20 @@ class Page:
 
 def serve(display: Display, host: str, port: int, token: str | None) -> Page | None:
     page = Page(display, host, port, token)
-    print(f"Serving {display.session.path.name} at {page.url}", flush=True)
-    with contextlib.suppress(RuntimeError):  # if there is no event loop
-        asyncio.get_running_loop()
-        return page.start()
-    page.run()
-    return None
+
+    def announce() -> None:
+        print(f"Serving {display.session.path.name} at {page.url}", flush=True)
+
+    if not _in_event_loop():
+        page.run(announce)
+        return None
+    page.start()
+    announce()
+    return page
+
+
+def _in_event_loop() -> bool:
+    try:
+        return asyncio.get_running_loop() is not None
+    except RuntimeError:
+        return False
