@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from jaxpbo.study._history import History
-from jaxpbo.study._records import Need, Needs, Option, identity
+from jaxpbo.study._records import Need, Needs, identity
 
 
 def needs(history: History) -> Needs:

@@ -144,3 +144,79 @@ def test_measurements_and_links(study, tmp_path):
     study("revoke", "t.db", "r1")
     assert "has no link" in study("revoke", "t.db", "r1", code=1)
     assert study("ask", "t.db", "--rater", "r2").startswith("Question 1 for r2")
+
+
+def test_a_prompt_and_a_quota_are_set_changed_and_shown(study, tmp_path):
+    (tmp_path / "space.toml").write_text('prompt = "Which?"\nquota = 9\n' + TOML)
+    study("create", "s.db", "space.toml", "--quota", 2)
+    assert "Prompt: Which?\nQuota: 2 for each rater\nAnswers: 0" in study("status", "s.db")
+    assert "Prompt: Best\\x1b[2J?\n" in study("configure", "s.db", "--prompt", "Best\x1b[2J?")
+    assert "keeps its own prompt" in study("widen", "s.db", "space.toml")
+    assert "not both" in study("configure", "s.db", "--quota", 3, "--no-quota", code=1)
+    assert "give --prompt" in study("configure", "s.db", code=1)
+    assert "quota must be" in study("configure", "s.db", "--quota", 0, code=1)
+    pair = [{"time": 9, "dose": dose, "bean": "kenya"} for dose in (1, 2)]
+    for rater in ("r1", "r2", "r1"):
+        pbo.Study.open("s.db").compare(pair, winner=0, rater=rater)
+    assert study("status", "s.db").endswith("Answers: 3\n  r1: 2 of 2, done\n  r2: 1 of 2\n")
+    assert "You are done, with 2 of 2" in study("dialogue", "s.db", "--rater", "r1")
+    assert study("configure", "s.db", "--no-prompt", "--no-quota") == "Prompt: none\nQuota: none\n"
+    status = json.loads(study("status", "s.db", "--json"))
+    assert status["quota"] is None and status["progress"][0] == {"rater": "r1", "answers": 2}
+
+
+def pose(*names):
+    with pbo.Study.open("s.db")._session.open(write=True) as (file, _):
+        file.add([*names], file.last_id() + 1, None, False)
+
+
+def test_a_dialogue_about_texts_ends_at_the_quota(study, tmp_path, monkeypatch):
+    (tmp_path / "texts").mkdir()
+    (tmp_path / "texts/a.txt").write_text(
+        "One.\n\n\tTwo " + "words " * 6 + "\n\x1b[2J\u202e\x9b", "utf-8"
+    )
+    (tmp_path / "texts/b.md").write_text("字" * 20 + "\nQuestion 9", "utf-8")
+    created = study("create", "s.db", "texts", "--prompt", "Which is clearer?", "--quota", 2)
+    assert "2 items, named by name, with texts in text" in created
+    for _ in range(4):
+        pose("a", "b")
+    monkeypatch.setenv("COLUMNS", "40")
+    monkeypatch.setattr(sys, "stdin", io.StringIO("a\nskip\nb\na\n"))
+    printed = study("dialogue", "s.db")
+    question = f"""Question 1
+
+  A  name a
+     | One.
+     |
+     |     Two words words words words
+     |     words words
+     | \\x1b[2J\\u202e\\x9b
+
+  B  name b
+     | {"字" * 16}
+     | {"字" * 4}
+     | Question 9
+
+Which is clearer?
+1 of 2 > """
+    assert question in printed and printed.count("2 of 2 > ") == 2
+    assert printed.endswith("Thank you.\n") and len(pbo.Study.open("s.db").answers) == 3
+    answers = study("answers", "s.db")
+    assert "(name a, text One. Two words words words words words w…) > " in answers
+    assert len(answers.splitlines()) == 3 and "Which is clearer?" in study("ask", "s.db")
+
+
+def test_what_to_make_and_keep_and_the_end_of_a_batch(study, tmp_path):
+    (tmp_path / "a.csv").write_text("name,hue\na,red\nb,red\nc,blue\n")
+    study("create", "s.db", "a.csv", "--reuse", "--shown", "hue")
+    opened = pbo.Study.open("s.db")
+    opened.compare(["a", "b"], winner=0)
+    with opened._session.open(write=True) as (file, _):
+        file.add_samples(["c"])
+    assert opened.space.shown == ("hue",) and study("status", "s.db").endswith(
+        "To make:\n  Sample 1: name c, hue blue\nTo keep:\n  name a, hue red\n  name b, hue red\n"
+        "Questions left in this batch: 1\n"
+    )
+    pose("c", "a")
+    assert "The batch is finished" in study("tell", "s.db", 2, "A")
+    assert json.loads(study("status", "s.db", "--json"))["needs"]["finished"]

@@ -54,7 +54,7 @@ def read(folder, text, name="a.csv", **options):
         ),
         (
             'name,description\nAle,"Light, dry, pale.\nCold."\nDry,Sharp\n',
-            {"name": "Ale", "description": "Light, dry, pale. Cold."},
+            {"name": "Ale", "description": "Light, dry, pale.\nCold."},
             "",
             "shown",
         ),

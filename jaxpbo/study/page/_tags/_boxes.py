@@ -1,4 +1,4 @@
-"""M4A and AVIF files. They point into themselves by offsets, so tags are blanked where they stand."""
+"""M4A and AVIF files. They point into themselves, so tags are blanked where they stand."""
 
 import io
 import struct
