@@ -139,7 +139,7 @@ def test_flags_overrule_the_roles(tmp_path):
     with pytest.raises(ValueError, match=r"reply of '1' cannot be a category.*`shown`"):
         Catalogue(ITEMS, features=["reply"])
     assert (
-        "lose their line breaks" in read(delimited(path, ROWS[:2] + [[2, "b", 1]]), name="reply")[1]
+        "lose their line breaks" in read(delimited(path, [*ROWS[:2], [2, "b", 1]]), name="reply")[1]
     )
 
 

@@ -124,7 +124,7 @@ def test_an_svg_keeps_only_what_is_drawn():
 def test_a_damaged_file_is_refused_or_still_loses_its_tags():
     files = [*(p.read_bytes() for p in SOUNDS), *map(picture, ("png", "jpeg", "gif", "webp"))]
     refused = 0
-    for data in (data[:end] for data in files for end in range(12, len(data), len(data) // 23)):
+    for data in (own[:end] for own in files for end in range(12, len(own), len(own) // 23)):
         try:
             assert WORD not in _media.untagged(data)
         except ValueError as error:
