@@ -84,6 +84,8 @@ def _inside(data: bytes | bytearray, box: Box) -> Iterator[Box]:
         size = int.from_bytes(data[at + 8 : start]) if size == 1 else size or box.end - at
         if size < start - at:
             raise ValueError("a box has an impossible size")
+        if kind == b"moov" and at + size > box.end:  # a track that it lost could hold titles
+            raise ValueError("it is cut short")
         yield Box(kind, at + 4, start, min(at + size, box.end))
         at += size
 
