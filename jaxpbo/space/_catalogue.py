@@ -137,7 +137,7 @@ class Catalogue:
 
     def _item(self, number: int, item: Mapping[str, Any]) -> dict[str, Any]:
         name = _values.text(f"the name of item {number}", _values.name(item[self.name]))
-        kept = {self.name: name}
+        kept: dict[str, Any] = {self.name: name}
         for key in (*self.features, *self.shown):
             value, what = _values.plain(item[key]), f"{key} of {name!r}"
             if isinstance(value, str) and key in self.shown:
@@ -172,7 +172,7 @@ def described(catalogue: Catalogue) -> dict[str, Any]:
 
 def restored(description: Mapping[str, Any]) -> Catalogue:
     items, shown = description["items"], description.get("shown", ())
-    name, *others = items[0] if items else [None]
+    name, *others = items[0] if items else [""]
     catalogue = Catalogue(items, name, [key for key in others if key not in shown], shown=shown)
     catalogue.units = dict(description.get("units", {}))
     for key, text in description.get("blocks", {}).items():

@@ -446,7 +446,7 @@ def options_in(path: Path, id: int) -> int:
 def progress_of(study: Study) -> dict[str | None, int]:
     """Everyone's answers towards the quota. Those with no rater are under None."""
     with study._session.open() as (file, _):
-        raters = file.raters()
+        raters: list[str | None] = [*file.raters()]
         return dict.fromkeys(raters or [None], 0) | file.progress()
 
 

@@ -93,7 +93,7 @@ def picture(kind, **how):
 
 @pytest.mark.parametrize(
     ("kind", "how"),
-    [(kind, {}) for kind in ("png", "jpeg", "gif", "webp", "still.avif", "moving.avif")]
+    [(kind, {}) for kind in ("png", "jpeg", "gif", "webp", "avif")]
     + [(kind, {"save_all": True, "duration": 70}) for kind in ("png", "gif", "webp")]
     + [("jpeg", {"progressive": True, "restart_marker_blocks": 1})],
 )
@@ -103,10 +103,10 @@ def test_a_picture_loses_its_tags_and_stays_upright(kind, how):
         upright = (ImageOps.exif_transpose(frame).convert("RGBA") for frame in frames)
         return [(own.size, own.tobytes(), own.info.get("duration")) for own in upright]
 
-    stored = kind.endswith(".avif")
+    stored = kind == "avif"
     if stored and "avif" not in features.get_supported_modules():
         pytest.skip("this Pillow has no AVIF")
-    data = (FIXTURES / "pictures" / kind).read_bytes() if stored else picture(kind, **how)
+    data = (FIXTURES / "tagged.avif").read_bytes() if stored else picture(kind, **how)
     bare = _media.untagged(data + WORD * (not stored))
     assert WORD in data and WORD not in bare and seen(bare) == seen(data)
 
