@@ -182,7 +182,7 @@ def restored(description: Mapping[str, Any]) -> Catalogue:
 
 
 def _of(key: str, items: Sequence[Mapping[str, Any]]) -> list[Any]:
-    return [_values.plain(item.get(key)) for item in items]
+    return [item.get(key) for item in items]
 
 
 def _can_name(key: str, items: Sequence[Mapping[str, Any]]) -> bool:

@@ -77,7 +77,7 @@ def answers(file: File, json: Json = False) -> None:
 def dialogue(file: File, rater: Rater = None) -> None:
     """Ask and answer in the terminal, up to any quota. Every answer is saved at once."""
     study = Study.open(file)
-    rater = spelled(study, rater)
+    rater, space = spelled(study, rater), study.space
     print("Answer with a letter, a ranking such as B>A, tie or skip; or type undo, best or quit.")
     print("If an option did not work, type failed and its letter.")
     while True:
@@ -88,7 +88,7 @@ def dialogue(file: File, rater: Rater = None) -> None:
         with waiting("choosing a question"):
             question = study.ask(rater=rater)
         print()
-        _wording.show(question, space=(space := study.space))
+        _wording.show(question, space=space)
         _print_prompt(study)
         try:
             reply = input(f"{given + 1:,} of {quota:,} > " if quota else "> ").strip().lower()

@@ -12,9 +12,9 @@ import numpy as np
 from jaxpbo.duels import _tally
 from jaxpbo.study._records import Answer, Option, Question, Sample, identity, with_failures
 from jaxpbo.study.storage._file import Entry, Made, Transaction, damaged
-from jaxpbo.study.storage._settings import MOST_ANSWERS, Settings
+from jaxpbo.study.storage._settings import Settings
 
-_MOST_RATERS = 10_000
+_MOST_ANSWERS, _MOST_RATERS = 100_000, 10_000
 _MOST_ABOUT_OUTCOMES = 2000
 
 Readings = dict[str | None, list[float]]  # each outcome's values; under None, a 0 for each failure
@@ -121,7 +121,7 @@ class Ledger:
         self, file: Transaction, answers: int = 0, raters: Iterable[str | None] = ()
     ) -> None:
         """For that many more answers, and for those raters."""
-        most = _MOST_ABOUT_OUTCOMES if self.settings.outcomes else MOST_ANSWERS
+        most = _MOST_ABOUT_OUTCOMES if self.settings.outcomes else _MOST_ANSWERS
         if file.last_id() + answers > most and (count := file.latest(None)[0] + answers) > most:
             raise ValueError(
                 f"a study holds at most {most:,} answers, and this would make {count:,}"

@@ -18,8 +18,7 @@ from jaxpbo.study._records import MOST_OPTIONS, Option
 from jaxpbo.study.storage._outcomes import Outcomes
 
 SPACE_FORMAT = 3
-MOST_ANSWERS = 100_000
-_MOST_ANCHORS, _LONGEST_PROMPT = 1000, 10_000
+_MOST_ANCHORS, _LONGEST_PROMPT, _LARGEST_QUOTA = 1000, 10_000, 100_000
 _LONGEST_IN_FORMAT_2 = 10_000  # characters of a text, which it also holds to one line
 _FIRST_ARGUMENTS = ("anchors", "seed", "num_options", "initial", "rho")
 _FOR_RATERS = ("prompt", "quota")  # of which the model knows nothing
@@ -106,8 +105,8 @@ class Settings:
             prompt = _values.prose("prompt", prompt, _LONGEST_PROMPT)
         if quota is not None:
             quota = int(checks.count("quota", _values.plain(quota)))
-            if quota > MOST_ANSWERS:
-                raise ValueError(f"quota must be at most {MOST_ANSWERS:,}, got {quota:,}")
+            if quota > _LARGEST_QUOTA:
+                raise ValueError(f"quota must be at most {_LARGEST_QUOTA:,}, got {quota:,}")
         return dataclasses.replace(self, prompt=prompt, quota=quota)
 
     def keep_fits(self, earlier: "Settings") -> None:
