@@ -7,6 +7,7 @@ import secrets
 import socket
 import threading
 from collections.abc import Callable
+from typing import Any
 from urllib.parse import quote
 
 import uvicorn
@@ -65,6 +66,7 @@ class Page:
         try:
             # Not by `asyncio.run`, which nest_asyncio replaces by one that uvicorn cannot call.
             with self._listener, asyncio.Runner() as runner:
+                runner.get_loop().set_task_factory(_task)
                 runner.run(self._server.serve([self._listener]))
         except KeyboardInterrupt:
             return
@@ -114,6 +116,11 @@ def serve(display: Display, host: str, port: int, token: str | None) -> Page | N
     page.start()
     announce()
     return page
+
+
+def _task(loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> Any:
+    """Python's own kind. From 3.14 on, `current_task` misses the kind that nest_asyncio puts in."""
+    return getattr(asyncio.tasks, "_CTask", asyncio.Task)(coroutine, loop=loop, **options)
 
 
 def _in_event_loop() -> bool:
