@@ -1,5 +1,6 @@
 """Running a study's page: until interrupted, or in a thread beside a notebook's event loop."""
 
+import _asyncio
 import asyncio
 import concurrent.futures
 import html
@@ -120,7 +121,7 @@ def serve(display: Display, host: str, port: int, token: str | None) -> Page | N
 
 def _task(loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> Any:
     """Python's own kind. From 3.14 on, `current_task` misses the kind that nest_asyncio puts in."""
-    return getattr(asyncio.tasks, "_CTask", asyncio.Task)(coroutine, loop=loop, **options)
+    return _asyncio.Task(coroutine, loop=loop, **options)
 
 
 def _in_event_loop() -> bool:
