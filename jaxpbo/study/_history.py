@@ -169,7 +169,8 @@ class History:
         return last.id - last.batch + 1 - since
 
     def _of_open_batches(self) -> list[Option]:
-        batches = {row.batch for row, option in self._samples if option in self.untasted}
+        latest = {identity(option): row.batch for row, option in self._samples}
+        batches = {latest[identity(option)] for option in self.untasted}
         batches.add(self._samples[-1][0].batch)
         return self._kept(option for row, option in self._samples if row.batch in batches)
 

@@ -49,6 +49,13 @@ def test_through_two_batches(tmp_path, reuse):
     assert [need.id for need in study.needs.make] == [4, 5]
 
 
+def test_an_option_that_is_suggested_again_does_not_bring_its_old_batch_back(tmp_path):
+    study = with_batch(create(tmp_path, SWEETS), 1, 2)
+    for _ in range(2):
+        study.tell(asked(study, 1, 2), winner=0)
+    assert state(with_batch(study, 1, 3)) == ([1, 3], [], 2, False)
+
+
 def test_options_that_are_no_samples(tmp_path):
     study = create(tmp_path, SWEETS, reuse=True, start="sweet 7")
     assert state(study) == ([7], [], 0, False)
