@@ -4,18 +4,20 @@ import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
 from jaxpbo._io import tables
 from jaxpbo._tracing import checks
 from jaxpbo.sheets._columns import Flags
 from jaxpbo.space._codec import Listed
-from jaxpbo.study import _answering, _asking, _links, _measuring, _plots, _widening
+from jaxpbo.study import _answering, _asking, _links, _measuring, _needs, _plots, _widening
 from jaxpbo.study._history import History
 from jaxpbo.study._records import (
     Answer,
     Best,
     Estimate,
+    Needs,
     Option,
     Question,
     Rater,
@@ -66,6 +68,8 @@ class Study:
         reuse: bool = False,
         aim: str = "best",
         outcomes: Mapping[str, Any] | None = None,
+        prompt: str | None = None,
+        quota: int | None = None,
     ) -> "Study":
         """Start a study in a new file.
 
@@ -82,9 +86,13 @@ class Study:
             aim: "best" asks what finds the best option, and "order" what settles the whole ranking.
             outcomes: what is measured of each sample, which the person then compares: for each name
                 "higher", "lower" or "free", or such as {"better": "higher", "unit": "%"}.
+            prompt: what raters are asked, such as "Which is clearer?".
+            quota: how many answers each rater gives, not counting skips. The page and the
+                terminal's dialogue end there; `ask` and `tell` do not.
         """
         first = space, anchors, seed, num_options, initial, rho
-        settings = Settings.checked(*first, constraints, start, reuse, aim, outcomes).possible()
+        settings = Settings.checked(*first, constraints, start, reuse, aim, outcomes)
+        settings = settings.configured(prompt, quota).possible()
         stored = settings.dump(), _media.of_catalogue(space), settings.format
         _file.create(Path(path).expanduser().absolute(), *stored)
         return cls(path)
@@ -96,6 +104,16 @@ class Study:
     @property
     def space(self) -> Any:
         return Settings.load(self._session.settings.dump()).codec.space
+
+    @property
+    def prompt(self) -> str | None:
+        """What raters are asked."""
+        return self._session.settings.prompt
+
+    @property
+    def quota(self) -> int | None:
+        """How many answers each rater gives."""
+        return self._session.settings.quota
 
     @property
     def answers(self) -> list[Answer]:
@@ -114,6 +132,11 @@ class Study:
         """All that `suggest` has given or `observe` was told of, oldest first."""
         with self._session.open() as (file, ledger):
             return ledger.made(file)
+
+    @property
+    def needs(self) -> Needs:
+        """Which options to make and to keep for the questions to come, and if a batch is over."""
+        return _needs.needs(self._session.history())
 
     @property
     def retired(self) -> list[Option]:
@@ -267,6 +290,21 @@ class Study:
         """End a rater's link. Their answers stay."""
         _links.revoke(self._session, self._session.rater("" if rater is None else rater) or "")
 
+    def configure(
+        self, *, prompt: str | EllipsisType | None = ..., quota: int | EllipsisType | None = ...
+    ) -> None:
+        """Change the prompt or the quota, or clear one with None. What is not given stays.
+
+        A page that is being served follows, in any process.
+        """
+        with self._session.open(write=True) as (file, ledger):
+            old = ledger.settings
+            new = old.configured(
+                old.prompt if prompt is ... else prompt, old.quota if quota is ... else quota
+            )
+            if (new.prompt, new.quota) != (old.prompt, old.quota):
+                file.add_settings(new.dump(), (), new.format)
+
     def widen(self, space: Any, *, constraints: Sequence[str] | None = None) -> None:
         """Replace the space, such as by wider bounds, a further category or more items.
 
@@ -275,6 +313,7 @@ class Study:
         """
         with self._session.open(write=True) as (file, ledger):
             old, history = ledger.settings, History(ledger, file)
+            space = _widening.named_as_before(old.codec.space, space)
             arguments = old.arguments() | (
                 {} if constraints is None else {"constraints": constraints}
             )
@@ -402,6 +441,17 @@ def options_in(path: Path, id: int) -> int:
     """How many options a question has, be it pending, withdrawn or answered."""
     with Session(path).open() as (file, ledger):
         return len(ledger.question(entry(file, id)).options)
+
+
+def progress_of(study: Study) -> dict[str | None, int]:
+    """Everyone's answers towards the quota. Those with no rater are under None."""
+    with study._session.open() as (file, _):
+        raters: list[str | None] = [*file.raters()]
+        return dict.fromkeys(raters or [None], 0) | file.progress()
+
+
+def spelled(study: Study, rater: str | None) -> str | None:
+    return study._session.rater(rater)
 
 
 def results_of(study: Study, rater: str | None) -> Results:
