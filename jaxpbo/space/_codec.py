@@ -1,6 +1,7 @@
 """A space's options: checked, as they are stored, and as the core's points."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -135,14 +136,27 @@ class Listed:
         self.counted = space
 
     def checked(self, option: Any) -> Option:
-        name = _values.name(option.get(self.space.name) if isinstance(option, Mapping) else option)
+        keys = self.space.name, *self.space.texts
+        if isinstance(given := option, Mapping):
+            given = next((option[key] for key in keys if key in option), None)
+        name = _values.name(given)
         if not isinstance(name, str):
             raise ValueError(
                 f"an item must be its name or a dict with {self.names}, got {option!r}"
             )
+        if name not in self._index and len(quoted := self._by_text.get(" ".join(name.split()), ())) == 1:
+            (name,) = quoted
         if name not in self._index:
             checks.choice("item", name, self._index)
         return dict(self.space.items[self._index[name]])
+
+    @functools.cached_property
+    def _by_text(self) -> dict[Any, set[str]]:
+        """Answers may quote an item's text in the place of its name."""
+        found: dict[Any, set[str]] = {}
+        for item, key in itertools.product(self.space.items, self.space.texts):
+            found.setdefault(" ".join(str(item[key] or "").split()), set()).add(item[self.space.name])
+        return {text: names for text, names in found.items() if text}
 
     def dump(self, option: Option) -> Any:
         return option[self.space.name]

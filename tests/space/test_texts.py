@@ -213,3 +213,16 @@ def test_a_released_study_that_is_named_by_its_texts(tmp_path):
     first = pbo.Study.open(study.path).answers[0].options[0]
     assert (first["reply"], first["id"]) == (winner, "1") and "\n\n" in first["reply as written"]
     assert study.space.items[3]["reply as written"] == TEXTS[3]
+
+
+def test_answers_may_quote_a_text_in_the_place_of_its_id(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "id,reply\n1,It came today.\n2,Thanks a lot!\n3,Same.\n4,Same.\n"
+    )
+    study = pbo.Study.create(tmp_path / "a.db", pbo.space.Catalogue.from_csv(tmp_path / "a.csv"))
+    study.import_csv([{"winner": "Thanks a lot!", "loser": "It came  today."}])
+    study.compare([{"reply": "It came today."}, "2"], winner=0)
+    names = [[option["id"] for option in answer.options] for answer in study.answers]
+    assert names == [["2", "1"], ["1", "2"]]
+    with pytest.raises(ValueError, match="unknown item 'Same"):
+        study.compare(["Same.", "1"], winner=0)
