@@ -6,7 +6,7 @@ same way in any process, and an undone answer leaves no trace.
 """
 
 from jaxpbo.duels._packed import Packed
-from jaxpbo.replay._learner import Leaders, Learner, Plan, Report
+from jaxpbo.replay._learner import Leaders, Learner, Plan, Report, reliability
 from jaxpbo.replay._outcomes import OutcomeLearner
 from jaxpbo.replay._panel import PanelLearner
 from jaxpbo.replay._record import Record
@@ -25,5 +25,6 @@ __all__ = [
     "Report",
     "next_question",
     "next_samples",
+    "reliability",
     "side_by_side",
 ]

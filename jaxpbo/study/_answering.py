@@ -15,7 +15,7 @@ from jaxpbo.sheets._told import MOST_RANKED
 from jaxpbo.space._codec import Codec
 from jaxpbo.study._records import Answer, Option, identity, marked, with_failures
 from jaxpbo.study._session import Session, bare, entry, spellings
-from jaxpbo.study.storage._file import Transaction
+from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger
 
 _TELLING = 20  # distinct answers in a row, which no two files share by chance
@@ -23,16 +23,20 @@ _TELLING = 20  # distinct answers in a row, which no two files share by chance
 
 def tell(session: Session, id: Any, rater: str | None, *given: Any) -> Answer:
     with session.open(write=True) as (file, ledger):
-        row = entry(file, id, rater)
-        ranks = with_failures(len(ledger.question(row).options), *given)
-        _require_working(ledger, ranks)
-        if row.ranks is None:
-            ledger.require_room(file, 1)
-            file.answer(row.id, ranks)
-        answer = ledger.answer(entry(file, id))
-        if marked(answer) != ranks:
-            raise ValueError(f"question {id} already has another answer; undo that first")
-        return answer
+        return record(file, ledger, entry(file, id, rater), *given)
+
+
+def record(file: Transaction, ledger: Ledger, row: Entry, *given: Any) -> Answer:
+    """Answer a question, unless it has this very answer."""
+    ranks = with_failures(len(ledger.question(row).options), *given)
+    _require_working(ledger, ranks)
+    if row.ranks is None:
+        ledger.require_room(file, 1)
+        file.answer(row.id, ranks)
+    answer = ledger.answer(entry(file, row.id))
+    if marked(answer) != ranks:
+        raise ValueError(f"question {row.id} already has another answer; undo that first")
+    return answer
 
 
 def compare(session: Session, options: Any, rater: str | None, *given: Any) -> Answer:
@@ -50,13 +54,18 @@ def undo(session: Session, id: Any, rater: str | None) -> Answer:
         row = entry(file, id, rater)
         if row.ranks is None:
             raise ValueError(f"question {id} has no answer to undo")
-        answer, retired = ledger.answer(row), ledger.retired(file)
-        gone = {made.id for made, option in ledger.samples(file) if option in retired}
-        file.undo(row.id)
-        usable = gone.isdisjoint(answer.samples) and not any(o in retired for o in answer.options)
-        if row.turn is not None and usable:
-            ledger.add(file, answer.options, row.turn, row.rater)
-        return answer
+        return take_back(file, ledger, row)
+
+
+def take_back(file: Transaction, ledger: Ledger, row: Entry) -> Answer:
+    """Close an answered question. If the study had asked it, its options come up again."""
+    answer, retired = ledger.answer(row), ledger.retired(file)
+    gone = {made.id for made, option in ledger.samples(file) if option in retired}
+    file.undo(row.id)
+    usable = gone.isdisjoint(answer.samples) and not any(o in retired for o in answer.options)
+    if row.turn is not None and usable:
+        ledger.add(file, answer.options, row.turn, row.rater)
+    return answer
 
 
 def imported(

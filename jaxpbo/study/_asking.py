@@ -1,5 +1,6 @@
 """Questions and samples: chosen outside a transaction, and kept if the study is still the same."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jaxpbo._tracing import checks
@@ -51,21 +52,36 @@ def suggest(session: Session, n: Any) -> list[Sample]:
 
 def retire(session: Session, option: Any, undo: bool) -> None:
     with session.open(write=True) as (file, ledger):
-        option, retired = ledger.codec.checked(bare(option)), ledger.retired(file)
-        if checks.flag("undo", undo):
-            if option not in retired:
-                raise ValueError(f"{ledger.codec.dump(option)!r} is not retired")
-            file.restore(file.retired()[retired.index(option)])
-        elif option not in retired:
-            if len(retired) + ledger.settings.num_options >= ledger.codec.size:
-                raise ValueError(
-                    "too few options would be left for a question; widen the study first"
-                )
-            file.retire(ledger.codec.dump(option))
-            ids = {row.id for row, own in ledger.samples(file) if own == option}
-            for question in map(ledger.question, file.pending()):
-                if option in question.options or ids & {*question.samples}:
-                    file.withdraw(question.id)
+        set_retired(file, ledger, ledger.codec.checked(bare(option)), not checks.flag("undo", undo))
+
+
+def set_retired(file: Transaction, ledger: Ledger, option: Option, wanted: bool) -> None:
+    retired = ledger.retired(file)
+    if not wanted:
+        if option not in retired:
+            raise ValueError(f"{ledger.codec.dump(option)!r} is not retired")
+        file.restore(file.retired()[retired.index(option)])
+    elif option not in retired:
+        if len(retired) + ledger.settings.num_options >= ledger.codec.size:
+            raise ValueError("too few options would be left for a question; widen the study first")
+        file.retire(ledger.codec.dump(option))
+        ids = {row.id for row, own in ledger.samples(file) if own == option}
+        for question in map(ledger.question, file.pending()):
+            if option in question.options or ids & {*question.samples}:
+                file.withdraw(question.id)
+
+
+def remove_batch(file: Transaction, ledger: Ledger, ids: Sequence[int]) -> None:
+    """Take back what `suggest` gave, and withdraw the questions that need it."""
+    used = {id for answer in ledger.answers(file) for id in answer.samples}
+    if not {*used, *ledger.readings(file)}.isdisjoint(ids):
+        raise ValueError("some of those samples have been judged or measured, so they all stay")
+    if len(file.samples()) != ids[-1]:
+        raise ValueError("later samples have been added, so those stay")
+    for question in map(ledger.question, file.pending()):
+        if not {*question.samples}.isdisjoint(ids):
+            file.withdraw(question.id)
+    file.remove_batch(ids[0])
 
 
 def _pending(

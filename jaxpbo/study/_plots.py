@@ -13,6 +13,7 @@ from jaxpbo.study._results import Results
 from jaxpbo.study.storage._outcomes import Outcomes
 
 _CURVES, _BARS, _TRADE_OFFS = 12, 12, 6  # the most of each
+_FLATTENED = 6  # times their own span, at which an axis no longer tells values apart
 
 Plot = dict[str, Any]
 
@@ -42,6 +43,18 @@ def shortened(names: list[str], width: int) -> list[str]:
             names = [("…" + name[cut:] if cut > 3 else name)[::-1] for name in names]
     half = width // 2
     return [n if len(n) <= width else f"{n[: half - 1]}…{n[-half:]}" for n in names]
+
+
+def limits(values: list[float]) -> tuple[float, float]:
+    """The ends of an axis. They leave out the few extreme values that would flatten the rest."""
+    ordered, count = sorted(values), len(values)
+    low, high = ordered[0], ordered[-1]
+    for out in range(1, max(count // 5, count > 3) + 1):
+        spans = ((ordered[i], ordered[count - out + i - 1]) for i in range(out + 1))
+        first, last = min(spans, key=lambda span: span[1] - span[0])
+        if 0 < _FLATTENED * (last - first) < high - low:
+            low, high = first, last
+    return low, high
 
 
 def _slice(results: Results, codec: Parameters, name: str, best: Option) -> Plot:
@@ -89,9 +102,11 @@ def _trade_offs(results: Results, outcomes: Outcomes, best: Option) -> list[Plot
     ids, axes = [sample.id for sample in samples], list[Plot]()
     for name, better in outcomes.better.items():
         values = [(sample.outcomes or {})[name] for sample in samples]
-        axes.append({"title": outcomes.title(name), "better": better, "values": values})
+        axis = {"title": outcomes.title(name), "better": better, "values": values}
+        axes.append(axis | {"limits": limits(values)})
     if len(axes) == 1:
-        axes.insert(0, {"title": "sample", "better": "free", "values": ids})
+        numbers = {"values": ids, "limits": (min(ids), max(ids))}
+        axes.insert(0, {"title": "sample", "better": "free"} | numbers)
     shared = {"samples": ids, "best": [sample.params for sample in samples].index(best)}
     pairs = itertools.islice(itertools.combinations(axes, 2), _TRADE_OFFS)
     return [{"axes": pair} | shared for pair in pairs]

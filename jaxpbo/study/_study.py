@@ -343,13 +343,7 @@ class Study:
         target = Path(path).expanduser()
         if target.exists() and (not overwrite or target.samefile(self.path)):
             raise FileExistsError(f"{target} already exists; choose another name, or overwrite it")
-        history = self._session.history()
-        pairs = zip(history.answered, history.record.sided, strict=True)
-        unsided = {answer.id for answer, sided in pairs if not sided}
-        tables.save(
-            target,
-            _export.rows(history.settings.compared, history.answered, history.retired, unsided),
-        )
+        tables.save(target, _export.of(self._session.history()))
 
     def import_csv(
         self,

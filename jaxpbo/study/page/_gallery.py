@@ -43,6 +43,11 @@ class Gallery:
             return {"text": content or None}
         return {(_media.type_of(content) or "").partition("/")[0]: f"media/{name}"}
 
+    def has_media(self) -> bool:
+        """Whether the catalogue has pictures or sounds."""
+        with self._session.open() as (file, _):
+            return bool(file.with_media())
+
     def media(self, name: str) -> bytes | None:
         """No name leads to the file system."""
         found = self._kept.get(name)

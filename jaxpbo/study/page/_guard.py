@@ -12,6 +12,8 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp
 
+from jaxpbo.study.page import _notices
+
 LARGEST_REQUEST = 100_000  # bytes, which hold an option of the widest space
 _SHORTEST_TOKEN = 16
 _RATE, _BURST = 10, 60
@@ -38,6 +40,13 @@ def check_address(host: str, token: str | None) -> None:
 
 def refusal(status: int, reason: object) -> Response:
     return JSONResponse({"error": str(reason)}, status)
+
+
+def turned_away(request: Request, status: int, reason: str) -> Response:
+    """A refusal; or for a person who opened the address, a page that says what to do."""
+    if request.method == "GET" and "text/html" in request.headers.get("accept", ""):
+        return _notices.page(status)
+    return refusal(status, reason)
 
 
 class Limiter:
@@ -75,7 +84,10 @@ class Guard(BaseHTTPMiddleware):
         if (own := _OWN_PATH.search(path[-200:])) and (self._token or own[1]):
             request.scope["path"] = own[0]  # a proxy may pass its prefix on
         rated = request.scope["path"].startswith("/rater/")
-        response = None if rated else self._admit(request, path)
+        if request.method == "GET" and path.endswith("/rater") and not request.url.query:
+            response: Response | None = RedirectResponse("./rater/", 303)  # which keeps the secret
+        else:
+            response = None if rated else self._admit(request, path)
         response = (
             response or _check_post(request, rated or bool(self._token)) or await call_next(request)
         )
@@ -86,7 +98,8 @@ class Guard(BaseHTTPMiddleware):
     def _admit(self, request: Request, path: str) -> Response | None:
         if self._token is None:
             own = _loopback(_hostname(request.headers.get("host", "")))
-            return None if own else refusal(403, "this page is only served to localhost")
+            reason = "this page is only served to localhost"
+            return None if own else turned_away(request, 403, reason)
         if request.method == "GET" and _same(request.query_params.get("token"), self._token):
             # The token leaves the address bar. The address is relative, to keep a proxy's prefix.
             prefix, last = request.headers.get("x-forwarded-prefix", ""), path.rpartition("/")[2]
@@ -101,7 +114,7 @@ class Guard(BaseHTTPMiddleware):
             return response
         if _same(request.cookies.get(self._cookie), self._secret):
             return None
-        return refusal(401, "open the address that ends in ?token=")
+        return turned_away(request, 401, "open the address that ends in ?token=")
 
 
 def _check_post(request: Request, proxied: bool) -> Response | None:

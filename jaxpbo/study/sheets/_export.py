@@ -6,7 +6,14 @@ from typing import Any
 from jaxpbo.sheets._long import FORMAT, MARKS
 from jaxpbo.space._codec import Codec
 from jaxpbo.space._latent import cell
+from jaxpbo.study._history import History
 from jaxpbo.study._records import Answer, Option, identity
+
+
+def of(history: History) -> list[list[Any]]:
+    pairs = zip(history.answered, history.record.sided, strict=True)
+    unsided = {answer.id for answer, sided in pairs if not sided}
+    return rows(history.settings.compared, history.answered, history.retired, unsided)
 
 
 def rows(

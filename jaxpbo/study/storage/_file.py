@@ -124,6 +124,9 @@ class Transaction:
         found = self._run("SELECT data FROM media WHERE item = ?", (item,)).fetchone()
         return found and found[0]
 
+    def with_media(self) -> set[str]:
+        return {item for (item,) in self._run("SELECT item FROM media")}
+
     def last_id(self) -> int:
         return self._run("SELECT coalesce(max(id), 0) FROM questions").fetchone()[0]
 

@@ -1,19 +1,22 @@
 // A listening test: one sound plays at a time, and a switch keeps the position.
 
-const byId = (id) => document.getElementById(id);
+import { byId, element, setText, unseen } from "./dom.js";
+
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${`${Math.floor(seconds % 60)}`.padStart(2, "0")}`;
-const sounds = () => [...byId("options").querySelectorAll("audio")];
+const sounds = () => [...byId("stage").querySelectorAll("audio")];
 
 let current = null; // the sound that the bar shows
 
 function show() {
   for (const sound of document.querySelectorAll("audio")) {
     const button = sound.parentElement.querySelector("button");
-    Object.assign(button, { ariaPressed: !sound.paused, textContent: sound.paused ? "▶ Play" : "❚❚ Pause" });
+    setText(button.firstChild, sound.error ? "This sound could not be played" : sound.paused ? "Play" : "Pause");
+    button.classList.toggle("playing", !sound.paused);
   }
   const [now, length] = [current?.currentTime ?? 0, current?.duration || 0];
   Object.assign(byId("seek"), { max: length, value: now });
-  byId("time").textContent = `${clock(now)} / ${clock(length)}`;
+  byId("seek").setAttribute("aria-valuetext", `${clock(now)} of ${clock(length)}`);
+  setText(byId("time"), `${clock(now)} / ${clock(length)}`);
 }
 
 function takeOver(sound) {
@@ -30,15 +33,13 @@ function play(sound) {
   sound.play().catch(show); // a later switch interrupts it
 }
 
-export function player(src) {
-  const sound = Object.assign(document.createElement("audio"), { src, preload: "auto", loop: true });
-  const button = Object.assign(document.createElement("button"), { textContent: "▶ Play", ariaPressed: false });
-  const box = Object.assign(document.createElement("div"), { className: "player" });
+export function player(src, label) {
+  const sound = element("audio", { src, preload: "auto", loop: true });
+  const button = element("button", {}, element("span", {}, "Play"), unseen(`: ${label}`));
   button.onclick = () => (sound.paused ? play(sound) : sound.pause());
   sound.onplay = () => sound.paused || takeOver(sound); // also when the system starts it
-  for (const event of ["play", "pause", "timeupdate", "loadedmetadata"]) sound.addEventListener(event, show);
-  box.append(sound, button);
-  return box;
+  for (const event of ["play", "pause", "timeupdate", "loadedmetadata", "error"]) sound.addEventListener(event, show);
+  return element("div", { class: "player" }, sound, button);
 }
 
 // For a new question, whose cards are already on the page.
