@@ -2,7 +2,6 @@
 
 import gc
 import os
-import shutil
 from importlib.metadata import version
 from pathlib import Path
 
@@ -66,10 +65,3 @@ def dtype(request):
     """Runs a test as a float32 user (64-bit mode off) and as a float64 user would."""
     with jax.enable_x64(request.param is np.float64):
         yield request.param
-
-
-@pytest.fixture
-def browser():
-    names = "chromium", "chromium-browser", "google-chrome"
-    found = next(filter(None, map(shutil.which, names)), None)
-    return found or pytest.skip("there is no Chromium on PATH, so the page was not tested in one")

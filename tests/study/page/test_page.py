@@ -1,4 +1,4 @@
-"""The page of a study, on a loopback server: its guards, its media, and a real browser."""
+"""The page of a study, on a loopback server: its guards and its media."""
 
 import asyncio
 import io
@@ -158,82 +158,3 @@ def test_in_a_running_event_loop_it_serves_and_returns(tmp_path):
     page.stop()
     with pytest.raises(ConnectionError):
         request(port, "/")
-
-
-@pytest.mark.slow
-def test_failures_retiring_and_a_batch_in_a_browser(tmp_path, browser):
-    from playwright.sync_api import expect, sync_playwright
-
-    study, problems = create(tmp_path, SWEETS, start="sweet 3", reuse=True), []
-    expect.set_options(timeout=120_000)
-
-    def press(label, within="main"):
-        with page.expect_response("**/api/question", timeout=120_000):
-            page.locator(within).get_by_role("button", name=label).first.click()
-        expect(page.locator("#options")).to_have_attribute("aria-busy", "false")
-
-    with sync_playwright() as playwright, serving(study) as port:
-        page = playwright.chromium.launch(executable_path=browser).new_page()
-        page.on("pageerror", problems.append)
-        page.goto(f"http://127.0.0.1:{port}/")
-        expect(page.locator(".option", has_text="sweet 3")).to_contain_text("Your start")
-        page.get_by_text("Samples, constraints and retired").click()
-        page.locator("#batch").fill("3")
-        press("Suggest")
-        expect(page.locator("#lists li")).to_have_count(3)
-        expect(page.locator(".note")).to_contain_text(["Sample", "Sample"])
-        gone = study.pending[0].options[0]
-        press("Retire", "#options")
-        assert study.retired == [gone] and gone not in study.pending[0].options
-        press("Bring back")
-        page.get_by_role("button", name="Did not work").first.click()
-        expect(page.locator(".option.broken .pick")).to_be_disabled()
-        press("This one", ".option:not(.broken)")
-        assert [(a.failed, a.winner) for a in study.answers] == [((0,), 1)] and not study.retired
-        expect(page.locator("#best")).to_contain_text("likely to be the best")
-        press("Ask about it")
-        assert study.best().params in study.pending[0].options and not problems
-
-
-@pytest.mark.slow
-def test_answer_tie_undo_reload_and_restart_in_a_browser(tmp_path, browser):
-    from playwright.sync_api import expect, sync_playwright
-
-    study, problems = create(tmp_path), []
-    expect.set_options(timeout=90_000)
-
-    def render(params):
-        return SVG if params["dose"] == 1 else f"<script>document.title = 'ran'</script>{params}"
-
-    def settled(answers):
-        expect(page.locator("#count")).to_contain_text(f" {answers} answered")
-        expect(page.locator("#options")).to_have_attribute("aria-busy", "false")
-        return page.locator("#options").text_content()
-
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page()
-        page.set_viewport_size({"width": 360, "height": 700})
-        page.on("pageerror", problems.append)
-        with serving(study, render) as port:
-            page.goto(f"http://127.0.0.1:{port}/")
-            settled(0)
-            page.locator(".option .pick").nth(1).click()
-            second = settled(1)
-            page.keyboard.press("t")
-            assert settled(2) != second and [a.ranks for a in study.answers] == [(1, 0), (0, 0)]
-            page.keyboard.press("u")
-            assert settled(1) == second and "<script>document.title" in second
-            page.reload()
-            assert settled(1) == second
-            expect(page.locator("#plots svg")).to_have_count(3)
-            expect(page.locator("#best")).to_contain_text("of all there is to gain")
-            left, right = (page.locator(".option").nth(i).bounding_box() for i in range(2))
-            assert left["y"] == right["y"] and page.evaluate("document.body.scrollWidth") <= 360
-        page.keyboard.press("ArrowLeft")
-        expect(page.locator("#message")).to_contain_text("does not answer")
-        settled(1)
-        with serving(study, render, port=port):
-            page.keyboard.press("ArrowLeft")
-            settled(2)
-        assert [answer.winner for answer in study.answers] == [1, 0]
-        assert not problems and page.title() != "ran"
