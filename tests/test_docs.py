@@ -37,7 +37,9 @@ def test_examples(page, tmp_path, monkeypatch):
         exec(compile(source, page.name, "exec"), {})
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/start.md", "docs/research.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/start.md", "docs/texts.md", "docs/research.md"]
+)
 @pytest.mark.slow
 def test_the_commands_of_the_first_pages(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

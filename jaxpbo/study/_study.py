@@ -416,7 +416,8 @@ class Study:
                 `Path` or bytes of a picture or a sound.
             token: a secret of 16 or more characters, which any `host` but loopback needs.
                 Once raters have links the page needs one too, and one is made if none is given.
-            blind: hide names, values and results from whoever answers.
+            blind: hide names, values and results from whoever answers. It needs something else to
+                show. If raters have links, the owner still sees the results.
             share: let the raters see the panel's results.
         """
         try:

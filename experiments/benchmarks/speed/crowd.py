@@ -1,9 +1,11 @@
 """Raters who each answer one server on loopback every two seconds, until it is killed.
 
-A wait runs from sending an answer to having the next question. The first pass compiles.
+They send what the page does, and the owner watches the results. A wait runs from sending an answer
+to having the next question. The first pass compiles.
 """
 
 import argparse
+import contextlib
 import http.client
 import json
 import subprocess
@@ -13,13 +15,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
 import jaxpbo as pbo
 from experiments.benchmarks.people.summary import table
 
-PERIOD = 2.0
+PERIOD, TOKEN = 2.0, "the owner of this benchmark"
 SPACES: dict[str, Any] = {
     "items": pbo.space.Catalogue([{"name": f"i{i}", "x": i % 7, "y": i // 7} for i in range(49)]),
     "inputs": {name: pbo.space.Float(0, 6) for name in "wxyz"},
@@ -45,31 +48,53 @@ def rater(port: int, link: str, seed: int) -> list[tuple[int, float]]:
 
     time.sleep(rng.uniform(0, PERIOD))
     try:
-        question, start = post("question"), time.monotonic()
+        question, start = post("view")["question"], time.monotonic()
         while True:
             time.sleep(max(0, start + PERIOD - time.monotonic()))
+            post("status")
             misses = [
                 sum((float(v) - ideal) ** 2 for _, v in o["values"]) for o in question["options"]
             ]
             start, ranks = time.monotonic(), np.argsort(rng.normal(misses, 2)).tolist()
-            told.append((post("tell", id=question["id"], ranks=ranks), np.nan))
-            question = post("question")
+            post("answer", id=question["id"], ranks=ranks)
+            told.append((question["id"], np.nan))
+            question = post("view")["question"]
             told[-1] = told[-1][0], time.monotonic() - start
     except (OSError, http.client.HTTPException):
         return told
 
 
+def owner(port: int) -> None:
+    connection = http.client.HTTPConnection("127.0.0.1", port)
+    connection.request("GET", f"/?token={quote(TOKEN)}")
+    (admitted := connection.getresponse()).read()
+    cookie = admitted.headers["set-cookie"].partition(";")[0]
+    with contextlib.suppress(OSError, http.client.HTTPException):
+        while True:
+            for action in ("status", "view", "results"):
+                headers = {"Content-Type": "application/json", "Cookie": cookie}
+                connection.request("POST", f"/api/{action}", "{}", headers)
+                data = (response := connection.getresponse()).read()
+                if response.status != 200:
+                    raise RuntimeError(data)
+            time.sleep(PERIOD)
+
+
 def run(space: Any, raters: int, seconds: float) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(raters) as pool:
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(raters + 1) as pool:
         study = pbo.Study.create(Path(folder) / "panel.db", space)
         links = [study.invite(f"r{i}") for i in range(raters)]
         line = [sys.executable, "-m", "jaxpbo", "study", "serve", str(study.path), "--port", "0"]
-        with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+        with subprocess.Popen(
+            [*line, "--token", TOKEN], stdout=subprocess.PIPE, text=True
+        ) as server:
             assert server.stdout is not None
             port = int(server.stdout.readline().rpartition(":")[2].partition("/")[0])
             jobs = [pool.submit(rater, port, link, i) for i, link in enumerate(links)]
+            watching = pool.submit(owner, port)
             time.sleep(seconds)
             server.kill()
+        watching.result()
         ids, waits = np.array([row for job in jobs for row in job.result()]).T
         lost = {*ids} - {answer.id for answer in pbo.Study.open(study.path).answers}
     return [

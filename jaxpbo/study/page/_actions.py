@@ -142,7 +142,9 @@ class Actions:
     def _confirm(self, text: str, position: int, revert: Revert | None) -> None:
         """A plain answer needs no `revert`, since the file has it."""
         if revert is not None:
-            self._done.append(Action(secrets.token_hex(8), text, revert, position, self._unfinished))
+            self._done.append(
+                Action(secrets.token_hex(8), text, revert, position, self._unfinished)
+            )
         self._unfinished, self.said = None, f"Saved: {text}."
         self.count += 1
 

@@ -56,11 +56,14 @@ class Gallery:
     def _content(self, option: Option, item: str | None, blind: bool) -> str | bytes:
         if self._render is None:
             with self._session.open() as (file, _):
-                return _media.for_browsers(file.media(item or "") or b"") or ""
+                stored = _media.for_browsers(file.media(item or "") or b"") or ""
         try:
-            return _media.rendered(self._render(with_arrays(option)))
+            found = _media.rendered(self._render(with_arrays(option))) if self._render else stored
+            return _media.untagged(found) if blind and isinstance(found, bytes) else found
         except Exception as error:  # the user's own code, so it can be anything
-            cause = f"render failed: {type(error).__name__}: {error}"
-            if blind:  # the cause may name the option
-                warnings.warn(cause, stacklevel=1)
-            return "render failed; see the server's output" if blind else cause
+            what = "render failed" if self._render else "the file cannot be shown"
+            if not blind:
+                return f"{what}: {type(error).__name__}: {error}"
+            where = f" for {item!r}" * bool(item)  # like the cause, that may name the option
+            warnings.warn(f"{what}{where}: {type(error).__name__}: {error}", stacklevel=1)
+            return f"{what}; see the server's output"

@@ -22,7 +22,9 @@ def failing(settings: Settings, made: bool, owner: bool) -> str | None:
     """Where a card offers "Did not work". What a `render` draws seldom fails, and an item never."""
     if settings.outcomes:
         return None
-    return "card" if made else "details" if owner and not isinstance(settings.codec, Listed) else None
+    return (
+        "card" if made else "details" if owner and not isinstance(settings.codec, Listed) else None
+    )
 
 
 def can_compare(session: Session) -> bool:

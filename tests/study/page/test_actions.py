@@ -70,7 +70,9 @@ def test_failures_among_three_are_saved_and_undone_one_by_one(tmp_path):
         )
         assert stored() == [((1, 0, -1), (2,))]
         status = post(port, "back", last=status["last"]["key"])
-        assert stored() == [((-1, -1, -1), (2,))] and post(port, "view")["question"]["failed"] == [2]
+        assert stored() == [((-1, -1, -1), (2,))] and post(port, "view")["question"]["failed"] == [
+            2
+        ]
         assert post(port, "back", last=status["last"]["key"])["last"] is None and not stored()
 
 
@@ -110,7 +112,10 @@ def test_a_blind_page_needs_something_to_show(tmp_path):
     for study in (create(tmp_path, name="a"), create(tmp_path, SWEETS, "b")):
         with pytest.raises(ValueError, match="nothing else to show"):
             study.serve(blind=True, port=0)
-    texts = [{"id": f"r{i}", "notes": f"By model\n{i}\nof ours" * 9, "reply": "A\nb\nc"} for i in range(4)]
+    texts = [
+        {"id": f"r{i}", "notes": f"By model\n{i}\nof ours" * 9, "reply": "A\nb\nc"}
+        for i in range(4)
+    ]
     texts[3]["reply"] = None
     study = create(tmp_path, Catalogue(texts))
     with pytest.raises(ValueError, match="to show for 'r3'"):

@@ -104,7 +104,9 @@ def test_what_is_stored_is_what_was_confirmed(tmp_path, visit, monkeypatch, seed
         tab = tabs[0].ready()
         for step in range(STEPS):
             tab = rng.choice(tabs) if rng.random() < 0.3 else tab
-            if reloading := rng.random() < 0.1:  # which would lose the replies that are on their way
+            if (
+                reloading := rng.random() < 0.1
+            ):  # which would lose the replies that are on their way
                 for own in tabs:
                     own.ready()
             elif rng.random() < 0.6:

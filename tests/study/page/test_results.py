@@ -10,7 +10,9 @@ from studies import SWEETS, create
 from jaxpbo.space import Catalogue
 
 pytestmark = pytest.mark.slow
-FOURTEEN = Catalogue([{"name": f"essay {i}", "text": f"Essay {i}.\n\nIts\nend."} for i in range(14)])
+FOURTEEN = Catalogue(
+    [{"name": f"essay {i}", "text": f"Essay {i}.\n\nIts\nend."} for i in range(14)]
+)
 
 
 def test_the_owner_of_a_blind_panel(tmp_path, visit):
