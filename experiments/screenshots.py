@@ -136,7 +136,7 @@ def sounds(tour: Tour) -> None:
 
 
 def texts(tour: Tour) -> None:
-    order = "mistaken rambling textbook short steps story experiment kitchen".split()
+    order = ["mistaken", "rambling", "textbook", "short", "steps", "story", "experiment", "kitchen"]
     replies, rng = S.Catalogue.from_csv(ROOT / "examples/replies.csv"), random.Random(0)
     prompt = "Which explains better to a child why bread rises?"
     study = pbo.Study.create(

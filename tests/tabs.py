@@ -18,12 +18,14 @@ _SMALL_TARGETS = """() => [...document.querySelectorAll("button, summary, a, lab
     .filter((target) => target.checkVisibility())
     .filter((target) => Math.min(target.offsetWidth, target.offsetHeight) < 44)
     .map((target) => target.outerHTML)"""
-_WORDS = "the a river of slow morning light and every small town that keeps its own time".split()
+_WORDS = "the a river of slow morning light and every small town that keeps its own time"
 
 
 def essay(seed, words):
     rng = random.Random(seed)
-    paragraphs = (" ".join(rng.choices(_WORDS, k=50)).capitalize() for _ in range(words // 50))
+    paragraphs = (
+        " ".join(rng.choices(_WORDS.split(), k=50)).capitalize() for _ in range(words // 50)
+    )
     return ".\n\n".join(paragraphs) + ".\n  <b>Signed</b> & sealed"
 
 

@@ -165,7 +165,7 @@ class Actions:
         marks = [*ledger.answer(row).failed] if unfinished else []
         if (row.ranks is not None and not unfinished) or failed != marks:
             raise StaleError(
-                "That was not saved: the question had been answered already, perhaps in another tab."
+                "That was not saved: the question was already answered, perhaps in another tab."
             )
         if not unfinished:
             require_quota_open(file, ledger, self._rater)

@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxpbo._tracing import checks
 from jaxpbo.replay import reliability
-from jaxpbo.space._texts import opening
 from jaxpbo.space._codec import Listed, is_continuous
+from jaxpbo.space._texts import opening
 from jaxpbo.study import _plots, _ranking
 from jaxpbo.study._history import History
 from jaxpbo.study._records import Estimate, Rater, share
