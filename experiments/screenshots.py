@@ -36,8 +36,8 @@ class Tour:
         study = pbo.Study.create(self.folder / f"{name}.db", space, **arguments)
         return study, runpy.run_path(str(ROOT / f"examples/{name}.py"))["render"]
 
-    def open(self, address: str) -> Page:
-        page = self.browser.new_page(viewport=DESKTOP)
+    def open(self, address: str, touch: bool = False) -> Page:
+        page = self.browser.new_page(viewport=DESKTOP, has_touch=touch)
         page.set_default_timeout(300_000)
         page.goto(address)
         return ready(page)
@@ -151,7 +151,8 @@ def texts(tour: Tour) -> None:
         owner, base = tour.open(address), address.partition("?")[0]
         tour.look(owner, "panel-start")
         for name, times in (("r1", 12), ("r2", 12), ("r3", 7)):
-            answer(page := tour.open(f"{base}rater/#{links[name]}"), study, taste, times, name)
+            page = tour.open(f"{base}rater/#{links[name]}", touch=True)
+            answer(page, study, taste, times, name)
         tour.look(page, "texts")
         page.set_viewport_size(PHONE)
         views = [seen(page)]

@@ -113,14 +113,17 @@ class Findings:
     def _ranking(self, results: Results, history: History) -> Found:
         settings, ranking, rows = results.settings, results.ranking(), []
         body, pictured = self._cards.body(settings), not settings.outcomes
+        points = np.stack([settings.codec.encode(e.params) for e in ranking])
+        noise = results.report.rate(points)[2].tolist() if settings.anchors else None
         for place, e in enumerate(ranking, 1):
             card = self._cards.of_option(settings, e.params, pictured and place <= _THUMBNAILS)
             pictured = pictured and not (card.get("audio") or card.get("text"))
-            sample = results.measured.get(settings.codec.encode(e.params).tobytes())
+            sample = results.measured.get(points[place - 1].tobytes())
             rows.append(
                 self._estimate(settings, e)
                 | {
                     "sample": sample and sample.id,
+                    "noise": noise and noise[place - 1],
                     "interval": e.interval,
                     "record": [e.wins, e.losses, e.ties] if e.group else None,
                     "image": card.get("image"),

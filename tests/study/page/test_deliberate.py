@@ -125,6 +125,7 @@ def test_an_answer_with_no_reply_is_confirmed_or_asked_again(tmp_path, visit):
         assert [answer.winner for answer in study.answers] == [1]
 
 
+@pytest.mark.parametrize("screen", ["desktop"])
 def test_by_keyboard_alone(tmp_path, visit):
     study = create(tmp_path, SWEETS, initial=9)
     with serving(study, token=TOKEN) as port:

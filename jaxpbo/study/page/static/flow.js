@@ -6,7 +6,7 @@ import { canUndo, prefer, state, update } from "./state.js";
 const SETTLE = 350; // ms in which a new view takes no input, since that was meant for the last one
 const PATIENCE = 500; // ms after which a wait says what it is for
 const LONG = 4000; // and why it takes so long
-const POLL = 2000;
+const [POLL, SLOWEST_POLL] = [2000, 10000];
 const WAITS = { view: "Choosing the next question", suggest: "Choosing samples", include: "Choosing a question with that option", back: "Undoing" };
 
 const tabs = window.BroadcastChannel ? new BroadcastChannel(location.pathname) : null;
@@ -157,8 +157,15 @@ async function poll() {
   }
 }
 
+// A server that is slow to reply is asked less often.
+async function keepUp() {
+  const began = performance.now();
+  await poll();
+  setTimeout(keepUp, Math.min(POLL + 5 * (performance.now() - began), SLOWEST_POLL));
+}
+
 export async function start() {
-  setInterval(poll, POLL);
+  setTimeout(keepUp, POLL);
   document.addEventListener("visibilitychange", poll);
   window.addEventListener("focus", poll);
   tabs?.addEventListener("message", poll);

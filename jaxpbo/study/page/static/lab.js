@@ -1,6 +1,6 @@
 // Samples: what to do next, which to make and to keep, and which failed or are retired.
 
-import { action, counted, disclosure, draw, element, note, section, unseen } from "./dom.js";
+import { action, counted, disclosure, draw, element, note, section } from "./dom.js";
 import { steer } from "./flow.js";
 import { summary } from "./option.js";
 import { state } from "./state.js";
@@ -52,7 +52,7 @@ function form(lab) {
 }
 
 function build(lab, view) {
-  const back = (option, i) => action(`restore-${i}`, () => steer("restore", { key: option.key }), { class: "small" }, "Bring back", unseen(`: ${summary(option)}`));
+  const back = (option, i) => action(`restore-${i}`, () => steer("restore", { key: option.key }), { class: "small", "aria-label": `Bring back: ${summary(option)}` }, "Bring back");
   const plain = (samples) => samples.map((sample) => entry(sample));
   const batches = [
     nextStep(lab, view),
@@ -70,8 +70,9 @@ function build(lab, view) {
   return [others.length > 0 && section("Options", ...others), lab.batches && disclosure("batches", "Make samples in batches", ...batches)];
 }
 
+// Where nothing has to be made, all this comes after the results.
 export function drawLab() {
   const { view, phase } = state;
   const lab = phase !== "closed" && view?.lab;
-  draw("lab", [lab, view?.stage], () => lab && build(lab, view));
+  for (const [id, own] of [["lab", lab?.made], ["extras", lab && !lab.made]]) draw(id, own && [lab, view.stage], () => own && build(lab, view));
 }

@@ -7,6 +7,7 @@ import { onKey } from "./keys.js";
 import { drawLab } from "./lab.js";
 import { drawRaters } from "./raters.js";
 import { drawResults } from "./results.js";
+import { isRater } from "./server.js";
 import { drawStage } from "./stages.js";
 import { onUpdate, prefer, state } from "./state.js";
 
@@ -27,6 +28,6 @@ function drawLocks() {
 byId("undo").onclick = once(undo);
 byId("shortcuts").onchange = (event) => prefer("shortcuts", event.target.checked);
 document.addEventListener("keydown", onKey);
-window.onhashchange = () => location.reload();
+if (isRater) window.onhashchange = () => location.reload(); // it is another link
 history.scrollRestoration = "manual";
 start();

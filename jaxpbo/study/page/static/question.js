@@ -23,7 +23,7 @@ function pickButton(question, index) {
 function card(question, option, index) {
   const letter = LETTERS[index];
   const named = option.name && option.key; // a blind option has no key
-  const small = (id, label, handler) => action(`${id}-${index}`, handler, { class: "small" }, label, unseen(`: ${letter}`));
+  const small = (id, label, handler) => action(`${id}-${index}`, handler, { class: "small", "aria-label": `${label}: ${letter}` }, label);
   const failing = question.failing && small("fail", "Did not work", () => fail(question, index));
   const retiring = state.view.steers && option.key && small("retire", "Retire", () => steer("retire", { key: option.key }));
   const made = question.failing === "card";

@@ -1,6 +1,6 @@
 // Every item in its place, with its interval, and how settled the order is.
 
-import { counted, element, note, once, section, shape, signed, table } from "./dom.js";
+import { counted, element, note, once, percent, section, shape, signed, table } from "./dom.js";
 import { showMoreRows } from "./flow.js";
 import { summary } from "./option.js";
 
@@ -30,6 +30,8 @@ function interval({ utility, interval: [low, high] }, [from, to]) {
 function row(item, place, range) {
   const [name, lines] = item.sample ? [`Sample ${item.sample}`, [summary(item.params), summary({ values: item.outcomes })]] : [summary(item.params), [item.excerpt]];
   const tags = [item.retired && "retired", !item.record && "not compared yet", item.disagreement > SPLIT && "raters disagree"];
+  if (item.noise !== null) lines.push(`Judged with ${percent(item.noise)} of the full noise`);
+  const figures = element("small", {}, element("b", {}, signed(item.utility)), ` ${item.interval.map(signed).join(" to ")}`);
   const about = element(
     "div",
     {},
@@ -42,7 +44,7 @@ function row(item, place, range) {
     {},
     element("td", { class: "place" }, `${place}`),
     element("th", { scope: "row" }, element("div", { class: "item" }, item.image && element("img", { src: item.image, alt: "", loading: "lazy" }), about)),
-    element("td", { class: "utility" }, interval(item, range), element("small", {}, element("b", {}, signed(item.utility)), ` ${item.interval.map(signed).join(" to ")}`)),
+    element("td", { class: "utility" }, element("div", {}, interval(item, range), figures)),
     element("td", { class: "wide number" }, item.record?.join("–")),
   );
 }

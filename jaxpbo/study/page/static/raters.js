@@ -12,7 +12,7 @@ function inWords({ consistency, agreement, lean }) {
 
 function row({ name, answers, linked }, figures, quota, anyLinked) {
   const progress = !answers ? "Not started" : !quota ? `${answers}` : `${answers} of ${quota}${answers >= quota ? ", done" : ""}`;
-  const numbers = figures && ["consistency", "agreement", "lean", "infit"].map((figure) => `${figure} ${signed(figures[figure])}`).join(", ");
+  const numbers = figures && ["consistency", "agreement", "lean", "infit"].map((figure) => `${figure}\u00a0${signed(figures[figure])}`).join(", ");
   return element(
     "tr",
     {},

@@ -1,6 +1,6 @@
 // A listening test: one sound plays at a time, and a switch keeps the position.
 
-import { byId, element, setText, unseen } from "./dom.js";
+import { byId, element, setText } from "./dom.js";
 
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${`${Math.floor(seconds % 60)}`.padStart(2, "0")}`;
 const sounds = () => [...byId("stage").querySelectorAll("audio")];
@@ -10,7 +10,8 @@ let current = null; // the sound that the bar shows
 function show() {
   for (const sound of document.querySelectorAll("audio")) {
     const button = sound.parentElement.querySelector("button");
-    setText(button.firstChild, sound.error ? "This sound could not be played" : sound.paused ? "Play" : "Pause");
+    setText(button, sound.error ? "This sound could not be played" : sound.paused ? "Play" : "Pause");
+    button.setAttribute("aria-label", `${button.textContent}: ${button.dataset.label}`);
     button.classList.toggle("playing", !sound.paused);
   }
   const [now, length] = [current?.currentTime ?? 0, current?.duration || 0];
@@ -35,7 +36,7 @@ function play(sound) {
 
 export function player(src, label) {
   const sound = element("audio", { src, preload: "auto", loop: true });
-  const button = element("button", {}, element("span", {}, "Play"), unseen(`: ${label}`));
+  const button = element("button", { "data-label": label, "aria-label": `Play: ${label}` }, "Play");
   button.onclick = () => (sound.paused ? play(sound) : sound.pause());
   sound.onplay = () => sound.paused || takeOver(sound); // also when the system starts it
   for (const event of ["play", "pause", "timeupdate", "loadedmetadata", "error"]) sound.addEventListener(event, show);

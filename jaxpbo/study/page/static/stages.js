@@ -22,7 +22,7 @@ function closed() {
 }
 
 // A heading, and what follows it.
-function standIn({ stage, answers, lab, trouble, panel }) {
+function standIn({ stage, answers, lab, trouble, panel, prompt, quota }) {
   const later = "This page goes on by itself, so you can leave it open.";
   switch (stage) {
     case "done":
@@ -31,7 +31,11 @@ function standIn({ stage, answers, lab, trouble, panel }) {
         paragraph(`You have given ${counted(answers, "answer")}, and that is all. Everything is saved${isRater ? ", so you can close this page" : ""}.`),
       ];
     case "panel":
-      return ["Results", paragraph(overview(panel, state.view.quota))];
+      return [
+        "Results",
+        prompt && element("p", { class: "quiet asked" }, "Raters are asked: ", element("bdi", {}, prompt.trim().split("\n")[0])),
+        element("p", { class: "lead" }, overview(panel, quota), " ", element("a", { href: "#raters" }, "See each rater")),
+      ];
     case "batch":
       return [
         "This batch is done",
@@ -52,6 +56,7 @@ function standIn({ stage, answers, lab, trouble, panel }) {
 
 function overview(panel, quota) {
   const total = panel.reduce((sum, rater) => sum + rater.answers, 0);
+  if (!total) return "Nobody has answered yet.";
   const started = panel.filter((rater) => rater.answers >= (quota ?? 1)).length;
   return `${counted(total, "answer")} so far. ${started} of ${counted(panel.length, "rater")} ${started === 1 ? "has" : "have"} ${quota ? "finished" : "started"}.`;
 }
@@ -89,7 +94,7 @@ export function drawStage() {
   draw("instructions", instructions, () => instructions && element("p", { class: "text", dir: "auto" }, instructions));
   if (question) drawQuestion(question);
   else {
-    if (draw("stage", below.map((node) => node.textContent), () => below)) reset();
+    if (draw("stage", below.map((node) => node?.textContent), () => below)) reset();
     draw("choices", null, () => []);
   }
 
