@@ -13,9 +13,9 @@ from jaxpbo._tracing import checks
 from jaxpbo.replay import reliability
 from jaxpbo.space._codec import Listed, is_continuous
 from jaxpbo.space._texts import opening
-from jaxpbo.study import _plots, _ranking
+from jaxpbo.study import _plots
 from jaxpbo.study._history import History
-from jaxpbo.study._records import Estimate, Rater, share
+from jaxpbo.study._records import Estimate, Rater, identity, share
 from jaxpbo.study._results import Results
 from jaxpbo.study._session import Session
 from jaxpbo.study.page._cards import Cards, measured
@@ -115,6 +115,7 @@ class Findings:
         body, pictured = self._cards.body(settings), not settings.outcomes
         points = np.stack([settings.codec.encode(e.params) for e in ranking])
         noise = results.report.rate(points)[2].tolist() if settings.anchors else None
+        failed = {identity(a.options[i]) for a in history.answered for i in a.failed}
         for place, e in enumerate(ranking, 1):
             card = self._cards.of_option(settings, e.params, pictured and place <= _THUMBNAILS)
             pictured = pictured and not (card.get("audio") or card.get("text"))
@@ -128,17 +129,18 @@ class Findings:
                     "record": [e.wins, e.losses, e.ties] if e.group else None,
                     "image": card.get("image"),
                     "excerpt": body and opening(str(e.params[body] or "")[:1000], _EXCERPT),
+                    "failed": identity(e.params) in failed,
                     "retired": e.params in history.retired,
                 }
             )
-        compared, (sizes, alone) = [e for e in ranking if e.group], _ranking.groups(ranking)
+        compared = [e for e in ranking if e.group]
         return {
             "rows": rows,
             "total": len(rows),
             "range": [min(e.interval[0] for e in ranking), max(e.interval[1] for e in ranking)],
             "reliability": reliability([e.utility for e in compared], [e.sd for e in compared]),
-            "groups": len(sizes),
-            "uncompared": alone,
+            "groups": len({e.group for e in compared}),
+            "uncompared": sum(not (r["record"] or r["retired"] or r["failed"]) for r in rows),
         }
 
     def _estimate(self, settings: Settings, estimate: Estimate, whole: bool = False) -> Found:

@@ -58,7 +58,7 @@ def test_pictures_with_long_names_and_loose_svg(tmp_path, visit):
         svg = f'<svg width="90" height="60"><circle cx="45" cy="30" r="{i + 1}" fill="teal"/></svg>'
         (path := tmp_path / f"{i}.svg").write_text(heads[i % 2] + svg)
         items.append(item | {"name": f"holiday_in_the_mountains_{i:03}", "image": path})
-    study = create(tmp_path, Catalogue(items, image="image"), initial=9)
+    study = create(tmp_path, Catalogue(items, image="image"), start=items[3]["name"], initial=9)
     with serving(study) as port:
         (tab := visit(port).ready(0)).find(".option img").last.click()
         expect(tab.ready(1).find("#ranking img")).to_have_count(10)
@@ -80,7 +80,7 @@ def test_answer_tie_undo_reload_and_restart(tmp_path, visit):
     def shown(answers):
         return tab.ready(answers).find("#options").text_content()
 
-    study = create(tmp_path)
+    study = create(tmp_path, initial=9)
     with serving(study, render) as port:
         tab = visit(port, color_scheme="dark").press("Choose B")
         second = shown(1)

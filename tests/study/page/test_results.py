@@ -5,7 +5,7 @@ import itertools
 import pytest
 from pages import TOKEN, serving
 from playwright.sync_api import expect
-from studies import SWEETS, create
+from studies import create
 
 from jaxpbo.space import Catalogue
 
@@ -13,6 +13,13 @@ pytestmark = pytest.mark.slow
 FOURTEEN = Catalogue(
     [{"name": f"essay {i}", "text": f"Essay {i}.\n\nIts\nend."} for i in range(14)]
 )
+
+
+def raters(tab):
+    return {
+        row.locator(".name").text_content(): row.locator("td").all_inner_texts()
+        for row in tab.find("#raters tbody tr").all()
+    }
 
 
 def test_the_owner_of_a_blind_panel(tmp_path, visit):
@@ -25,10 +32,12 @@ def test_the_owner_of_a_blind_panel(tmp_path, visit):
         names = [item["name"] for item in FOURTEEN.items]
         study.compare(names[:2], ranks=[-1, -1], rater="skips")
         study.compare(names[:2], winner=0, rater="bob")
-        tab.says("not settled yet", "#settled")
+        tab.says("not settled yet", "#settled").says("up to date", "#freshness")
+        assert raters(tab)["bob"] == ["1 of 91", "No figures yet"]
         with tab.holding("results"):
             for turn, pair in enumerate(itertools.combinations(names, 2)):
-                study.compare(pair[:: 1 - 2 * (turn % 2)], winner=turn % 2, rater="ann")
+                for rater in ("ann", "bob"):
+                    study.compare(pair[:: 1 - 2 * (turn % 2)], winner=turn % 2, rater=rater)
             tab.says("out of date", "#freshness").says("91 of 91, done", "#raters")
         tab.says("The results are up to date", "#freshness").says("fairly settled", "#settled")
         assert tab.audit().find("#ranking .name").all_text_contents() == names
@@ -36,12 +45,8 @@ def test_the_owner_of_a_blind_panel(tmp_path, visit):
         first = "{:.2f} to {:.2f}".format(*study.ranking()[0].interval)
         tab.says(first, "#ranking tbody tr:first-child")
         assert "Stop when" not in tab.find("main").inner_text()
-        rows = {
-            row.locator(".name").text_content(): row.locator("td").all_inner_texts()
-            for row in tab.find("#raters tbody tr").all()
-        }
+        rows = raters(tab)
         assert rows["skips"] == rows[odd] == ["Not started", "No figures yet"]
-        assert rows["bob"] == ["1 of 91", "No figures yet"]
         assert rows["ann"][1].startswith("Steady. Agrees with the panel.")
         with tab.page.expect_download() as download:
             tab.find("#download").click()
@@ -50,7 +55,8 @@ def test_the_owner_of_a_blind_panel(tmp_path, visit):
 
 
 def test_two_raters_who_see_the_results_and_an_owner_who_joins(tmp_path, visit):
-    study, names = create(tmp_path, SWEETS, initial=9), ["<img src=x onerror=alert(1)>", "bob"]
+    study = create(tmp_path, FOURTEEN, aim="order", initial=9)
+    names = ["<img src=x onerror=alert(1)>", "bob"]
     links = [*map(study.invite, names)]
     with serving(study, token=TOKEN, share=True) as port:
         ann, bob = (visit(f"{port}/rater/#{link}").ready(0) for link in links)

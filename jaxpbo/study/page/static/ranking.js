@@ -29,7 +29,7 @@ function interval({ utility, interval: [low, high] }, [from, to]) {
 
 function row(item, place, range) {
   const [name, lines] = item.sample ? [`Sample ${item.sample}`, [summary(item.params), summary({ values: item.outcomes })]] : [summary(item.params), [item.excerpt]];
-  const tags = [item.retired && "retired", !item.record && "not compared yet", item.disagreement > SPLIT && "raters disagree"];
+  const tags = [item.retired && "retired", item.failed && "has failed", !(item.record || item.retired || item.failed) && "not compared yet", item.disagreement > SPLIT && "raters disagree"];
   if (item.noise !== null) lines.push(`Judged with ${percent(item.noise)} of the full noise`);
   const figures = element("small", {}, element("b", {}, signed(item.utility)), ` ${item.interval.map(signed).join(" to ")}`);
   const about = element(
