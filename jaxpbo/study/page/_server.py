@@ -1,6 +1,5 @@
 """Running a study's page: until interrupted, or in a thread beside a notebook's event loop."""
 
-import _asyncio
 import asyncio
 import concurrent.futures
 import html
@@ -121,6 +120,8 @@ def serve(display: Display, host: str, port: int, token: str | None) -> Page | N
 
 def _task(loop: asyncio.AbstractEventLoop, coroutine: Any, **options: Any) -> Any:
     """Python's own kind. From 3.14 on, `current_task` misses the kind that nest_asyncio puts in."""
+    import _asyncio  # if that comes before asyncio, asyncio does not find it and tracks no task
+
     return _asyncio.Task(coroutine, loop=loop, **options)
 
 

@@ -2,6 +2,7 @@
 
 import json
 
+import command
 import pytest
 from pages import TOKEN, request, serving
 from studies import SWEETS, create
@@ -106,6 +107,19 @@ def test_a_batch_that_was_judged_stays_and_a_blind_page_waits_for_the_next(tmp_p
         assert request(port, "/api/answers")[0] == 403
         study.suggest(2)
         assert post(port, "view")["stage"] == "question"
+
+
+@pytest.mark.slow
+def test_the_command_serves_and_a_kill_loses_no_confirmed_answer(tmp_path):
+    study = create(tmp_path, SWEETS)
+    id = asked(study, "sweet 1", "sweet 2")
+    with command.start(tmp_path, "study", "serve", study.path, "--port", 0) as server:
+        try:
+            port = int(server.stdout.readline().rpartition(":")[2].partition("/")[0])
+            said = post(port, "answer", id=id, ranks=[1, 0])["said"]
+        finally:
+            server.kill()
+    assert said.startswith("Saved") and [answer.winner for answer in study.answers] == [1]
 
 
 def test_a_blind_page_needs_something_to_show(tmp_path):
