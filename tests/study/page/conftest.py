@@ -4,6 +4,10 @@ import shutil
 
 import pytest
 
+# The page's waits of seconds, such as between its looks at the study, are cut short.
+HURRY = """const later = setTimeout;
+window.setTimeout = (work, ms, ...rest) => later(work, ms >= 2000 ? ms / 5 : ms, ...rest);"""
+
 
 @pytest.fixture(scope="module")
 def chromium():
@@ -33,6 +37,7 @@ def visit(chromium, screen):
     def opened(address, beside=None, **settings):
         if beside is None:
             contexts.append(chromium.new_context(**SCREENS[screen], **settings))
+            contexts[-1].add_init_script(HURRY)
         page = (beside.page.context if beside else contexts[-1]).new_page()
         page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: problems.append(error.stack))

@@ -119,6 +119,7 @@ def proxy(port):
         do_POST = do_GET
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket.listen(64)  # a browser asks for all the modules at once
         threading.Thread(target=server.serve_forever).start()
         try:
             yield server.server_port

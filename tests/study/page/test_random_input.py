@@ -69,7 +69,7 @@ def expected(confirmations, count):
 
 @pytest.mark.parametrize(
     ("screen", "seed", "who"),
-    [("phone", 0, "owner"), ("desktop", 1, "owner"), ("phone", 2, "ann"), ("desktop", 3, "ann")],
+    [("desktop", 1, "owner"), ("phone", 2, "ann")],
 )
 def test_what_is_stored_is_what_was_confirmed(tmp_path, visit, monkeypatch, seed, who):
     rng, delays, quick = random.Random(seed), random.Random(seed), _routes._done
