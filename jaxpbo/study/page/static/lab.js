@@ -25,7 +25,7 @@ function list(id, title, entries) {
 function nextStep(lab, { stage, file }) {
   if (lab.outcomes && lab.make.length) {
     return [
-      element("p", {}, "Run these samples, and record what you measure. This page follows by itself."),
+      element("p", {}, "Run these samples, and record what you measure."),
       note(["One at a time: ", command("observe", file, `${lab.make[0].id}`, ...lab.outcomes.map((name) => `${name}=…`))]),
       note(["Or fill in the sheet from ", command("samples", file, "--out", "runs.xlsx"), " and give it to ", command("import", file, "runs.xlsx")]),
     ];
@@ -47,7 +47,7 @@ function form(lab) {
     "form",
     { onsubmit: submit },
     element("label", {}, `Samples in ${lab.samples ? "the next" : "a"} batch`, count),
-    element("button", { id: "suggest", "data-action": true, class: state.view.question ? null : "primary", onclick: single }, "Suggest"),
+    element("button", { id: "suggest", "data-action": true, class: state.view.question || lab.make.length ? null : "primary", onclick: single }, "Suggest"),
   );
 }
 

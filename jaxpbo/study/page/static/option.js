@@ -5,7 +5,7 @@ import { player } from "./sound.js";
 
 const LONG_VALUE = 24; // characters, beyond which a value has a line of its own
 
-export const summary = (option) => option.name ?? option.values.map(([name, value]) => `${name} ${value}`).join(", ");
+export const summary = (option) => option.name ?? option.values.map(([name, value]) => `${name}\u00a0${value}`).join(", ");
 export const hasBody = (option) => Boolean(option.image || option.audio || option.text);
 
 export function values(rows) {
