@@ -113,7 +113,7 @@ def latents(tour: Tour) -> None:
     study, render = tour.example("flower")
     with served(study, render) as address:
         answer(page := tour.open(address), study, taste, 4)
-        page.set_viewport_size(DESKTOP | {"height": 570})
+        page.set_viewport_size(DESKTOP | {"height": 600})
         save(seen(page), tour.docs / "flower.png")
         press(page, "Rank them all")
         press(page, "Put C 1st")
@@ -140,7 +140,7 @@ def texts(tour: Tour) -> None:
     replies, rng = S.Catalogue.from_csv(ROOT / "examples/replies.csv"), random.Random(0)
     prompt = "Which explains better to a child why bread rises?"
     study = pbo.Study.create(
-        tour.folder / "replies.db", replies, aim="order", prompt=prompt, quota=12
+        tour.folder / "replies.db", replies, aim="order", prompt=prompt, quota=20
     )
     links = {name: study.invite(name) for name in ("r1", "r2", "r3", "r4")}
 
@@ -150,7 +150,7 @@ def texts(tour: Tour) -> None:
     with served(study, blind=True) as address:
         owner, base = tour.open(address), address.partition("?")[0]
         tour.look(owner, "panel-start")
-        for name, times in (("r1", 12), ("r2", 12), ("r3", 7)):
+        for name, times in (("r1", 20), ("r2", 20), ("r3", 14)):
             page = tour.open(f"{base}rater/#{links[name]}", touch=True)
             answer(page, study, taste, times, name)
         tour.look(page, "texts")
@@ -158,9 +158,9 @@ def texts(tour: Tour) -> None:
         views = [seen(page)]
         page.evaluate("scrollTo(0, document.body.scrollHeight)")
         views.append(seen(page))
-        owner.wait_for_selector("text=31 answers so far")
+        owner.wait_for_selector("text=54 answers so far")
         tour.look(owner, "panel", "panel.png")
-        answer(page, study, taste, 5, "r3")
+        answer(page, study, taste, 6, "r3")
         strip = Image.new("RGB", (3 * PHONE["width"] + 48, PHONE["height"]), "white")
         for i, view in enumerate([*views, seen(page)]):
             strip.paste(view, (i * (PHONE["width"] + 24), 0))

@@ -26,7 +26,7 @@ Found = dict[str, Any]
 
 _REST, _LONGEST_REST = 4, 10  # times the last computation, and seconds: a panel's raters come first
 _THUMBNAILS, _EXCERPT = 30, 140  # of the leading items; and characters of a text
-_FEWEST = 5  # answers, before which a rater's figures are only the prior's
+_FEWEST = 10  # answers, before which a rater's figures are only the prior's
 _PRIVATE = ("raters", "contradictions")
 
 

@@ -3,11 +3,15 @@
 import { draw, element, note, section, signed, table } from "./dom.js";
 import { state } from "./state.js";
 
-function inWords({ consistency, agreement, lean }) {
+const TELLING = 20; // answers, before which someone who guesses often looks steady
+
+function inWords({ consistency, agreement, lean }, answers) {
+  if (answers < TELLING) return ["Too early to say."];
   const side = Math.abs(lean) > 0.5 && `Tends to pick the ${lean > 0 ? "first" : "second"} option.`;
   if (consistency < 0.15) return [side || "Close to guessing."];
+  if (consistency <= 0.5) return ["Often unsure.", side];
   const taste = agreement > 0.5 ? "Agrees with the panel." : agreement < -0.3 ? "Goes against the panel." : "Has a taste of their own.";
-  return [consistency > 0.5 ? "Steady." : "Often unsure.", taste, side];
+  return ["Steady.", taste, side];
 }
 
 function row({ name, answers, linked }, figures, quota, anyLinked) {
@@ -18,7 +22,7 @@ function row({ name, answers, linked }, figures, quota, anyLinked) {
     {},
     element("th", { scope: "row" }, element("bdi", { class: "name" }, name ?? "Without a name"), name && anyLinked && !linked && element("span", { class: "tag" }, "no link")),
     element("td", { class: "progress" }, progress, quota && element("progress", { max: quota, value: Math.min(answers, quota), "aria-hidden": "true" })),
-    element("td", {}, figures ? [inWords(figures).filter(Boolean).join(" "), element("small", {}, numbers)] : element("span", { class: "quiet" }, name ? "No figures yet" : "Counted as one more rater")),
+    element("td", {}, figures ? [inWords(figures, answers).filter(Boolean).join(" "), element("small", {}, numbers)] : element("span", { class: "quiet" }, name ? "No figures yet" : "Counted as one more rater")),
   );
 }
 
@@ -29,7 +33,7 @@ function build(panel, figures, quota) {
   return section(
     "Raters",
     table("The raters", [["Rater"], ["Answers"], ["How they answer"]], rows),
-    note("Figures appear after five answers, and are rough until a rater has given more answers than there are items. Skips do not count."),
+    note("Figures appear after 10 answers, and words after 20. Both are rough until a rater has given about two answers for each item. Skips do not count."),
   );
 }
 
