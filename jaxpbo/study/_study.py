@@ -343,13 +343,7 @@ class Study:
         target = Path(path).expanduser()
         if target.exists() and (not overwrite or target.samefile(self.path)):
             raise FileExistsError(f"{target} already exists; choose another name, or overwrite it")
-        history = self._session.history()
-        pairs = zip(history.answered, history.record.sided, strict=True)
-        unsided = {answer.id for answer, sided in pairs if not sided}
-        tables.save(
-            target,
-            _export.rows(history.settings.compared, history.answered, history.retired, unsided),
-        )
+        tables.save(target, _export.of(self._session.history()))
 
     def import_csv(
         self,
@@ -422,7 +416,8 @@ class Study:
                 `Path` or bytes of a picture or a sound.
             token: a secret of 16 or more characters, which any `host` but loopback needs.
                 Once raters have links the page needs one too, and one is made if none is given.
-            blind: hide names, values and results from whoever answers.
+            blind: hide names, values and results from whoever answers. It needs something else to
+                show. If raters have links, the owner still sees the results.
             share: let the raters see the panel's results.
         """
         try:
