@@ -87,9 +87,9 @@ def test_padded_items_are_the_same_domain(size):
 def test_a_similar_catalogue_compiles_nothing_and_gets_its_own_results(
     tmp_path, monkeypatch, first, second, more
 ):
-    def counted(*arguments):
+    def counted(*arguments, **options):
         compiled.append(arguments)
-        return prepared(*arguments)
+        return prepared(*arguments, **options)
 
     compiled, prepared = [], executables.prepared
     monkeypatch.setattr(programs, "_programs", {})
