@@ -144,7 +144,10 @@ class Listed:
             raise ValueError(
                 f"an item must be its name or a dict with {self.names}, got {option!r}"
             )
-        if name not in self._index and len(quoted := self._by_text.get(" ".join(name.split()), ())) == 1:
+        if (
+            name not in self._index
+            and len(quoted := self._by_text.get(" ".join(name.split()), ())) == 1
+        ):
             (name,) = quoted
         if name not in self._index:
             checks.choice("item", name, self._index)
@@ -155,7 +158,9 @@ class Listed:
         """Answers may quote an item's text in the place of its name."""
         found: dict[Any, set[str]] = {}
         for item, key in itertools.product(self.space.items, self.space.texts):
-            found.setdefault(" ".join(str(item[key] or "").split()), set()).add(item[self.space.name])
+            found.setdefault(" ".join(str(item[key] or "").split()), set()).add(
+                item[self.space.name]
+            )
         return {text: names for text, names in found.items() if text}
 
     def dump(self, option: Option) -> Any:
