@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxpbo._tracing import checks
-from jaxpbo.experiment.store import Store
 from jaxpbo.results import _comparing, _statistics
 from jaxpbo.results._statistics import AVERAGES, Cells, labels
 from jaxpbo.results._table import Table, of_rows
@@ -48,6 +47,8 @@ class Results:
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        from jaxpbo.experiment.store import Store  # which the names alone should not load
+
         self._store = store = Store(Path(folder).expanduser())
         self.folder, self.facts = store.folder, store.manifest.problems
         found = {pair: self._read(pair, _BY_ROUND + _BY_SEED) for pair in store.manifest.pairs()}
