@@ -119,6 +119,13 @@ class Learner(ABC):
         vars(twin).update(changes)
         return twin
 
+    def caught_up(self, record: Record, rater: str) -> "Learner":
+        """A learner for a rater's next question, with what does not depend on the others' done.
+
+        Call it before waiting for a turn to ask, so that no one else waits for a fit.
+        """
+        return self
+
     def remembered(self, purpose: str, record: Record, fit: Callable[[Record], Any]) -> Any:
         """`fit(record)`. The latest for each purpose is kept, since a fit is the costly part."""
         with self._locks[purpose]:

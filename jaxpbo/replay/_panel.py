@@ -7,7 +7,7 @@ same in a panel of any size.
 import collections
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -37,18 +37,38 @@ class _Fit(NamedTuple):
 
 
 class PanelLearner(PersonLearner):
+    _pinned: _Fit | None = None  # what a question goes by, whatever has been answered since
+
+    def caught_up(self, record: Record, rater: str) -> "PanelLearner":
+        """While another thread makes the panel's next fit, the one before it serves."""
+        if "panel True" not in self._fits or self._is_alone(record, rater, True):
+            return self
+        if (turn := self._locks["catching up"]).acquire(blocking=False):
+            try:
+                self._panel(record, True)
+            finally:
+                turn.release()
+        ready = self.understudy()
+        fit = ready._pinned = ready._fits["panel True"][1]
+        own = record.of(rater).told
+        ready.remembered("own", own, lambda _: self._own(fit, record, rater, True))
+        return ready
+
+    def understudy(self, **changes: Any) -> Self:
+        return super().understudy(_pinned=None, **changes)
+
     def replayed(self, record: Record, rater: str | None = None, asking: bool = False) -> Replayed:
         if self._is_alone(record, rater, asking):
             return super().replayed(record, rater, asking)
-        (panel, seats), method, own = self._panel(record, asking), self.method, record.of(rater)
-        posterior = panel.overall
+        fit, method, own = self._panel(record, asking), self.method, record.of(rater)
+        posterior = fit.panel.overall
         none = self.duels(Record.of_one([]), _FIRST_OWN_ROWS)[0]
-        if rater or (asking and None in record.raters):
-            votes = self._votes(own.told, _FIRST_OWN_ROWS)
-            if not panel.personal:
-                votes = votes._replace(duels=_states.for_solver(method, votes.duels))
-            others, steps = panel.others(seats.get(rater, -1)), _raters.STEPS * asking
-            posterior = call(_raters.personal, others, votes, method.inference, steps)
+        if self._pinned:
+            posterior = self.remembered(
+                "own", own.told, lambda _: self._own(fit, record, rater, asking)
+            )
+        elif rater or (asking and None in record.raters):
+            posterior = self._own(fit, record, rater, asking)
         asked = _states.questions_of(own.answers, record.pending[-_RECENT:])
         state = _states.state_of(method, none, asked, len(record.answers) + len(record.pending))
         method = evolve(method, acquisition=with_checks(method.acquisition, len(own.told.answers)))
@@ -89,11 +109,21 @@ class PanelLearner(PersonLearner):
             figures = {name: [float(own[i]) for own in traits] for name, i in seats.items()}
         return [(counts[name], *figures.get(name, [math.nan] * 4)) for name in names]
 
+    def _own(self, fit: _Fit, record: Record, rater: str | None, asking: bool) -> Any:
+        """A rater's posterior."""
+        votes = self._votes(record.of(rater).told, _FIRST_OWN_ROWS)
+        if not fit.panel.personal:
+            votes = votes._replace(duels=_states.for_solver(self.method, votes.duels))
+        others = fit.panel.others(fit.seats.get(rater, -1))
+        return call(_raters.personal, others, votes, self.method.inference, _raters.STEPS * asking)
+
     def _is_alone(self, record: Record, rater: str | None, asking: bool) -> bool:
         early = asking and len(record.told.answers) < self.initial
         return early or not (rater or any(record.raters))
 
     def _panel(self, record: Record, asking: bool) -> _Fit:
+        if asking and self._pinned:
+            return self._pinned
         size = len(record.told.answers)
         seen = record.told.only(range((self.last_fit(size, 0) or 0) if asking else size))
         return self.remembered(f"panel {asking}", seen, self._fitted_panel)

@@ -21,9 +21,13 @@ def ask(session: Session, new: bool, include: Any, rater: str | None) -> Questio
             raise ValueError(f"{ledger.codec.dump(pinned or {})!r} is retired, so it is not shown")
         if not new and (waiting := _pending(file, ledger, pinned, rater)):
             return waiting
+        before = History(ledger, file) if rater else None
+    ready = before.settings.learner.caught_up(before.record, rater) if before and rater else None
     with session.choosing:  # so that each question knows of those before it
         history = session.history()
-        options = _choosing.question(history, pinned, rater)
+        same = before and before.settings is history.settings
+        learner = ready if ready and same else history.settings.learner
+        options = _choosing.question(history, learner, pinned, rater)
         with session.open(write=True) as (file, ledger):
             fresh = stamp(file) == history.stamp and not _taken(file, ledger, history, options)
             if fresh and (new or not _pending(file, ledger, pinned, rater)):

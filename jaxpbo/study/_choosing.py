@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from jaxpbo.replay import PanelLearner, Plan, next_question, next_samples
+from jaxpbo.replay import Learner, PanelLearner, Plan, next_question, next_samples
 from jaxpbo.space._codec import Listed
 from jaxpbo.study._history import History
 from jaxpbo.study._records import Option, identity
@@ -12,9 +12,10 @@ MOST_SAMPLES = 100  # in one batch
 _TOO_FEW = "too few options are left that are not retired; widen the study, or bring some back"
 
 
-def question(history: History, include: Option | None, rater: str | None) -> list[Option]:
+def question(
+    history: History, learner: Learner, include: Option | None, rater: str | None
+) -> list[Option]:
     """The options to show next, shuffled."""
-    learner = history.settings.learner
     if history.settings.outcomes:
         if include is not None or rater is not None:
             raise ValueError("a study with outcomes takes neither include nor a rater")

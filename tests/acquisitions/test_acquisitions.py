@@ -122,6 +122,7 @@ def values_and_gradients(posterior, queries):
 @pytest.mark.parametrize(
     "inference", [Laplace(), Gibbs(), LinESS(), Hallucination(), Variational()], ids=name
 )
+@pytest.mark.slow
 def test_each_acquisition_and_its_gradient_with_each_inference(inference):
     direction = np.random.default_rng(0).normal(size=X.shape)
     queries = np.stack([X, X + 1e-5 * direction, X - 1e-5 * direction])
@@ -133,6 +134,7 @@ def test_each_acquisition_and_its_gradient_with_each_inference(inference):
         )
 
 
+@pytest.mark.slow
 def test_finite_at_equal_points_at_compared_points_and_with_unused_rows(dtype):
     posterior = pbo.condition(reference_model(), reference_duels(20), EP())
     winners = np.array(REFERENCE["winners"])

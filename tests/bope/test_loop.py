@@ -121,6 +121,7 @@ def test_every_method_keeps_float32_and_lowers_for_accelerators(name):
         assert "stablehlo.while" in text and not re.search(r"custom_call @\w*callback", text)
 
 
+@pytest.mark.slow
 def test_the_command_runs_seeds_and_reports_the_papers_regret(tmp_path):
     method = {"name": "bope-known", "options": {"q": 2, **SMALL}}
     problem = {"name": "dtlz2-linear", "initial_designs": 20}

@@ -41,6 +41,7 @@ def judged(scale=1.0, shift=0.0):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_learns_the_order_in_any_units(name):
     fitted = MODELS[name].fit(KEY, judged())
     members = np.asarray(fitted.members(PROBES))
@@ -133,6 +134,7 @@ def test_the_hinge_loss_with_ties():
     assert slope == pytest.approx((expected(0.5 + 1e-6) - expected(0.5 - 1e-6)) / 2e-6, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_paths_of_a_preference_gp_have_its_moments_and_anchors_sharpen_it():
     plain, anchored = (
         bope.PreferenceGP(2000, anchors).fit(KEY, judged())

@@ -31,6 +31,7 @@ def replicate(function, count):
 
 
 @pytest.mark.parametrize("sampler", [Gibbs(), LinESS()], ids=["gibbs", "liness"])
+@pytest.mark.slow
 def test_samplers_match_the_exact_posterior(sampler, dtype):
     def moments(key):
         posterior = pbo.condition(reference_model(), reference_duels(9), sampler, key)

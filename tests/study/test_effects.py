@@ -35,6 +35,7 @@ def sheet(path):
         return [*csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_playing_at_home_is_taken_out_and_reported(rank):
     text = rank("home_advantage.csv", "--out", "a.csv", "--odds", "odds.csv").out
     ranking, odds = sheet("a.csv"), sheet("odds.csv")
@@ -48,6 +49,7 @@ def test_playing_at_home_is_taken_out_and_reported(rank):
     assert "its own" in rank("home_advantage.csv", "--out", "a.csv", "--odds", "a.csv").err
 
 
+@pytest.mark.slow
 def test_a_replys_length_is_taken_out_only_if_that_is_asked_for(rank):
     text = rank("length_bias.csv", "--control", "words", "--out", "a.csv").out
     assert sheet("a.csv")[0]["name"] == "Alder" and " in words is worth" in text

@@ -28,6 +28,7 @@ SLOW = [
 
 
 @pytest.mark.parametrize("name", [*QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)])
+@pytest.mark.slow
 def test_a_cell_is_no_worse_than_its_rival_and_its_intervals_hold(name):
     cell = grid.CELLS[name]
     runs = np.array([grid.run(cell, seed) for seed in range(12 if cell.raters > 5 else 40)])
@@ -42,6 +43,7 @@ def ranked(name):
     return {estimate.params["name"]: estimate.utility for estimate in found.ranking}
 
 
+@pytest.mark.slow
 def test_one_ranking_comes_back_as_written():
     assert "".join(name[0] for name in ranked("one_ranking_of_eight.csv")) == "ABCDEFGH"
     found = ranked("tie_in_field.csv")

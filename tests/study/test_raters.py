@@ -1,7 +1,10 @@
 """A study with many raters."""
 
 import contextlib
+import shutil
 import sqlite3
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ from studies import create
 
 import jaxpbo as pbo
 from jaxpbo.panel import _basis
+from jaxpbo.replay._panel import PanelLearner
 from jaxpbo.space import Catalogue, Float
 
 NAMES = [f"i{i}" for i in range(10)]
@@ -68,6 +72,7 @@ def test_an_unusual_taste_is_not_guessing(tmp_path):
     assert copy.answers == study.answers and copy.raters == study.raters
 
 
+@pytest.mark.slow
 def test_winners_that_are_given_first_are_no_lean(tmp_path):
     study = create(tmp_path, Catalogue(NAMES))
     for worse in range(9):
@@ -168,3 +173,33 @@ def test_a_panel_with_anchors_three_options_failures_and_a_batch(tmp_path):
     best = study.best()
     assert abs(best.params["x"] - 0.35) < 0.12 and best.anchor_verdict and best.disagreement < 0.7
     assert len({sample.params["x"] for sample in study.suggest(3)}) == 3
+
+
+@pytest.mark.slow
+def test_no_rater_waits_for_the_fit_that_another_is_making(tmp_path, monkeypatch):
+    def held(self, record):
+        fitting.set()
+        assert resume.wait(120)
+        return usual(self, record)
+
+    study, usual = panel(tmp_path, 5), PanelLearner._fitted_panel
+    fitting, resume = threading.Event(), threading.Event()
+    study.ask(rater="a")
+    for _ in range(20):
+        study.compare(NAMES[:2], winner=1, rater="c")
+    shutil.copy(study.path, tmp_path / "copy.db")
+    alone = pbo.Study.open(tmp_path / "copy.db").ask(rater="b")
+    shutil.copy(study.path, tmp_path / "twin.db")
+    monkeypatch.setattr(PanelLearner, "_fitted_panel", held)
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(study.ask, rater="d")
+        assert fitting.wait(120)
+        second = study.ask(rater="e")
+        assert not first.done()
+        resume.set()
+        assert first.result().id == second.id + 1
+
+    # One at a time, a question is still that of a study that has kept nothing.
+    twin = pbo.Study.open(tmp_path / "twin.db")
+    twin._session.settings.learner._fits.update(study._session.settings.learner._fits)
+    assert twin.ask(rater="b").options == alone.options

@@ -48,6 +48,7 @@ def test_only_integers_and_categories_with_more_options_than_most_rules_would_fi
         assert len({tuple(shown.values()) for shown in question.options}) == 3
 
 
+@pytest.mark.slow
 def test_ten_items_and_a_judge_who_never_errs(tmp_path):
     study, before = create(tmp_path, SWEETS), None
     for rounds in (5, 55):
@@ -203,6 +204,7 @@ def test_thousands_of_answers_cost_only_their_distinct_pairs(tmp_path):
     assert best.params["name"] == "sweet 9" and best.chance > 0.95
 
 
+@pytest.mark.slow
 def test_widening_keeps_the_answers_and_narrowing_is_refused(tmp_path):
     study = create(tmp_path)
     play(study, taste, 5)

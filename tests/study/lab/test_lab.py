@@ -113,6 +113,7 @@ def test_an_extreme_run_overturns_nothing(tmp_path, factor):
     assert (best.params, best.wins, best.losses) == ({"heat": 104}, 5, 0) and best.chance > 0.3
 
 
+@pytest.mark.slow
 def test_a_design_that_mostly_fails_is_not_recommended_or_shown(tmp_path):
     study = judged(tmp_path)
     for _ in range(5):
@@ -122,6 +123,7 @@ def test_a_design_that_mostly_fails_is_not_recommended_or_shown(tmp_path):
     assert 4 not in study.ask().samples
 
 
+@pytest.mark.slow
 def test_repeating_retiring_and_undoing_mean_what_they_do_in_any_study(tmp_path):
     study = judged(tmp_path)
     study.observe(4, {"yield": 84, "impurity": 6})
