@@ -23,7 +23,7 @@ from jaxpbo.study.storage._settings import Settings
 MOST_ODDS = 500  # options in a table of all pairs
 _MOST_ANSWERS = 100_000_000  # with their counts
 _MANY_ANSWERS, _FEW_ITEMS = 100_000, 300  # a fit is long, unless most of the answers share rows
-_BRIEF_ITEMS = 128  # whose fit takes far less time than its compiling
+_BRIEF_ITEMS = 64  # whose fit takes far less time than its compiling
 _FIRST_ROWS = 1024  # with so much room, a few items are solved as such, which compiles sooner
 
 
