@@ -144,11 +144,9 @@ class Listed:
             raise ValueError(
                 f"an item must be its name or a dict with {self.names}, got {option!r}"
             )
-        if (
-            name not in self._index
-            and len(quoted := self._by_text.get(" ".join(name.split()), ())) == 1
-        ):
-            (name,) = quoted
+        if name not in self._index:
+            quoted = [*self._by_text.get(" ".join(name.split()), ())]
+            name = quoted[0] if len(quoted) == 1 else name
         if name not in self._index:
             checks.choice("item", name, self._index)
         return dict(self.space.items[self._index[name]])
