@@ -49,7 +49,7 @@ class PanelLearner(PersonLearner):
             finally:
                 turn.release()
         ready = self.understudy()
-        fit = ready._pinned = ready._fits["panel True"][1]
+        fit = ready._pinned = self._fits["panel True"][1]
         own = record.of(rater).told
         ready.remembered("own", own, lambda _: self._own(fit, record, rater, True))
         return ready
