@@ -77,7 +77,7 @@ def traced(function: Callable[..., Any], arguments: Any) -> tuple[Program, list[
     leaves, tree = jax.tree.flatten(shapes.padded(function, arguments))
     leaves = [np.asarray(leaf) for leaf in leaves]
     name, brief = f"{function.__module__}.{function.__name__}", _brief.get()
-    key = name, tree, tuple((leaf.shape, leaf.dtype.name) for leaf in leaves), brief
+    key = name, tree, tuple((leaf.shape, leaf.dtype.str) for leaf in leaves), brief
     with _tracing.setdefault(key, threading.Lock()):
         if (program := _programs.get(key)) is None:
             with _counted(), _settings():

@@ -203,7 +203,7 @@ def _fitted_on(
     basis: Basis, model: Model, votes: Votes, solver: EP, traits: Traits, steps: Any
 ) -> tuple[_fit.Fitted, Array]:
     points, chunks = basis.points(model, votes), Chunks.of(votes.rater, len(traits.lean))
-    system_of = functools.partial(PanelSystem.of, votes, points, chunks, None)
+    system_of = functools.partial(PanelSystem.of, votes, points, chunks)
     traits = _fit.with_camps(traits, votes, system_of(model, traits))
     return _fit.fitted(system_of, model, traits, votes, solver, steps), points
 
@@ -221,7 +221,7 @@ def _mean_taste(found: _fit.Fitted, basis: Array, shares: Array) -> tuple[Poster
     if own.effects is not None:
         more = _effects.doubts(found.system, own, lambda s: dot(shares, s.factor.mean))
         covariance += dot(more.T, more)
-    overall = _raters.on_basis(found, basis, dot(shares, means), covariance)
+    overall = _raters.on_basis(found, basis, found.system.root, dot(shares, means), covariance)
     effects = own.effects and own.effects.figures
     overall = evolve(overall, factors=overall.factors._replace(effects=effects))
     return overall, _Tastes(weights.messages, means)

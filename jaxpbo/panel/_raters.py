@@ -1,26 +1,31 @@
 """One rater's utility, from what the others have taught and from all of their own answers."""
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
 
 from jaxpbo import kernels
-from jaxpbo._math.arrays import cholesky, dot, jittered_cholesky, whitener
+from jaxpbo._math.arrays import cholesky, dot, epsilon, jittered_cholesky, plus_diagonal
 from jaxpbo._tracing.pytree import evolve, part
 from jaxpbo._tracing.shapes import any_size
+from jaxpbo.duels._blocks import inverse_and_log_det
+from jaxpbo.duels._rows import Rows
 from jaxpbo.inference import EP
+from jaxpbo.inference._in_duels import InDuels
+from jaxpbo.inference._solver import weighed
 from jaxpbo.kernels import Kernel
 from jaxpbo.model import Model, with_mean
 from jaxpbo.noise import as_noise, levels
 from jaxpbo.panel import _basis, _fit
-from jaxpbo.panel._system import Chunks, Message, Outside, PanelSystem
+from jaxpbo.panel._system import Chunks, Message, PanelSystem, Projected
 from jaxpbo.panel._votes import Traits, Votes, as_rated
 from jaxpbo.posterior import Factors, Posterior
 
 STEPS = 8  # of a fit of one rater's traits, since that of the panel
+MOST_IN_DUELS = 256  # rows, beyond which that fit is solved in the weights of the basis
 _LATEST = 32  # a rater's duels whose options are added to the panel's basis
 
 
@@ -49,7 +54,7 @@ def _on_basis(
     others: Others, votes: Votes, solver: EP, steps: Any
 ) -> tuple[_fit.Fitted, Posterior]:
     """A few answers do not settle how far the rater follows the others, and a best fit would hide
-    that. So two more weights add unknown multiples of the others' shared taste and of the mean."""
+    that. So the prior has unknown multiples of the others' shared taste and of the mean."""
     model, basis, message = others.overall.model, others.overall.factors.points, others.message
     assert message is not None
     if not _basis.is_whole(model, basis):
@@ -58,17 +63,62 @@ def _on_basis(
         pairs = _basis.winner_first(votes).reshape(len(numbers), 2, -1).at[latest].get(mode="clip")
         own = jnp.where(told[:, None, None] > 0, pairs, basis[None, :1]).reshape(2 * _LATEST, -1)
         basis = jnp.concatenate([basis, own])
-        message = Message(*(jnp.pad(terms, (0, len(own))) for terms in message))
-    eye = jnp.eye(len(basis), dtype=basis.dtype)
-    shared = cho_solve((cholesky(eye + message.precision), True), message.shift)
-    bowl = mean_weights(model, basis, whitener(kernels.matrix(model.kernel, basis, basis)))
-    lift = jnp.concatenate([eye, jnp.stack([others.doubt * shared, others.bend * bowl], 1)], axis=1)
-    outside = Outside(Message(*(jnp.pad(terms, (0, 2)) for terms in message)), lift)
-    system_of = functools.partial(PanelSystem.of, votes, basis, Chunks.of(votes.rater, 1), outside)
+    projected, eye = Projected.of(votes, basis, model), jnp.eye(len(basis), dtype=basis.dtype)
+    size = len(message.shift)
+    left, spare = inverse_and_log_det(eye[:size, :size] + message.precision)[0], len(basis) - size
+    shared = jnp.pad(dot(left, message.shift), (0, spare))
+    bowl = mean_weights(model, basis, projected.root)
+    doubts = jnp.stack([others.doubt * shared, others.bend * bowl])
+    taught = jnp.pad(eye[:size, :size] - left, (0, spare))
+    prior = _Prior(votes, projected, shared, eye + dot(doubts.T, doubts), taught)
+    few = votes.duels.capacity <= MOST_IN_DUELS
+    system_of = prior.in_duels() if few else prior.in_weights
     found = _fit.fitted(system_of, model, others.traits, votes, solver, steps, ("model", "centre"))
-    mean, covariance = found.solution.factor.mean[0], found.solution.factor.covariance[0]
-    mean = dot(lift, mean) + found.traits.bowl[0] * bowl
-    return found, on_basis(found, basis, mean, dot(dot(lift, covariance), lift.T))
+    system = weighed(prior.in_weights(model, found.traits), found.solution.meant)
+    weights, root = solver.gaussian(system, found.solution.sites).factor, system.root
+    mean = found.traits.agreement[0] * shared + found.traits.bowl[0] * bowl
+    mean, covariance = mean + dot(root, weights.mean[0]), dot(root, weights.covariance[0])
+    return found, on_basis(found, basis, projected.root, mean, dot(covariance, root.T))
+
+
+class _Prior(NamedTuple):
+    """Given the others, a rater's weights are N(a shared, alone - a² taught)."""
+
+    votes: Votes
+    projected: Projected
+    shared: Array  # (m,)
+    alone: Array  # (m, m)
+    taught: Array  # (m, m)
+
+    def in_weights(self, model: Model, traits: Traits) -> PanelSystem:
+        """A panel of one who shares nothing, whose weights are whitened by its `root`."""
+        rows, shift = self._rated(model, traits)
+        root = cholesky(self.alone - traits.agreement[0] ** 2 * self.taught)
+        features, rater = rows.weights[0, 0][:, None] * self.projected.features, self.votes.rater
+        features, none = dot(features, root), jnp.zeros_like(traits.lean)
+        common = model, rows, shift, jnp.sum(features**2, axis=1).max()
+        return PanelSystem(*common, features, root, none, rater, Chunks.of(rater, 1))
+
+    def in_duels(self) -> Callable[[Model, Traits], InDuels]:
+        """The same for few rows. No trait changes the products with the features."""
+        features = self.projected.features
+        alone, taught = (dot(dot(features, own), features.T) for own in (self.alone, self.taught))
+        rounding = 16 * epsilon(alone) * jnp.diagonal(alone)
+        alone = plus_diagonal(alone, rounding)
+
+        def system_of(model: Model, traits: Traits) -> InDuels:
+            rows, shift = self._rated(model, traits)
+            gain, no_gram = rows.weights[0, 0], cast(Array, None)
+            signal = gain[:, None] * (alone - traits.agreement[0] ** 2 * taught) * gain[None]
+            scale = jnp.diagonal(signal).max()
+            return InDuels(model, self.votes.duels, rows, shift, scale, no_gram, signal)
+
+        return system_of
+
+    def _rated(self, model: Model, traits: Traits) -> tuple[Rows, Array]:
+        rows, shift = self.projected.rated(self.votes, model, traits)
+        followed = traits.agreement[0] * dot(self.projected.features, self.shared)
+        return rows, shift + rows.weights[0, 0] * followed
 
 
 def _on_one_taste(
@@ -103,9 +153,11 @@ def mean_weights(model: Model, basis: Array, root: Array) -> Array:
     return mean - one * dot(one, mean) / dot(one, one)
 
 
-def on_basis(found: _fit.Fitted, basis: Array, mean: Array, covariance: Array) -> Posterior:
+def on_basis(
+    found: _fit.Fitted, basis: Array, root: Array, mean: Array, covariance: Array
+) -> Posterior:
     """The posterior of a utility whose whitened weights have this mean and covariance."""
-    root, one = found.system.root, jnp.ones((1, 1, len(basis)), basis.dtype)
+    one = jnp.ones((1, 1, len(basis)), basis.dtype)
     spread = dot(jittered_cholesky(covariance, one[0, 0, 0]).T, root)
     factors = Factors(basis, one, dot(mean, root), root, spread)
     learned = dot(kernels.matrix(found.model.kernel, basis, basis), factors.alpha)

@@ -65,11 +65,35 @@ class Message(NamedTuple):
     shift: Any
 
 
-class Outside(NamedTuple):
-    """What the rest of a panel says, for fitting one rater."""
+class Projected(NamedTuple):
+    """The answers on a basis. What that cannot express of an answer counts as its noise."""
 
-    message: Message
-    lift: Array  # (m, k) from the k weights that are solved for, to those of the basis
+    root: Array  # (m, m) the inverse of the basis's Cholesky factor
+    features: Array  # (n, m) of each pair's first option, less those of its second
+    left: Array  # (n,) the variance that they leave out, as a multiple of the noise's
+
+    @classmethod
+    def of(cls, votes: Votes, basis: Array, model: Model) -> "Projected":
+        kernel, options = model.kernel, votes.duels.options
+        blocks = model.likelihood.rows(votes.duels).blocks
+        root = whitener(kernels.matrix(kernel, basis, basis))
+        cross = kernels.matrix(kernel, options.reshape(-1, basis.shape[1]), basis)
+        features = dot(cross[::2] - cross[1::2], root.T)
+        pairs = jax.vmap(lambda pair: kernels.matrix(kernel, pair, pair))(options)
+        left = pairs[:, 0, 0] + pairs[:, 1, 1] - 2 * pairs[:, 0, 1] - jnp.sum(features**2, axis=1)
+        left = totals(blocks, jnp.maximum(left, 0) / model.likelihood.variance(options).sum(axis=1))
+        return cls(root, features, left / totals(blocks, jnp.ones_like(left)))
+
+    def rated(self, votes: Votes, model: Model, traits: Traits) -> tuple[Rows, Array]:
+        """The rows and their prior means. A row's features are these times its first weight."""
+        rows = model.likelihood.rows(votes.duels)
+        gain = lax.rsqrt(jnp.exp(-2 * traits.precision[votes.rater]) + self.left)
+        if rows.blocks:  # the gradient holds their correlation fixed, and so their scaling too
+            noise = model.likelihood.variance(votes.duels.options).sum(axis=1)
+            scaling = lax.stop_gradient(rows.weights * jnp.sqrt(noise)[None, None])
+            rows = rows._replace(weights=scaling * lax.rsqrt(noise)[None, None])
+        rows, lean = as_rated(rows, votes, traits, gain)
+        return rows, (1 + traits.bowl[votes.rater]) * shift_of(model, votes.duels, rows) + lean
 
 
 class Weights(NamedTuple):
@@ -90,38 +114,20 @@ class PanelSystem:
     shift: Array
     scale: Array
     features: Array  # (n, m) z = features·w + shift
-    root: Array  # (m, m) the inverse of the basis's Cholesky factor
+    root: Array  # as in `Projected`
     agreement: Array
     rater: Array
     chunks: Chunks
-    outside: Outside | None
 
     @classmethod
     def of(
-        cls, votes: Votes, basis: Array, chunks: Chunks, outside: Any, model: Model, traits: Traits
+        cls, votes: Votes, basis: Array, chunks: Chunks, model: Model, traits: Traits
     ) -> "PanelSystem":
-        """What the basis cannot express of an answer counts as its noise."""
-        kernel = model.kernel
-        options = votes.duels.options
-        rows = model.likelihood.rows(votes.duels)
-        root = whitener(kernels.matrix(kernel, basis, basis))
-        cross = kernels.matrix(kernel, options.reshape(-1, basis.shape[1]), basis)
-        features = dot(cross[::2] - cross[1::2], root.T)
-        pairs = jax.vmap(lambda pair: kernels.matrix(kernel, pair, pair))(options)
-        left = pairs[:, 0, 0] + pairs[:, 1, 1] - 2 * pairs[:, 0, 1] - jnp.sum(features**2, axis=1)
-        noise = model.likelihood.variance(options).sum(axis=1)
-        left = totals(rows.blocks, jnp.maximum(left, 0) / noise)
-        left /= totals(rows.blocks, jnp.ones_like(left))
-        gain = lax.rsqrt(jnp.exp(-2 * traits.precision[votes.rater]) + left)
-        if rows.blocks:  # the gradient holds their correlation fixed, and so their scaling too
-            scaling = lax.stop_gradient(rows.weights * jnp.sqrt(noise)[None, None])
-            rows = rows._replace(weights=scaling * lax.rsqrt(noise)[None, None])
-        rows, lean = as_rated(rows, votes, traits, gain)
-        shift = (1 + traits.bowl[votes.rater]) * shift_of(model, votes.duels, rows) + lean
-        features *= rows.weights[0, 0][:, None]
-        features = features if outside is None else dot(features, outside.lift)
+        projected = Projected.of(votes, basis, model)
+        rows, shift = projected.rated(votes, model, traits)
+        features = projected.features * rows.weights[0, 0][:, None]
         common = model, rows, shift, jnp.sum(features**2, axis=1).max()
-        return cls(*common, features, root, traits.agreement, votes.rater, chunks, outside)
+        return cls(*common, features, projected.root, traits.agreement, votes.rater, chunks)
 
     def factorise(self, sites: Array) -> None:
         return None
@@ -140,8 +146,6 @@ class PanelSystem:
         curvature, pulled = (eye[None] - given) / own, jnp.sum(given * shift[:, None], axis=2)
         messages = Message(a[:, None, None] ** 2 * curvature, a[:, None] * pulled)
         total = Message(*(terms.sum(axis=0) for terms in messages))
-        if self.outside is not None:
-            total = jax.tree.map(jnp.add, total, self.outside.message)
         shared, shared_log = inverse_and_log_det(eye + total.precision)
         u = dot(shared, total.shift)
 

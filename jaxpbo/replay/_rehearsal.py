@@ -62,9 +62,9 @@ def _performed(learner: Learner, record: Record, rater: Any, new: int | None, ac
             needed.append(_asking(learner.understudy(initial=0), soon, new, rater))
     with ahead.together(*needed):
         found = act(learner)
-    rows = sum(len(ranks) - 1 for _, ranks in record.answers)
+    rows = len(record.packed.shown) - len(record.answers)
     if rows <= _MOST_ROWS:
-        failed = any(FAILED in ranks for _, ranks in record.answers)
+        failed = FAILED in record.packed.ranks
         panel = bool(rater) or any(record.raters)
         sizes = padded(2 * rows, _states.FIRST_CAPACITY), padded(len(record.runs), 16)
         stage = failed, bool(record.retired), panel, new is None, sizes

@@ -92,7 +92,7 @@ def _pending(
     file: Transaction, ledger: Ledger, option: Option | None, rater: str | None
 ) -> Question | None:
     """The rater's first pending question, or their first that shows an option."""
-    questions = (ledger.question(row) for row in file.pending() if row.rater == rater)
+    questions = map(ledger.question, file.pending_of(rater))
     return next((q for q in questions if option is None or option in q.options), None)
 
 

@@ -22,10 +22,13 @@ class History:
 
     def __init__(self, ledger: Ledger, file: Transaction) -> None:
         self.settings, self.codec, self.stamp = ledger.settings, ledger.codec, stamp(file)
-        self._entries, self.pending = file.answered(), [*map(ledger.question, file.pending())]
+        self._entries, pending = file.answered(), file.pending()
         parsed = ledger.encoded(self._entries)
         self.answered, self.answers = [a for a, _ in parsed], [encoded for _, encoded in parsed]
-        self.waiting = [ledger.points(question.options) for question in self.pending]
+        self.pending, self.waiting = (
+            [*map(ledger.question, pending)],
+            [*map(ledger.points, pending)],
+        )
         self.retired, self._samples = ledger.retired(file), ledger.samples(file)
         self.samples, self.readings = ledger.made(file), ledger.readings(file)
         self._gone = {*map(identity, self.retired)}

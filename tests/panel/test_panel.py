@@ -91,6 +91,19 @@ def test_the_posterior_is_the_dense_one(monkeypatch):
         )
 
 
+@pytest.mark.slow
+def test_a_rater_is_fitted_alike_in_the_duels_and_in_the_weights(monkeypatch):
+    (model, votes), x = mixed(), np.arange(float(SIZE))[:, None]
+    model = evolve(model, likelihood=evolve(model.likelihood, lapse=0.02))
+    basis = _basis.Basis.of(model, votes.duels, 3)
+    others, found = jax.jit(_panel.learned)(model, votes, basis, EXACT, TRAITS, 0).others(0), []
+    for most in (votes.duels.capacity, votes.duels.capacity - 1):
+        monkeypatch.setattr(_raters, "MOST_IN_DUELS", most)
+        own = jax.jit(lambda *given: _raters.personal(*given))(others, votes.of(0), EXACT)
+        found.append(np.r_[own.mean(x), own.covariance(x).ravel(), own.log_evidence])
+    np.testing.assert_allclose(*found, atol=1e-6)
+
+
 @pytest.mark.parametrize("shared", [False, True], ids=["personal tastes", "one taste"])
 def test_the_gradient_is_that_of_the_evidence(shared):
     (model, votes), rng = mixed(), np.random.default_rng(1)
@@ -103,9 +116,7 @@ def test_the_gradient_is_that_of_the_evidence(shared):
         if shared:
             system = _raters.shared_system(EXACT, votes, *own)
         else:
-            system = PanelSystem.of(
-                votes, model.bounds.points, Chunks.of(votes.rater, 3), None, *own
-            )
+            system = PanelSystem.of(votes, model.bounds.points, Chunks.of(votes.rater, 3), *own)
         frozen = jax.lax.stop_gradient(system)
         solution = EXACT.solve(frozen, cold(votes.duels))[0]
         tangent = EXACT.tangent(system, solution)

@@ -177,12 +177,12 @@ class Actions:
 
     def _questions_as_now(self, file: Transaction) -> Revert:
         """It gives the person back the questions that await them now, and no later ones."""
-        newest, own = file.last_id(), [row for row in file.pending() if row.rater == self._rater]
+        newest, own = file.last_id(), file.pending_of(self._rater)
 
         def restore(file: Transaction, ledger: Ledger) -> None:
             retired, kept = ledger.retired(file), {row.turn for row in own}
-            for row in file.pending():  # a question that an undo reopened keeps its turn
-                if row.rater == self._rater and row.id > newest and row.turn not in kept:
+            for row in file.pending_of(self._rater):  # one that an undo reopened keeps its turn
+                if row.id > newest and row.turn not in kept:
                     file.withdraw(row.id)
             for question in map(ledger.question, own):
                 if not any(option in retired for option in question.options):

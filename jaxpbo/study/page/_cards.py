@@ -9,7 +9,8 @@ from jaxpbo._io.tables import listed
 from jaxpbo._io.text import squashed
 from jaxpbo.space import Catalogue, _texts
 from jaxpbo.space._codec import Listed
-from jaxpbo.study._records import Option, Question
+from jaxpbo.study._history import History
+from jaxpbo.study._records import Option, Question, identity
 from jaxpbo.study._session import Session
 from jaxpbo.study.page._gallery import Gallery, Render
 from jaxpbo.study.storage._outcomes import Outcomes
@@ -37,10 +38,22 @@ class Cards:
         """On a blind page, since names and values are all that other options have."""
         with self._session.open() as (file, ledger):
             settings, retired, pictured = ledger.settings, ledger.retired(file), file.with_media()
-            if not self.blind or self.rendered or settings.outcomes or file.samples():
+            if not self.blind or self.rendered or settings.outcomes:
                 return
+            history = History(ledger, file)
         codec, body = settings.codec, self.body(settings)
-        if not isinstance(codec, Listed) or not (pictured or body):
+        numbered = {identity(sample.params) for sample in history.samples}
+        visible = isinstance(codec, Listed) and bool(pictured or body)
+        if numbered and settings.reuse and not visible:
+            kept = (o for o in history.settled().made() if identity(o) not in numbered)
+            if names := [self.name(settings, option) for option in kept]:
+                raise ValueError(
+                    f"a blind page shows samples by their numbers, and with `reuse` it may ask "
+                    f"about {listed(names)}, which have none; retire those first"
+                )
+        if numbered:
+            return
+        if not (isinstance(codec, Listed) and visible):
             raise ValueError(
                 "a blind page hides names and values, and this study has nothing else to show. It "
                 "needs a `render`, a catalogue with texts, pictures or sounds, or the numbers of "

@@ -110,7 +110,7 @@ class Display:
         return view
 
     def question(self, rater: str | None) -> View:
-        """As earlier releases gave it."""
+        """For the route `question`."""
         with self.session.open() as (file, ledger):
             require_quota_open(file, ledger, rater)
         question = _asking.ask(self.session, False, None, rater)
@@ -188,5 +188,4 @@ def _supplies(file: Transaction) -> tuple[object, ...]:
 
 
 def _awaited(file: Transaction, rater: str | None, actions: Actions) -> Entry | None:
-    pending = (row for row in file.pending() if row.rater == rater)
-    return actions.unfinished(file) or next(pending, None)
+    return actions.unfinished(file) or next(iter(file.pending_of(rater)), None)

@@ -47,7 +47,7 @@ class Findings:
         return found if owner else {k: v for k, v in found.items() if k not in _PRIVATE}
 
     def best(self, owner: bool) -> Found:
-        """As earlier releases gave it."""
+        """For the route `best`."""
         found = self._latest(self._best, owner, patient=not owner)
         public = {k: v for k, v in found.items() if k not in _PRIVATE}
         return found if owner else public | {"contradictions": []}

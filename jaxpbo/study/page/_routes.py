@@ -151,7 +151,7 @@ def _acted(actions: Actions, action: str, body: dict[str, Any]) -> None:
 
 
 def _plain(display: Display, action: str, body: dict[str, Any], rater: str | None) -> Any:
-    """The routes of earlier releases, which do not ask what the page showed."""
+    """The routes for programs, which need not say what a page showed."""
     session = display.session
     match action:
         case "question":

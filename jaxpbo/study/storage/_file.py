@@ -136,6 +136,9 @@ class Transaction:
     def pending(self) -> list[Entry]:
         return self._entries("ranks IS NULL AND NOT withdrawn ORDER BY turn")
 
+    def pending_of(self, rater: str | None) -> list[Entry]:
+        return self._entries("ranks IS NULL AND NOT withdrawn AND rater IS ? ORDER BY turn", rater)
+
     def unanswered(self) -> list[Entry]:
         return self._entries("ranks IS NULL")
 

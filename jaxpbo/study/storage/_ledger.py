@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from jaxpbo.study.storage._settings import Settings
 
 _MOST_ANSWERS, _MOST_RATERS = 100_000, 10_000
 _MOST_ABOUT_OUTCOMES = 2000
+_MOST_PENDING = 1024  # questions that stay parsed while they wait
 
 Readings = dict[str | None, list[float]]  # each outcome's values; under None, a 0 for each failure
 
@@ -30,6 +32,7 @@ class Ledger:
             self.settings = Settings.load(json.loads(file.settings()))
         self.codec, self._compared = self.settings.codec, self.settings.compared
         self._options: dict[str, Option] = {}
+        self._shown = functools.lru_cache(_MOST_PENDING)(self._shown_by)
         self._samples: dict[tuple[Any, ...], list[Made]] = {}
 
     def refresh(self, file: Transaction) -> None:
@@ -88,8 +91,7 @@ class Ledger:
         return dict(self._options[stored])
 
     def question(self, entry: Entry) -> Question:
-        with self._parsing():
-            options = [*map(self._compared.stored, json.loads(entry.options))]
+        options = [*map(dict, self._shown(entry.options)[0])]
         return Question(entry.id, options, samples=self._ids(entry.id, options), rater=entry.rater)
 
     def answer(self, entry: Entry) -> Answer:
@@ -104,8 +106,9 @@ class Ledger:
         """The answers, which the caller must not change; and each as the core takes it."""
         return [self._parsed.get(entry) or self._parse(entry) for entry in entries]
 
-    def points(self, options: list[Option]) -> np.ndarray:
-        return np.stack([self._compared.encode(option) for option in options])
+    def points(self, entry: Entry) -> np.ndarray:
+        """Of a question's options. The caller must not change them."""
+        return self._shown(entry.options)[1]
 
     def add(
         self,
@@ -146,6 +149,11 @@ class Ledger:
         ids = tuple(max((r.id for r in own if r.after < question), default=None) for own in rows)
         return ids if any(ids) else ()
 
+    def _shown_by(self, stored: str) -> tuple[list[Option], np.ndarray]:
+        with self._parsing():
+            options = [*map(self._compared.stored, json.loads(stored))]
+            return options, np.stack([*map(self._compared.encode, options)])
+
     def _parse(self, entry: Entry) -> tuple[Answer, _tally.Answer]:
         if entry not in self._parsed:
             question = self.question(entry)
@@ -156,7 +164,7 @@ class Ledger:
                 answer = Answer(
                     **vars(question), ranks=shown, time=entry.time or "", failed=tuple(failed)
                 )
-                self._parsed[entry] = answer, (self.points(question.options), ranks)
+                self._parsed[entry] = answer, (self.points(entry), ranks)
         return self._parsed[entry]
 
     @contextlib.contextmanager

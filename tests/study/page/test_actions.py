@@ -122,6 +122,19 @@ def test_the_command_serves_and_a_kill_loses_no_confirmed_answer(tmp_path):
     assert said.startswith("Saved") and [answer.winner for answer in study.answers] == [1]
 
 
+def test_a_blind_tasting_refuses_kept_options_without_a_number(tmp_path):
+    study = create(tmp_path, SWEETS, reuse=True)
+    study.tell(asked(study, "sweet 1", "sweet 2"), winner=0)
+    with study._session.open(write=True) as (file, _):
+        file.add_samples(["sweet 2", "sweet 3"])
+    with pytest.raises(ValueError, match="about 'sweet 1', which"):
+        study.serve(blind=True, port=0)
+    study.retire("sweet 1")
+    asked(study, "sweet 2", "sweet 3")
+    view = Display(study._session, None, blind=True).view(None, False, False)
+    assert [card["note"] for card in view["question"]["options"]] == ["Sample 1", "Sample 2"]
+
+
 def test_a_blind_page_needs_something_to_show(tmp_path):
     for study in (create(tmp_path, name="a"), create(tmp_path, SWEETS, "b")):
         with pytest.raises(ValueError, match="nothing else to show"):
