@@ -12,6 +12,7 @@ from studies import create
 from experiments.benchmarks.people import effects
 from jaxpbo import cli
 from jaxpbo._io.tables import Saved
+from jaxpbo._tracing import programs
 from jaxpbo.sheets._columns import Flags
 from jaxpbo.space import Catalogue
 from jaxpbo.study import _ranking
@@ -115,6 +116,16 @@ def test_a_long_fit_is_announced_and_gives_the_same_ranking(rank, monkeypatch):
     monkeypatch.setattr(_ranking, "_MANY_ANSWERS", 32)
     long = rank(*flags)
     assert long.out == short.out and (short.err, long.err) == ("", "Fitting 32 answers...\n")
+
+
+@pytest.mark.slow
+def test_few_items_skip_the_optimiser_and_get_the_same_ranking(rank, monkeypatch):
+    found, briefly = [], programs.briefly
+    monkeypatch.setattr(programs, "briefly", lambda wanted: found.append(wanted) or briefly(wanted))
+    for most in (4, 3):
+        monkeypatch.setattr(_ranking, "_BRIEF_ITEMS", most)
+        found.append(rank("home_advantage.csv").out)
+    assert found[::2] == [True, False] and found[1] == found[3] and "Birch" in found[1]
 
 
 def test_an_import_warns_of_a_side_that_a_study_cannot_take_out(tmp_path):
