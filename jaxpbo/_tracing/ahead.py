@@ -9,6 +9,7 @@ daemon, and none takes up new work once the main thread has ended.
 
 import collections
 import contextlib
+import math
 import sys
 import threading
 import time
@@ -21,6 +22,7 @@ from jaxpbo._tracing.compiler import cores
 Scene = Callable[[], object]
 
 PAUSE = 0.25  # seconds without work, which show that a person answers and not a script
+_CROWD, _LATELY = 8, 4.0  # so many questions within so many seconds leave no core to spare
 _GLANCE, _TURN = 0.02, 2e-4  # seconds
 _MOST_THREADS = 4  # each takes some 100 MB
 
@@ -29,13 +31,12 @@ _scenes = collections.deque[Scene](maxlen=64)  # still to be rehearsed, the most
 _lock, _stopping = threading.Lock(), threading.Event()
 _director: threading.Thread | None = None
 _at_work: list[None] = []  # an entry for each thread that is within `together`
-_last_work = 0.0
+_worked = collections.deque([-math.inf] * _CROWD, _CROWD)  # when the latest of those ended
 
 
 @contextlib.contextmanager
 def together(own: Scene, *soon: Scene) -> Iterator[None]:
     """If the block has to compile, all that its `own` scene and these call is, side by side."""
-    global _last_work
     left, threads = [own, *soon * enabled], list[threading.Thread]()
 
     def caller(function: Any, arguments: Any) -> Any:
@@ -53,7 +54,7 @@ def together(own: Scene, *soon: Scene) -> Iterator[None]:
         for thread in threads:
             thread.join()
     finally:
-        _last_work = time.monotonic()
+        _worked.append(time.monotonic())
         _at_work.pop()
 
 
@@ -94,8 +95,7 @@ def _direct() -> None:
             if not (_scenes or any(thread.is_alive() for thread in threads)):
                 _director = None
                 return
-            paused = not _at_work and time.monotonic() > _last_work + PAUSE
-            scene = _scenes.popleft() if _scenes and paused else None
+            scene = _scenes.popleft() if _scenes and _is_paused() else None
         if scene:
             with _giving_way():
                 _dry_run(scene, threads, spare=True)
@@ -116,7 +116,9 @@ def _giving_way() -> Iterator[None]:
 
 
 def _await_a_core() -> None:
-    while len(programs.compiling) >= min(cores(), _MOST_THREADS):
+    while len(programs.compiling) >= min(cores(), _MOST_THREADS) or (
+        time.monotonic() < _worked[0] + _LATELY and not _is_over()
+    ):
         time.sleep(_GLANCE)
     if _is_over():
         raise InterruptedError
@@ -138,6 +140,10 @@ def _dry_run(scene: Scene, threads: list[threading.Thread], spare: bool = False)
     # Zeros may lead the host astray. That only leaves a program to be compiled when it is needed.
     with contextlib.suppress(Exception), programs.called_by(caller):
         scene()
+
+
+def _is_paused() -> bool:
+    return not _at_work and time.monotonic() > max(_worked[-1] + PAUSE, _worked[0] + _LATELY)
 
 
 def _is_over() -> bool:

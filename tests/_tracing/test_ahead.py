@@ -1,8 +1,10 @@
 """Dry runs, which compile programs before they are called."""
 
+import collections
 import subprocess
 import sys
 import threading
+import types
 
 import numpy as np
 import pytest
@@ -39,6 +41,7 @@ def compiled():
 def _rehearsing(monkeypatch):
     monkeypatch.setattr(ahead, "enabled", True)
     monkeypatch.setattr(ahead, "PAUSE", 0)
+    monkeypatch.setattr(ahead, "_LATELY", 0)
     monkeypatch.setattr(programs, "_programs", {})
     yield
     ahead.stop()
@@ -66,6 +69,20 @@ def test_a_block_that_compiles_also_compiles_what_comes_soon():
     with ahead.together(chain, lambda: chain(5)):
         assert chain() == 6
     assert len(programs._programs) == 4
+
+
+def test_a_crowd_leaves_no_pause_until_its_questions_thin_out(monkeypatch):
+    now, paused = [0.0], []
+    monkeypatch.setattr(ahead, "time", types.SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(ahead, "_worked", collections.deque([-np.inf] * 8, 8))
+    monkeypatch.setattr(ahead, "_LATELY", 4)
+    for gap in [0.4] * 8 + [1.0]:
+        with ahead.together(chain):
+            pass
+        now[0] += gap
+        paused.append(ahead._is_paused())
+    now[0] += 0.3
+    assert [*paused, ahead._is_paused()] == [True] * 7 + [False, False, True]
 
 
 def test_no_scene_begins_during_work_and_a_stop_drops_it():
