@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from experiments.papers import (
-    default,
     sinaga,
     sinaga_anchors,
     sinaga_estimator,
@@ -22,7 +21,6 @@ from experiments.papers.lab import Lab
 from experiments.papers.page import Page
 
 EXPERIMENTS: dict[str, Callable[[Lab, Page], None]] = {
-    "default": default.comparisons,
     "sinaga": sinaga.density,
     "sinaga-unit-kernel": sinaga.unit_kernel,
     "sinaga-quality": sinaga_anchors.quality,

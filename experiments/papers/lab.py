@@ -32,11 +32,9 @@ class Lab:
     def size(self, full: T, quick: T) -> T:
         return quick if self.quick else full
 
-    def settings(self, name: str, only: str | None = None) -> config.Config:
+    def settings(self, name: str) -> config.Config:
         """A config. Its quick size is two short runs of its first method on its first problem."""
         settings = config.load(CONFIGS / f"{name}.toml", {"data_dir": self.data_dir})
-        if only:
-            settings = replace(settings, methods=[m for m in settings.methods if m.name == only])
         if self.quick:
             problems = [replace(settings.problems[0], rounds=3)]
             return replace(settings, problems=problems, methods=settings.methods[:1], seeds=2)
@@ -46,11 +44,11 @@ class Lab:
             return replace(settings, problems=shipped)
         return settings
 
-    def run(self, name: str, only: str | None = None) -> Results:
-        """`jaxpbo run configs/NAME.toml`, or `only` one method of it. What has finished is kept."""
-        folder = self.runs / "-".join(filter(None, (self.size("", "quick"), name, only)))
+    def run(self, name: str) -> Results:
+        """`jaxpbo run configs/NAME.toml`. What has finished is kept."""
+        folder = self.runs / self.size(name, f"quick-{name}")
         if folder not in _RUN:
-            experiment(replace(self.settings(name, only), out=str(folder)))
+            experiment(replace(self.settings(name), out=str(folder)))
             jax.clear_caches()
             _RUN.add(folder)
         return load(folder)

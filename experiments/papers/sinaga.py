@@ -30,15 +30,10 @@ def unit_kernel(lab: Lab, page: Page) -> None:
     The n of f − 10 n is that map too, so its values are not those of the other reading.
     """
     results = lab.run("sinaga-unit-kernel")
-    compare(
-        page,
-        adjusted(lab, results),
-        results.cells("value"),
-        results.cells("query_noise"),
-    )
+    compare(page, _adjusted(lab, results), results.cells("value"), results.cells("query_noise"))
 
 
-def adjusted(lab: Lab, results: Results) -> Cells:
+def _adjusted(lab: Lab, results: Results) -> Cells:
     """f − 10 n, under the map that the config's own options make."""
     options = lab.settings("sinaga-unit-kernel").options
 

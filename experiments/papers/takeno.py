@@ -17,9 +17,8 @@ GROUPS = {
 
 
 def comparison(lab: Lab, page: Page) -> None:
-    """Figures 1 and 3 of Takeno et al., from `configs/takeno.toml`: 10 seeds, where the paper has
-    20, of 100 rounds. A run is one compiled loop, so its time is spread evenly over its rounds.
-    Times leave out compiling.
+    """Figures 1 and 3 of Takeno et al., from `configs/takeno.toml`: 20 seeds of 100 rounds. A run
+    is one compiled loop, so its time is spread evenly over its rounds. Times leave out compiling.
     """
     results = lab.run("takeno")
     regret, times = results.cells("regret"), milliseconds(results)

@@ -16,7 +16,7 @@ from experiments.papers.lab import Lab
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("paper", ["default", "sinaga", "takeno", "wu", "wang"])
+@pytest.mark.parametrize("paper", ["sinaga", "takeno", "wu", "wang"])
 @pytest.mark.slow
 def test_every_experiment_writes_its_page(paper, tmp_path):
     lab = Lab(tmp_path / "runs", quick=True)
