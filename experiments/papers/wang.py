@@ -49,8 +49,8 @@ def eubo(lab: Lab, page: Page) -> None:
 
 
 def appendix(lab: Lab, page: Page) -> None:
-    """The variants of Figures 12, 16, 18 and 19 of Wang et al., from `configs/wang-appendix.toml`.
-    This is a short run on one problem, which shows that each works and settles no claim.
+    """The variants of Figures 12, 16, 18 and 19 of Wang et al., from `configs/wang-appendix.toml`:
+    20 seeds of 20 rounds, on one of the paper's problems.
     """
     regret = _regret(lab, "wang-appendix")
     page.table("Regret after the first round", {pair: v[:, 0] for pair, v in regret.items()})
