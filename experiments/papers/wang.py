@@ -12,8 +12,8 @@ MONNE = "bope-monne"
 
 
 def comparison(lab: Lab, page: Page) -> None:
-    """Figure 3 of Wang et al., from `configs/wang.toml`: 10 seeds, where the paper has 20, of 50
-    rounds, or of 30 on DTLZ2. Regret is that of the best design evaluated, floored at 1e-5.
+    """Figure 3 of Wang et al., from `configs/wang.toml`: 20 seeds of 50 rounds, or of 30 on DTLZ2.
+    Regret is that of the best design evaluated, floored at 1e-5.
     """
     regret = _regret(lab, "wang")
     contests = [(MONNE, other) for other in labels(regret, 1) if other != MONNE]
@@ -44,7 +44,10 @@ def eubo(lab: Lab, page: Page) -> None:
     """Figure 20 of Wang et al., from `configs/wang-eubo.toml`: 10 seeds, where the paper has 20.
     The method is `bope-monne`, and σ is the sd of the judge's noise on the difference.
     """
-    regret = _by_noise(_regret(lab, "wang-eubo"))
+    usual = _with_baselines(lab, "wang-noise", [MONNE])  # which asks by IEUBO
+    by_eubo = _regret(lab, "wang-eubo")
+    by_ieubo = {(problem, "IEUBO"): usual[problem, MONNE] for problem, _ in by_eubo}
+    regret = _by_noise(by_ieubo | by_eubo)
     _report(page, regret, [(f"IEUBO, σ {sd}", f"EUBO, σ {sd}") for sd in (0, 0.1)])
 
 
@@ -66,8 +69,10 @@ def _floored(regret: Cells) -> Cells:
 
 
 def _with_baselines(lab: Lab, name: str, methods: list[str]) -> Cells:
-    main = {pair: values for pair, values in _regret(lab, "wang").items() if pair[1] in methods}
-    return main | _regret(lab, name)
+    """A config's regrets, and those of some methods on the same seeds of `configs/wang.toml`."""
+    seeds, main = lab.settings(name).seeds, _regret(lab, "wang")
+    baselines = {pair: values[:seeds] for pair, values in main.items() if pair[1] in methods}
+    return baselines | _regret(lab, name)
 
 
 def _by_noise(regret: Cells) -> Cells:
