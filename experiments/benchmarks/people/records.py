@@ -6,6 +6,9 @@ from pathlib import Path
 
 Runs = dict[tuple[str, int], dict[int, float]]  # (case, seed): the regret after so many answers
 
+# The outside peers take hours, so the runs that the docs report are kept here.
+RECORDED = Path(__file__).with_name("recorded")
+
 
 def path(folder: Path, method: str) -> Path:
     return folder / f"{method}.jsonl"

@@ -37,8 +37,14 @@ def run_peer(name: str, cases: Sequence[Case], seeds: range, args: argparse.Name
         command += ["--cases", *(case.name for case in cases), "--out", args.out.absolute()]
         command += [f"--seeds={len(seeds)}", f"--first-seed={seeds[0]}", f"--effort={args.effort}"]
         subprocess.run(command, check=True, cwd=Path(__file__).parents[3])
-    elif missing:
-        print(f"{name} lacks {len(missing)} runs, which need --peers", file=sys.stderr)
+
+
+def runs_of(name: str, args: argparse.Namespace) -> records.Runs:
+    """An outside peer that was never run into this folder has its recorded runs."""
+    if name in peers.OUTSIDE and not records.path(args.out, name).exists():
+        print(f"{name} is read from {records.RECORDED}. To run it, give --peers.\n")
+        return records.read(records.RECORDED, name)
+    return records.read(args.out, name)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -68,7 +74,7 @@ def main(argv: list[str] | None = None) -> None:
             run_peer(name, cases, seeds, args)
         elif not args.report_only:
             run_ours(name, cases, seeds, args.out)
-        runs = records.read(args.out, name).items()
+        runs = runs_of(name, args).items()
         if wanted := {key: run for key, run in runs if key[0] in names and key[1] in seeds}:
             results[name] = wanted
         else:
@@ -79,6 +85,7 @@ def main(argv: list[str] | None = None) -> None:
     quick = [name for name in results if name not in peers.OUTSIDE]
     if 1 < len(quick) < len(results):
         print("\nWithout the slow peers. " + report.ranks(results, quick, cases))
+    args.out.mkdir(parents=True, exist_ok=True)
     figure = args.out / ("tuning.png" if args.tuning else "regret.png")
     report.plot(results, cases, figure)
     print(f"\nThe figure is {figure}. To run a changed method again, delete its file there.")
