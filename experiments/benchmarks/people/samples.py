@@ -68,11 +68,13 @@ def mixture(parts: int, seeds: range) -> list[str]:
     """People whose ideal is a random mixture, beside a catalogue of 1,000 random ones."""
     space = {f"x{j}": pbo.space.Float(0, 1) for j in range(parts)}
     listed = np.random.default_rng(0).dirichlet(np.ones(parts), 1000)
+    whole, smooth = [" + ".join(space) + " == 1"], {"median": 1 / parts, "sd": 1.5}
     methods = [
-        pbo.methods.get("default", space, constraints=[" + ".join(space) + " == 1"]),
+        pbo.methods.get("default", space, constraints=whole),
+        pbo.methods.get("default", space, constraints=whole, roughness_prior=smooth),
         pbo.methods.get("default", pbo.Candidates(listed)),
     ]
-    found: list[list[float]] = [[], []]
+    found: list[list[float]] = [[] for _ in methods]
     for seed in seeds:
         rng = np.random.default_rng([seed, parts])
         ideal, weights = rng.dirichlet(np.full(parts, 2.0)), rng.lognormal(0, 0.7, parts)
@@ -97,7 +99,7 @@ def main(argv: list[str] | None = None) -> None:
     ours.configure()
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     if args.measure == "mixture":
-        header = ["Ingredients", "With a constraint", "As 1,000 candidates"]
+        header = ["Ingredients", "With a constraint", "And less roughness", "As 1,000 candidates"]
         return print(markdown(header, [mixture(parts, seeds) for parts in (5, 20)]))
     measure, header = {
         "reuse": (
