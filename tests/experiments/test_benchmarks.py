@@ -1,9 +1,15 @@
-"""The counts of `make bench`, which reach into the package and so can break when it changes."""
+"""The counts of `make bench`, which reach into the package, and the peers' recorded runs."""
+
+import argparse
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
+from scipy import stats
 
+from experiments.benchmarks.people import peers, records, run
 from experiments.benchmarks.speed import arithmetic, kernels
 from jaxpbo._math.gaussian import pdf
 from jaxpbo.search import _climb
@@ -32,3 +38,25 @@ def test_a_kernel_is_put_down_to_its_file():
     finally:
         jax.config.update("jax_traceback_in_locations_limit", usual)
     assert kernels.kernels(text, lines=False)["_math/gaussian.py", "fusion"] > 0
+
+
+def test_a_peers_recorded_runs_give_way_to_new_ones(tmp_path, capsys):
+    args = argparse.Namespace(out=tmp_path)
+    assert run.runs_of("botorch", args) == records.read(records.RECORDED, "botorch") != {}
+    assert "botorch is read from" in capsys.readouterr().out
+    records.add(tmp_path, "botorch", "peak-4", 0, {10: 0.5}, 1.0)
+    assert run.runs_of("botorch", args) == {("peak-4", 0): {10: 0.5}}
+    assert run.runs_of("climber", args) == {}
+
+
+@pytest.mark.parametrize("peer", peers.OUTSIDE)
+def test_the_docs_report_every_recorded_run(peer):
+    lines = (Path(__file__).parents[2] / "docs/choosing.md").read_text().splitlines()
+    runs = records.read(records.RECORDED, peer)
+    assert runs
+    for case in {case for case, _ in runs}:
+        found = {seed: regret[40] for (own, seed), regret in runs.items() if own == case}
+        assert sorted(found) == list(range(len(found))), "no person is left out"
+        values = list(found.values())
+        cell = f"| {np.mean(values):.3f} ± {stats.sem(values):.3f} ({len(values)}) |"
+        assert cell in next(line for line in lines if line.startswith(f"| {case} |"))

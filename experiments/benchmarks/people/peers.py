@@ -21,10 +21,10 @@ from experiments.benchmarks.people import ours, records, spaces
 from experiments.benchmarks.people.cases import CASES, Case
 
 OUTSIDE = ("botorch", "botorch-qeubo", "glisp")
-# Their seeds for each unit of effort, which takes about 45 minutes of one core. Other cases get 2,
+# Their seeds for each unit of effort, which takes about five hours of one core. Other cases get 2,
 # or 1 from 10 inputs up.
-_SEEDS = dict.fromkeys(("peak-4", "peak-10", "two-peaks-4", "mixed", "catalogue", "names-only"), 24)
-_SEEDS |= {"peak-2": 24}
+_SEEDS = dict.fromkeys(("peak-4", "peak-10", "two-peaks-4", "mixed", "catalogue"), 24)
+_SEEDS |= {"peak-2": 8, "branin-2-precise": 4, "names-only": 12}
 
 
 def climber(space: Any, judge: Callable, seed: int, checkpoints: list[int]) -> Iterator[np.ndarray]:
