@@ -6,7 +6,7 @@ from pathlib import Path
 
 Runs = dict[tuple[str, int], dict[int, float]]  # (case, seed): the regret after so many answers
 
-# The outside peers take hours, so the runs that the docs report are kept here.
+# The outside peers take hours, so their runs in the plotted cases are kept here.
 RECORDED = Path(__file__).with_name("recorded")
 
 
