@@ -82,7 +82,10 @@ def in_columns(columns: Columns) -> Layout:
     ]
     for own in () if found else contests(columns.labels, among, True).values():
         whole = 2 < len(own) == len(sample.values(*own)) and not sample.among(own[0], own[1:])
-        found += [own] * (whole and first in (None, own[0]) and not sample.numeric(*own))
+        # Unlike [1], the words [First] and [1st] say that it is a place.
+        placed = re.search(r"(?i)st\]$", columns.labels[own[0]]) and sample.shared(*own) > 0
+        fits = whole or bool(placed and sample.among(own[0], own[1:]) < _DOUBLED)
+        found += [own] * (fits and first in (None, own[0]) and not sample.numeric(*own))
     found = [own for own in found if not sample.numeric(*own)] or found
     if not found or not columns.by_name:
         return None

@@ -41,6 +41,7 @@ _FILLERS |= {"win", "wins", "won", "choice", "option", "alt", "alternative", "re
 _FILLERS |= {"model", "image", "video", "audio", "sample", "item", "side", "arrow", "key", "team"}
 _FILLERS |= {"player", "profile", "candidate", "concept", "product", "vote", "assistant", "output"}
 _KEYS = [("f", "j"), ("d", "k"), ("z", "m"), ("q", "p"), ("e", "i"), ("a", "l"), ("s", "l")]
+_MIDDLE = ("middle", "center", "centre", "m", "down", "up", "d", "u")  # or its arrow key
 _RESULTS = dict.fromkeys(("w", "win", "won"), 0.0) | dict.fromkeys(("l", "loss", "lost", "lose"), 1)
 _SCORE = re.compile(r"(\d{1,3}) ?[-–:] ?(\d{1,3})(?: ?\(.*\)| ?(?:a\.?e\.?t\.?|ot|so))?")
 _VERBS = "won|wins?|chosen|chose|choose|prefer(red)?|selected|better|p|prob(ability)?|share|rate"
@@ -58,6 +59,8 @@ def meaning(columns: Columns, sides: Sides, column: int) -> Meaning:
     texts = [*map(canonical, cells.texts)]
     count = len(sides.columns)
     others = {text: kind for text in texts if (kind := undecided(text, count)) is not None}
+    if count == 3 and "d" in others and {"l", "r"} >= {*texts} - others.keys() != set():
+        del others["d"]  # the arrow key between the two, and no draw
 
     def spread(codes: dict[str, float]) -> np.ndarray:
         return np.array([codes.get(text, UNKNOWN) for text in texts], float)[cells.codes]
@@ -182,7 +185,7 @@ def _worded(
     usual = {"first": 0, "second": 1} | {letter: i for i, letter in enumerate(LETTERS[:count])}
     if count < 4:
         usual |= {"left": 0, "l": 0, "right": count - 1, "r": count - 1}
-        usual |= {"middle": 1, "center": 1, "centre": 1} if count == 3 else {}
+        usual |= dict.fromkeys(_MIDDLE, 1) if count == 3 else {}
     usual |= {"h": 0, "home": 0, "a": 1, "away": 1} if texts & {"h", "home"} else {}
     usual |= {"red": 0, "blue": 1} if marks == ("r", "b") else {}
     known = usual | {mark[0]: i for i, mark in enumerate(marks) if mark.isalpha()} | own
@@ -204,6 +207,8 @@ def _worded(
     said = {text: pair for text, pair in said.items() if pair[0] in known}
     grades = sorted({grade for _, grade in said.values()}) if count == 2 else []
     codes = {text: float(known[word]) for text, (word, _) in said.items()}
+    if keys := sorted(text for text, (word, _) in said.items() if word in _MIDDLE[4:]):
+        notes += [f"{listed(keys)} is read as the middle option."] * (count == 3)
     if len(grades) > 1:
         columns.graded = True
         notes.append(f"{header[column]!r} has {len(grades)} grades, which share the win.")

@@ -10,7 +10,7 @@ from jaxpbo.sheets import _choices
 from jaxpbo.sheets._advice import spelt
 from jaxpbo.sheets._choices import BLANK, UNKNOWN
 from jaxpbo.sheets._columns import Columns, UnsureError
-from jaxpbo.sheets._sides import PLACED, Sides, is_named, words
+from jaxpbo.sheets._sides import NUMBERS, PLACED, SIDES, Sides, is_named, words
 
 _DECISIVE = re.compile(
     "choice|chos|choos|select|prefer|^pref$|winner|respons|^resp$|answer|^vote|pick|decision|"
@@ -56,6 +56,7 @@ def best(columns: Columns, sides: Sides, first: int | None) -> int | None:
         return first if first is not None or len(unclear) != 1 else unclear[0]
     whole = [own for own in found.values() if _understood(own) == 1]
     found = {j: own for j, own in found.items() if not _is_rough_copy(own, whole)}
+    found = {j: found[j] for j in found if not _other_order(columns, sides, j)} or found
     choice = max(found, key=lambda j: np.sum(found[j] != BLANK))
     if rivals := [j for j in found if _differ(found[j], found[choice])]:
         titles = [header[j] for j in sorted([choice, *rivals])]
@@ -99,19 +100,39 @@ def warn_of_others(columns: Columns, sides: Sides, choice: int) -> None:
             f"Warning: {listed([header[j] for j in swaps])} may say that the options changed "
             "places. The choice is read as if they stood in the order of their columns."
         )
+    if other := _other_order(columns, sides, choice):
+        own, titles = ([header[j] for j in js] for js in ([s[0] for s in sides.columns], other))
+        columns.notes.append(
+            f"Warning: {listed(titles)} hold the options in another order. {header[choice]!r} is "
+            f"read as a place among {listed(own)}, and the result is wrong if it counts the others."
+        )
     if columns.asked("choice") or not (others := _candidates(columns, sides, choice)):
         return
     try:
-        own = _choices.meaning(columns.probe(), sides, choice).values
+        read = _choices.meaning(columns.probe(), sides, choice).values
     except UnsureError:
         return
-    others = {j: values for j, values in others.items() if not _is_rough_copy(values, [own])}
-    for j in [j for j, values in others.items() if ((values != own) & (values >= 0)).any()][:3]:
+    others = {j: values for j, values in others.items() if not _is_rough_copy(values, [read])}
+    others = {j: values for j, values in others.items() if not _other_order(columns, sides, j)}
+    for j in [j for j, values in others.items() if ((values != read) & (values >= 0)).any()][:3]:
         title = columns.table.header[j]
         columns.notes.append(
             f"Warning: {title!r} looks like a choice too, and differs. To read it instead, use "
             f"{spelt(columns={'choice': title})}."
         )
+
+
+def _other_order(columns: Columns, sides: Sides, choice: int) -> list[int]:
+    """Columns with each row's options in another order, which a choice by number may count."""
+    sample, own = columns.sample, [side[0] for side in sides.columns]
+    if not sample.values(choice) <= {"0", *NUMBERS[: len(own)]} or sample.among(choice, own) == 1:
+        return []
+    rows = [*zip(*map(sample.cells, own), strict=True)]
+    for other in (js for marks in SIDES for js in columns.series(marks).values()):
+        theirs = [*zip(*map(sample.cells, other), strict=True)]
+        if theirs != rows and [*map(sorted, theirs)] == [*map(sorted, rows)]:
+            return other * {*own}.isdisjoint(other)
+    return []
 
 
 def _may_be(columns: Columns, column: int) -> bool:

@@ -11,7 +11,10 @@ _OPINION = re.compile(
     r"(?:dis|un)?(?:agree|satisfied|likely|important)"
 )
 _DEBRIS = re.compile(r"""(?i)\{["']importid""")
-_CHECK = re.compile(r"(?i)distractors?|catch(?:[_ -]?trial)?|attention[_ -]?check|practice")
+_CHECK = re.compile(
+    r"(?i)distractors?|catch(?:[_ -]?trial)?|attention[_ -]?check|practice|"
+    r"gold[_ -]?(?:comment|item|question|sentence|text)"
+)
 _FEW = 12  # names, as the points of a scale are
 
 
@@ -30,7 +33,7 @@ def require_items(columns: Columns) -> None:
             f"{source} holds replies such as {listed(said, 3)} where options were looked for. "
             "Ratings of single items are not read"
         )
-    if checks := [*filter(_CHECK.fullmatch, names)]:
+    if checks := [key[0] for key in keys if len(key) == 1 and _CHECK.fullmatch(key[0])]:
         columns.notes.append(
             f"Warning: {listed(checks)} may mark checks of attention, and counts as an item."
         )

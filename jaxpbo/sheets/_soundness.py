@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxpbo._io.tables import listed
 from jaxpbo.sheets._advice import spelt
+from jaxpbo.sheets._ballots import contests
 from jaxpbo.sheets._choices import MARGINS
 from jaxpbo.sheets._columns import USUAL, Columns, UnsureError
 from jaxpbo.sheets._comparisons import Comparisons
@@ -24,6 +25,7 @@ _FILTER = re.compile(
     "(is)?(in)?valid|finished|excluded?|practice|attention(check)?|passed|flagged|spam|"
     "criteri(on|a)|dimension|aspect|assignmentstatus|distributionchannel"
 )
+_WHO = re.compile("(subj?|subject|participant|ppt?)(id|idx|nr|no|num|number)|subj|ppt|pid")
 _SIDES = ("winner", "loser", "first", "second", "options", "option", "best", "worst")
 _MARGIN = re.compile(
     "(w|l|winner|loser|winning|losing)?(score|goals|margin|sets)|(ft)?[hav]g(oal)?|pts[wl]"
@@ -69,6 +71,10 @@ def review(columns: Columns, found: Comparisons, rows: np.ndarray) -> None:
     if said and roles.isdisjoint(("choice", "scores")):
         titles = listed([table.header[j] for j in said])
         notes.append(f"Warning: {titles} may say what was chosen, and is not read.")
+    who = [j for j in left if _WHO.fullmatch(columns.keys[j]) and "rater" not in roles]
+    if who := [j for j in who if len(sample.values(j)) > 1 and not sample.unique(j)]:
+        flag = spelt(columns={"rater": table.header[who[0]]})
+        notes.append(f"The answers are pooled. To tell the raters apart, use {flag}.")
     if any(_MARGIN.fullmatch(columns.keys[j]) for j in left):
         notes.append(MARGINS)
     dated = (j for j in left if {"date", "season", "year"} & {*words(table.header[j])})
@@ -108,6 +114,12 @@ def _splits(
 ) -> Iterator[str]:
     """Warnings of columns whose values go with different orders, or whose titles say so."""
     candidates = [j for j in _levels(columns, left) if not _is_of_a_side(columns, j)]
+    if candidates:  # to keep rows by another verdict or ranking would be to pick the result
+        places = {*itertools.chain(*contests(columns.labels, left, True).values())}
+        names = {canonical(key[0][:1000]) for key in columns.names.index if len(key) == 1}
+        candidates = [
+            j for j in candidates if j not in places and not _are_among(columns, j, names)
+        ]
     if not candidates or not len(rows):
         return
     at, items, merit = _merits(found, rows)
@@ -154,6 +166,12 @@ def _is_of_a_side(columns: Columns, column: int) -> bool:
     if columns.sample.among(column, sides[:20]) > 0.9:
         return True
     return bool(named) or (many and any(columns.sample.decides([j], [column]) for j in sides[:20]))
+
+
+def _are_among(columns: Columns, column: int, names: set[str]) -> bool:
+    """Whether most of its values are these names. Numbers are so by chance."""
+    values = columns.sample.values(column)
+    return 2 * len(values & names) > len(values) > 1 and not columns.sample.numeric(column)
 
 
 def _differs(items: np.ndarray, merit: np.ndarray, inside: np.ndarray) -> bool:

@@ -46,8 +46,9 @@ def no_error(what: str, cell: str) -> str:
 
 
 def listed(texts: Sequence[Any], most: int = 12) -> str:
-    """For a message, which must stay short."""
-    shown = ", ".join(repr(str(text)[:60]) for text in texts[:most])
+    """For a message, which must stay short. A survey's long titles differ only at their ends."""
+    whole = map(str, texts[:most])
+    shown = ", ".join(repr(t if len(t) <= 60 else f"{t[:29]}…{t[-30:]}") for t in whole)
     return shown + f" and {len(texts) - most:,} more" * (len(texts) > most)
 
 
