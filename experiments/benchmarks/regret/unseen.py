@@ -1,4 +1,4 @@
-"""`default` against BoTorch on functions that it was not tuned on, after 8 + 100 duels.
+"""Our methods against BoTorch on functions that they were not tuned on, after 8 + 100 duels.
 
 Give it the lines that `peer botorch NAME --rounds 100 --seeds ...` printed, on standard input.
 """
@@ -14,26 +14,26 @@ import numpy as np
 import jaxpbo as pbo
 from experiments.benchmarks.regret import suite
 from experiments.benchmarks.regret.held_out import HELD_OUT
+from jaxpbo.results._table import markdown
 
-SEEDS = 30
+SEEDS, METHODS = 30, ("default", "sharpened-kg")
 
 
 def main() -> None:
     suite.configure()
     theirs = [json.loads(line) for line in sys.stdin]
-    print("| Function | `default`: median | mean | BoTorch: median | mean | BoTorch seeds |")
-    print("|---|---|---|---|---|---|")
+    keys, rows = jax.vmap(jax.random.key)(jnp.arange(SEEDS)), []
     for name, (function, lower, upper, optimum) in HELD_OUT.items():
         problem = pbo.problems.Problem(functools.partial(function, jnp), [lower, upper], optimum)
-        method, keys = (
-            pbo.methods.get("default", problem.bounds),
-            jax.vmap(jax.random.key)(jnp.arange(SEEDS)),
-        )
-        best = pbo.optimize_seeds(keys, method, problem.judge).recommendations[:, -1]
-        ours = optimum - function(np, np.asarray(best))
-        peer = [row["regret"] for row in theirs if row["problem"] == name]
-        cells = (f"{statistic(r):.3g}" for r in (ours, peer) for statistic in (np.median, np.mean))
-        print(f"| {name} |", " | ".join(cells), f"| {len(peer)} |", flush=True)
+        regrets = []
+        for method in (pbo.methods.get(own, problem.bounds) for own in METHODS):
+            best = pbo.optimize_seeds(keys, method, problem.judge).recommendations[:, -1]
+            regrets.append(optimum - function(np, np.asarray(best)))
+        regrets.append(peer := [row["regret"] for row in theirs if row["problem"] == name])
+        cells = [f"{f(r):.3g}" if len(r) else "" for r in regrets for f in (np.median, np.mean)]
+        rows.append([name, *cells, str(len(peer))])
+    titles = [title for own in (*METHODS, "BoTorch") for title in (f"{own}: median", "mean")]
+    print(markdown(["Function", *titles, "BoTorch seeds"], rows))
 
 
 if __name__ == "__main__":
