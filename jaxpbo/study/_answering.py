@@ -15,8 +15,8 @@ from jaxpbo.sheets._told import MOST_RANKED
 from jaxpbo.space._codec import Codec
 from jaxpbo.study._records import Answer, Option, identity, marked, with_failures
 from jaxpbo.study._session import Session, bare, entry, spellings
-from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger
+from jaxpbo.study.storage._transaction import Entry, Transaction
 
 _TELLING = 20  # distinct answers in a row, which no two files share by chance
 

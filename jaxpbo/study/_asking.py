@@ -10,8 +10,8 @@ from jaxpbo.study._choosing import MOST_SAMPLES
 from jaxpbo.study._history import History, stamp
 from jaxpbo.study._records import Option, Question, Sample, identity
 from jaxpbo.study._session import Session, bare, entry
-from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger
+from jaxpbo.study.storage._transaction import Transaction
 
 
 def ask(session: Session, new: bool, include: Any, rater: str | None) -> Question:

@@ -11,8 +11,8 @@ import numpy as np
 from jaxpbo.replay import Plan, Record
 from jaxpbo.study import _widening
 from jaxpbo.study._records import Answer, Option, Question, Sample, identity
-from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger
+from jaxpbo.study.storage._transaction import Transaction
 
 _SKIPS = 2  # after which a sample no longer has to be shown
 

@@ -14,8 +14,8 @@ from jaxpbo.space._values import plain
 from jaxpbo.study._records import Option, Sample, identity
 from jaxpbo.study._session import Session, bare
 from jaxpbo.study.sheets import _runs
-from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._ledger import Ledger, Readings
+from jaxpbo.study.storage._transaction import Transaction
 
 _MOST, _MOST_ROWS = 2000, 5000  # measurements, and rows of a sheet
 

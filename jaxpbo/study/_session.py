@@ -14,9 +14,9 @@ from jaxpbo.study._history import History
 from jaxpbo.study._records import Estimate, Option, Sample, rater_name
 from jaxpbo.study._results import Results
 from jaxpbo.study.storage import _file
-from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger
 from jaxpbo.study.storage._settings import Settings
+from jaxpbo.study.storage._transaction import Entry, Transaction
 
 
 class Session:

@@ -17,8 +17,8 @@ from jaxpbo.study import _answering, _asking
 from jaxpbo.study._records import Answer, Option, marked, with_failures
 from jaxpbo.study._session import Session
 from jaxpbo.study.page._cards import Cards
-from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger
+from jaxpbo.study.storage._transaction import Entry, Transaction
 
 Revert = Callable[[Transaction, Ledger], object]
 

@@ -15,8 +15,8 @@ from jaxpbo.study.page._actions import Actions, require_quota_open
 from jaxpbo.study.page._cards import Cards, is_empty
 from jaxpbo.study.page._findings import Findings
 from jaxpbo.study.page._gallery import Render
-from jaxpbo.study.storage._file import Entry, Transaction
 from jaxpbo.study.storage._ledger import Ledger
+from jaxpbo.study.storage._transaction import Entry, Transaction
 
 View = dict[str, Any]
 

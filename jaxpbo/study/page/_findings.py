@@ -19,8 +19,8 @@ from jaxpbo.study._records import Estimate, Rater, identity, share
 from jaxpbo.study._results import Results
 from jaxpbo.study._session import Session
 from jaxpbo.study.page._cards import Cards, measured
-from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._settings import Settings
+from jaxpbo.study.storage._transaction import Transaction
 
 Found = dict[str, Any]
 

@@ -8,8 +8,8 @@ from jaxpbo.study._history import History
 from jaxpbo.study._records import Option, Question, identity
 from jaxpbo.study._session import Session
 from jaxpbo.study.page._cards import Card, Cards, measured
-from jaxpbo.study.storage._file import Transaction
 from jaxpbo.study.storage._settings import Settings
+from jaxpbo.study.storage._transaction import Transaction
 
 
 def is_one(file: Transaction, settings: Settings, rendered: bool) -> bool:

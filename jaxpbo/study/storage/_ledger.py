@@ -12,8 +12,9 @@ import numpy as np
 
 from jaxpbo.duels import _tally
 from jaxpbo.study._records import Answer, Option, Question, Sample, identity, with_failures
-from jaxpbo.study.storage._file import Entry, Made, Transaction, damaged
+from jaxpbo.study.storage._file import damaged
 from jaxpbo.study.storage._settings import Settings
+from jaxpbo.study.storage._transaction import Entry, Made, Transaction
 
 _MOST_ANSWERS, _MOST_RATERS = 100_000, 10_000
 _MOST_ABOUT_OUTCOMES = 2000
