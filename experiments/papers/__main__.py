@@ -6,7 +6,7 @@ An interrupted command resumes, and a finished one only redraws.
 import argparse
 from pathlib import Path
 
-from experiments.papers.index import EXPERIMENTS, reproduce
+from experiments.papers.index import EXPERIMENTS, named, reproduce
 from experiments.papers.lab import Lab
 from experiments.process import configure
 from jaxpbo._tracing.compiler import cores
@@ -20,13 +20,11 @@ def main() -> None:
     parser.add_argument("--runs", type=Path, default=Path("results/runs"), help="for the traces")
     parser.add_argument("--out", type=Path, help="for the pages; by default results/papers")
     args = parser.parse_args()
-    if unknown := [name for name in args.names if name not in EXPERIMENTS]:
-        parser.error(f"there is no experiment {unknown[0]!r}; they are {', '.join(EXPERIMENTS)}")
     configure(cores())
     out = args.out or Path("results/papers-quick" if args.quick else "results/papers")
     lab = Lab(args.runs, args.quick, args.data_dir)
     try:
-        for name in args.names or EXPERIMENTS:
+        for name in named(args.names):
             print(f"{name} is in {reproduce(name, lab, out)}.", flush=True)
     except (OSError, ValueError, ImportError) as error:
         parser.exit(1, f"error: {error}\n")

@@ -1,6 +1,6 @@
 """Every experiment by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from experiments.papers import (
@@ -43,6 +43,17 @@ EXPERIMENTS: dict[str, Callable[[Lab, Page], None]] = {
     "wang-nuts": wang_nuts.pairs,
     "wang-plain": wang_plain.optimization,
 }
+_GROUPS = {"default": ("sinaga", "sinaga-unit-kernel", "takeno", "wu")}  # which have its rows
+
+
+def named(names: Sequence[str]) -> list[str]:
+    """The experiments that these names stand for; with no name, all."""
+    found = dict.fromkeys(own for name in names for own in _GROUPS.get(name, [name]))
+    if unknown := [name for name in found if name not in EXPERIMENTS]:
+        raise ValueError(
+            f"there is no experiment {unknown[0]!r}; they are {', '.join(EXPERIMENTS)}"
+        )
+    return [*(found or EXPERIMENTS)]
 
 
 def reproduce(name: str, lab: Lab, out: Path) -> Path:

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import jaxpbo as pbo
 from experiments.papers import sinaga_anchors, sinaga_estimator, wang_nuts
-from experiments.papers.index import EXPERIMENTS, reproduce
+from experiments.papers.index import EXPERIMENTS, named, reproduce
 from experiments.papers.lab import Lab
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -35,6 +35,15 @@ def test_the_docs_hold_a_full_page_of_each_experiment():
     for name in EXPERIMENTS:
         assert f"(papers/{name}.md)" in claims
         assert "quick size" not in (DOCS / "papers" / f"{name}.md").read_text()
+
+
+def test_default_stands_for_the_comparisons_that_have_it():
+    found = named(["default", "wu"])
+    assert found == ["sinaga", "sinaga-unit-kernel", "takeno", "wu"]
+    assert all("| default |" in (DOCS / "papers" / f"{name}.md").read_text() for name in found)
+    assert named([]) == [*EXPERIMENTS]
+    with pytest.raises(ValueError, match="no experiment 'wo'"):
+        named(["wu", "wo"])
 
 
 def test_each_figure_of_a_claim_is_on_the_page_that_it_cites():
