@@ -24,7 +24,7 @@ def comparison(lab: Lab, page: Page) -> None:
 
 def ablation(lab: Lab, page: Page) -> None:
     """Figure 4 of Wang et al., from `configs/wang-ablation.toml` and the same seeds of
-    `configs/wang.toml`: 10 seeds, where the paper has 20.
+    `configs/wang.toml`: 20 seeds.
     """
     regret = _with_baselines(lab, "wang-ablation", [MONNE, "bope-gp"])
     contests = [(MONNE, "one network"), (MONNE, "not monotone"), ("not monotone", "bope-gp")]
@@ -33,15 +33,14 @@ def ablation(lab: Lab, page: Page) -> None:
 
 def noise(lab: Lab, page: Page) -> None:
     """Figure 22 of Wang et al., from `configs/wang-noise.toml` and the same seeds of
-    `configs/wang.toml`: 10 seeds, where the paper has 20. σ is the sd of the judge's noise on the
-    difference.
+    `configs/wang.toml`: 20 seeds. σ is the sd of the judge's noise on the difference.
     """
     regret = _by_noise(_with_baselines(lab, "wang-noise", [MONNE, "bope-gp"]))
     _report(page, regret, [(f"{MONNE}, σ {sd}", f"bope-gp, σ {sd}") for sd in (0, 0.1, 0.5)])
 
 
 def eubo(lab: Lab, page: Page) -> None:
-    """Figure 20 of Wang et al., from `configs/wang-eubo.toml`: 10 seeds, where the paper has 20.
+    """Figure 20 of Wang et al., from `configs/wang-eubo.toml`: 20 seeds.
     The method is `bope-monne`, and σ is the sd of the judge's noise on the difference.
     """
     usual = _with_baselines(lab, "wang-noise", [MONNE])  # which asks by IEUBO
@@ -70,8 +69,8 @@ def _floored(regret: Cells) -> Cells:
 
 def _with_baselines(lab: Lab, name: str, methods: list[str]) -> Cells:
     """A config's regrets, and those of some methods on the same seeds of `configs/wang.toml`."""
-    seeds, main = lab.settings(name).seeds, _regret(lab, "wang")
-    baselines = {pair: values[:seeds] for pair, values in main.items() if pair[1] in methods}
+    main = _regret(lab, "wang")
+    baselines = {pair: values for pair, values in main.items() if pair[1] in methods}
     return baselines | _regret(lab, name)
 
 
