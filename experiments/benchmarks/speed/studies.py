@@ -20,14 +20,18 @@ import jaxpbo as pbo
 from jaxpbo._tracing import ahead
 from jaxpbo.space import Catalogue, Float, Int
 
+
+def catalogue(items: int, features: int) -> Catalogue:
+    rows = np.random.default_rng(0).random((items, features)).tolist()
+    named = ({f"x{j}": value for j, value in enumerate(row)} for row in rows)
+    return Catalogue([{"name": f"item {i}", **item} for i, item in enumerate(named)])
+
+
 SPACES = {
     "6 floats": {f"x{j}": Float(0, 1) for j in range(6)},
-    "50 items": Catalogue(
-        [
-            {"name": f"item {i}", "x": x, "y": y, "z": z}
-            for i, (x, y, z) in enumerate(np.random.default_rng(0).random((50, 3)).tolist())
-        ]
-    ),
+    "100 floats": {f"x{j}": Float(0, 1) for j in range(100)},
+    "50 items": catalogue(50, 3),
+    "10,000 items": catalogue(10_000, 20),
     "mixture": {f"x{j}": Float(0, 100) for j in range(5)},
     "3 integers 0..255 and a float": {f"x{j}": Int(0, 255) for j in range(3)} | {"y": Float(0, 1)},
     "10 integers 0..255": {f"x{j}": Int(0, 255) for j in range(10)},
@@ -88,7 +92,7 @@ def waits(folder: Path, args: argparse.Namespace) -> None:
 def liking(space: Any, shown: dict[str, Any]) -> float:
     """One peak. It is plain NumPy, so that the person compiles nothing."""
     if isinstance(space, Catalogue):
-        unit = [shown[name] for name in "xyz"]
+        unit = [value for name, value in shown.items() if name != "name"]
     else:
         unit = [shown[name] / space[name].high for name in space]
     return -4 * float(np.mean((np.array(unit) - 0.3) ** 2))
