@@ -13,8 +13,9 @@ from jaxpbo.duels._blocks import totals
 from jaxpbo.inference import EP
 from jaxpbo.inference._ep import answer_log_chances, cavity
 from jaxpbo.inference._fit import Logs
-from jaxpbo.inference._solver import Solution, cold, warm, weighed
+from jaxpbo.inference._solver import Solution, cold, shift_of, warm, weighed
 from jaxpbo.model import Model
+from jaxpbo.panel._system import PanelSystem
 from jaxpbo.panel._votes import Traits, Votes
 
 CENTRE, _CENTRE_SD = 0.7, 0.8  # its normal prior
@@ -66,6 +67,8 @@ def fitted(
             jnp.sum(answered * _log_priors(x[1])) - ((x[1].centre - CENTRE) / _CENTRE_SD) ** 2 / 2
         )
         prior += logs.log_prior(x[0], lengthscale=1 / _relevance(x[1], answered))
+        if "model" not in fixed and isinstance(system, PanelSystem):
+            prior += _occam(system, lax.stop_gradient(solution), x[1], votes)
         return solver.tangent(system, solution) + prior, (solution, converged)
 
     def step(number: Array, carry: Any) -> Any:
@@ -141,6 +144,25 @@ def _against_guesses(system: Any, solution: Solution) -> Array:
         whole = jnp.logaddexp(whole, jnp.log(2 * system.model.likelihood.lapse))
         odds = jnp.where(rows.long, whole / totals(rows.blocks, jnp.ones_like(odds)), odds)
     return jnp.where(rows.active, rows.repeats * odds, 0)
+
+
+def _occam(system: PanelSystem, solution: Solution, traits: Traits, votes: Votes) -> Array:
+    """What integrating out each rater's agreement and bowl takes from the log evidence, by Laplace.
+
+    Without it, many raters with a few answers each pay nothing for a larger variance or a lower
+    usual agreement, at which those two traits can explain whatever they answered. A rater's answers
+    count as independent here, and the term moves only what the raters have in common.
+    """
+    a = traits._replace(offset=lax.stop_gradient(traits.offset)).agreement[votes.rater]
+    found, sites = solution.factor, solution.sites[0]
+    shared = dot(system.features, dot(found.shared, found.messages.shift.sum(axis=0)))
+    precision = sites / (1 + sites * (1 - a**2) * jnp.sum(system.features**2, axis=1))
+    slopes = (
+        _PRIORS.offset[0] * (1 - a**2) * shared,
+        _PRIORS.bowl[0] * shift_of(system.model, votes.duels, system.rows),
+    )
+    known = (jax.ops.segment_sum(precision * s**2, votes.rater, len(traits.lean)) for s in slopes)
+    return -jnp.log1p(sum(known)).sum() / 2
 
 
 def _relevance(traits: Traits, answered: Array) -> Array:

@@ -176,6 +176,25 @@ def test_two_raters_against_two_are_two_camps():
 
 
 @pytest.mark.slow
+def test_many_raters_with_three_answers_each_predict_as_well_as_their_pool():
+    """Each rater's own fit could explain three answers, whatever they were."""
+    method, count = pbo.methods.get("default", np.outer([0.0, 1], np.ones(4))), 200
+    losses = jax.jit(
+        jax.vmap(lambda belief, pair: -jnp.log(belief.win_probability(pair)), (None, 0))
+    )
+    for rng in map(np.random.default_rng, range(3)):
+        x, ideals = rng.random((count, 23, 2, 4)), rng.normal(rng.random(4), 0.15, (count, 4))
+        gaps = np.diff(-3 * np.sum((x - ideals[:, None, None]) ** 2, axis=-1))
+        pairs = np.where(rng.normal(gaps)[..., None] > 0, x[:, :, ::-1], x)
+        duels = pbo.Duels.from_pairs(*pairs[:, :3].reshape(-1, 2, 4).swapaxes(0, 1))
+        panel = pbo.panel.fit(method.model, duels, np.repeat(np.arange(count), 3), count)
+        model = pbo.fit(method.model, duels, method.inference)[0]
+        pooled = pbo.condition(model, duels, method.inference)
+        more = [losses(panel.of(r), pairs[r, 3:]) - losses(pooled, pairs[r, 3:]) for r in range(60)]
+        assert np.mean(more) < 0.02
+
+
+@pytest.mark.slow
 def test_no_step_between_128_and_129_items():
     worth, taus = np.random.default_rng(1).normal(size=129), []
     for size in (128, 129):
