@@ -1,5 +1,6 @@
 """A column: as it is stored, and as its distinct texts with an index into them for each row."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -8,18 +9,18 @@ import numpy as np
 from jaxpbo._io.tables._cells import trimmed
 
 
-class Stored:
+class Stored(ABC):
     """A column as its file gave it. It becomes text only when that is asked for."""
 
-    def __len__(self) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def __len__(self) -> int: ...
 
-    def take(self, indices: np.ndarray) -> "Stored":
-        raise NotImplementedError
+    @abstractmethod
+    def take(self, indices: np.ndarray) -> "Stored": ...
 
+    @abstractmethod
     def tolist(self) -> list[Any]:
         """The values, of whatever type, before they are trimmed."""
-        raise NotImplementedError
 
     def encoded(self) -> "Column":
         values = self.tolist()
